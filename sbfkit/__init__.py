@@ -1,0 +1,1 @@
+"""Infer the birth function of a resolved stellar population from unbinned data."""

@@ -1,0 +1,1 @@
+"""What a plugin can supply. Plugins import these names from `sbfkit.plugin`."""

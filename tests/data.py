@@ -1,0 +1,7 @@
+"""Where the real files and the reference case are."""
+
+import os
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("SBFKIT_TEST_DATA", ROOT.parent / "shared" / "data")).resolve()

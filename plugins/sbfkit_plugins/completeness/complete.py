@@ -1,0 +1,16 @@
+"""A survey that misses nothing."""
+
+from typing import Literal
+
+import numpy as np
+
+from sbfkit.plugin import Completeness, FloatArray, Magnitudes
+
+
+class Complete(Completeness):
+    """Every star that passes the cuts is found."""
+
+    kind: Literal["complete"] = "complete"
+
+    def probability(self, magnitudes: Magnitudes) -> FloatArray:
+        return np.ones(len(magnitudes))

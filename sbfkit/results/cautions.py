@@ -1,0 +1,63 @@
+"""Plain warnings about a posterior that the grid, a prior or the outlier component has shaped."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from sbfkit.arrays import FloatArray
+from sbfkit.results.history import History
+
+_EDGE_SHARE = 0.10
+_EDGE_CONTRAST = 2.0
+_OUTLIER_SHARE = 0.05
+# Of the draws, this many lie within half a standard deviation of a limit: 14% for a flat posterior,
+# and 24% for a Gaussian that peaks at the limit.
+_LIMIT_SHARE = 0.18
+
+
+def cautions(history: History, parameters: dict[str, xr.DataArray]) -> Iterator[str]:
+    """One sentence or two for each reason to doubt the posterior."""
+    yield from _grid_edges(history.age_shares, history.age_edges, "age", ("youngest", "oldest"), " Gyr")
+    yield from _grid_edges(
+        history.feh_shares, history.feh_edges, "feh", ("most metal-poor", "most metal-rich"), " dex"
+    )
+    for name, variable in parameters.items():
+        draws = np.ravel(variable.values)
+        yield from _prior_limits(name, draws, variable.attrs.get("lower"), variable.attrs.get("upper"))
+        if name.startswith("outlier_share_") and (share := np.median(draws)) > _OUTLIER_SHARE:
+            yield (
+                f'Outliers take {share:.0%} of the stars of "{name.removeprefix("outlier_share_")}": no '
+                "model explains them. Look at the residuals, then widen the grid, mask those stars, or "
+                "add a foreground."
+            )
+
+
+def _grid_edges(
+    shares: FloatArray, edges: FloatArray, key: str, ends: tuple[str, str], unit: str
+) -> Iterator[str]:
+    widths = np.diff(edges)
+    if len(widths) == 1:
+        return
+    for cell, end in zip((0, len(widths) - 1), ends, strict=True):
+        share = np.median(shares[:, cell])
+        elsewhere = (1 - share) / (widths.sum() - widths[cell])
+        if share > _EDGE_SHARE and share / widths[cell] > _EDGE_CONTRAST * elsewhere:
+            yield (
+                f"The posterior piles up at the grid's edge: {share:.0%} of the mass formed is in the {end} "
+                f"cell ({edges[cell]:.3g} to {edges[cell + 1]:.3g}{unit}). Extend grid.{key}, or check the "
+                "distance, the extinction and the library."
+            )
+
+
+def _prior_limits(name: str, draws: FloatArray, lower: float | None, upper: float | None) -> Iterator[str]:
+    if lower is None or upper is None or not np.isfinite(upper - lower):
+        return
+    # A MAP has no spread, and counts when it sits on the limit.
+    near = 0.5 * draws.std() if np.ptp(draws) > 0 else 1e-3 * (upper - lower)
+    for side, limit in (("lower", lower), ("upper", upper)):
+        if np.mean(np.abs(draws - limit) <= near) > _LIMIT_SHARE:
+            yield (
+                f"{name} piles up at its prior's {side} limit, {limit:g}. Widen the prior if the limit is "
+                "not a physical one; otherwise read the result as a bound."
+            )

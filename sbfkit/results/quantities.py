@@ -1,0 +1,31 @@
+"""The label and the unit of each number that a result reports."""
+
+_KNOWN = {
+    "imf_slope": ("IMF slope", ""),
+    "binary_fraction": ("Binary fraction", ""),
+    "distance_modulus": ("Distance modulus", "mag"),
+    "extinction_av": ("Extinction A(V)", "mag"),
+    "born_total": ("Stars born", ""),
+    "mass_formed": ("Mass formed", "solMass"),
+    "tau50": ("τ₅₀", "Gyr"),
+    "tau90": ("τ₉₀", "Gyr"),
+    "median_age_gyr": ("Median age", "Gyr"),
+    "median_feh": ("Median [Fe/H]", "dex"),
+}
+_BY_PREFIX = {
+    "offset_": ("Offset", "mag"),
+    "outlier_share_": ("Outlier share", ""),
+    "foreground_share_": ("Foreground share", ""),
+    "imf_": ("IMF", ""),
+    "prior_": ("Prior", ""),
+}
+
+
+def describe(name: str) -> tuple[str, str]:
+    """The label of a parameter or derived number, and its unit as astropy spells it."""
+    if name in _KNOWN:
+        return _KNOWN[name]
+    for prefix, (label, unit) in _BY_PREFIX.items():
+        if name.startswith(prefix):
+            return f"{label}: {name.removeprefix(prefix)}", unit
+    return name, ""

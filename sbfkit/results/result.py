@@ -1,0 +1,257 @@
+"""The result of a fit, in memory and as a folder."""
+
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+from astropy.table import Table
+
+from sbfkit.arrays import FloatArray
+from sbfkit.errors import InputError, suggest, warn
+from sbfkit.results import storage
+from sbfkit.results.cautions import cautions
+from sbfkit.results.folder import file_stems, staged_folder
+from sbfkit.results.history import History
+from sbfkit.results.intervals import Estimate
+from sbfkit.results.tables import result_tables
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """One observation's `values[star, quantity]`, and a catalog simulated from the posterior.
+
+    Counts of `predicted[model_star, quantity]`, times `weight`, compare with those of the data.
+    """
+
+    name: str
+    kind: str
+    quantities: tuple[str, ...]
+    values: FloatArray
+    predicted: FloatArray | None = None
+    weight: float = 1.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A posterior with all that is needed to report it.
+
+    `data` has the groups of `posterior.nc`, `summary` is `summary.json` and `spec_toml` is `run.toml`.
+    `stars` has a table of stars for each observation, and `attachments` further files by their names.
+    """
+
+    data: xr.DataTree
+    summary: dict[str, Any]
+    spec_toml: str
+    stars: dict[str, Table] = field(default_factory=dict)
+    attachments: dict[str, bytes] = field(default_factory=dict)
+
+    @classmethod
+    def assemble(
+        cls,
+        data: xr.DataTree,
+        summary: dict[str, Any],
+        spec_toml: str,
+        stars: dict[str, Table] | None = None,
+        attachments: dict[str, bytes] | None = None,
+    ) -> Self:
+        """A result whose summary also has what follows from the draws: estimates and warnings."""
+        bare = cls(data, summary, spec_toml, stars or {}, attachments or {})
+        parameters = bare._scalars("posterior")
+        estimates = {name: asdict(estimate) for name, estimate in bare.estimates.items()}
+        added = {
+            "format": storage.FORMAT,
+            "parameters": {name: estimates[name] for name in parameters},
+            "derived": {name: value for name, value in estimates.items() if name not in parameters},
+            "warnings": list(dict.fromkeys([*bare.warnings, *cautions(bare.history, parameters)])),
+        }
+        return replace(bare, summary=storage.json_ready({"format": storage.FORMAT} | summary | added))
+
+    @classmethod
+    def open(cls, folder: str | Path) -> Self:
+        """Read a result folder into memory. Raises `InputError` if it is not one, or is damaged."""
+        folder = Path(folder)
+        if not folder.is_dir():
+            raise InputError(f"{folder}: no such folder. Give the folder that a fit wrote with --out.")
+
+        def required(name: str) -> Path:
+            if not (folder / name).is_file():
+                raise InputError(
+                    f"{folder}: has no {name}, so it is not a finished result. "
+                    "Give the folder that a fit wrote with --out."
+                )
+            return folder / name
+
+        def present(name: str) -> bool:
+            if not (found := _is_inside(name) and (folder / name).is_file()):
+                warn(f"{folder}: {name} is missing, so the result is opened without it.")
+            return found
+
+        summary = storage.read_summary(required("summary.json"))
+        files = summary.pop("files", {})
+        stars = {name: file for name, file in files.get("stars", {}).items() if present(file)}
+        return cls(
+            storage.read_draws(required("posterior.nc")),
+            summary,
+            required("run.toml").read_text(encoding="utf-8-sig", errors="replace"),
+            {name: storage.read_ecsv(folder / file) for name, file in stars.items()},
+            {name: (folder / name).read_bytes() for name in files.get("attachments", []) if present(name)},
+        )
+
+    def save(self, folder: str | Path, force: bool = False, figures: bool = True) -> Path:
+        """Write the result folder, whole or not at all, and return its path.
+
+        A folder that is not empty needs `force`. With `figures=False` the report has only text and tables.
+        """
+        from sbfkit.report.fit_report import write_fit_report
+
+        star_files = {name: f"stars_{stem}.ecsv" for name, stem in file_stems(self.stars).items()}
+        files = {"stars": star_files, "attachments": list(self.attachments)}
+        with staged_folder(folder, force, prune=("figures/*", "stars_*.ecsv")) as staged:
+            storage.write_draws(self.data, staged / "posterior.nc")
+            storage.write_json(
+                {"format": storage.FORMAT} | self.summary | {"files": files}, staged / "summary.json"
+            )
+            (staged / "run.toml").write_bytes(self.spec_toml.encode())
+            for stem, table in self.tables.items():
+                storage.write_ecsv(table, staged / f"{stem}.ecsv")
+            for name, table in self.stars.items():
+                storage.write_ecsv(table, staged / star_files[name])
+            write_fit_report(self, staged, figures)
+            for name, content in self.attachments.items():
+                if not _is_inside(name) or (staged / name).exists():
+                    raise InputError(
+                        f'attachment "{name}": the name is taken, or leaves the folder. Choose another.'
+                    )
+                (staged / name).parent.mkdir(parents=True, exist_ok=True)
+                (staged / name).write_bytes(content)
+        return Path(folder)
+
+    def write_report(self, folder: str | Path) -> Path:
+        """Draw `report.html` and `figures/` afresh in `folder`, and return the page's path."""
+        from sbfkit.report.fit_report import write_fit_report
+
+        with staged_folder(folder, force=True) as staged:
+            write_fit_report(self, staged)
+        return Path(folder) / "report.html"
+
+    @property
+    def sampled(self) -> bool:
+        """False for a fit that stopped at the MAP, and so has no intervals."""
+        return self.summary.get("sampler") != "none"
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.summary.get("converged"))
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.summary.get("warnings") or [])
+
+    @cached_property
+    def history(self) -> History:
+        """The posterior's draws, chain after chain."""
+        return self._history("posterior")
+
+    @cached_property
+    def map(self) -> History:
+        """The MAP, as one draw."""
+        return self._history("map")
+
+    @cached_property
+    def truth(self) -> History | None:
+        """What a simulated catalog was made from, as one draw."""
+        known = "truth" in self.data.children and "born" in self.data["truth"].variables
+        return self._history("truth") if known else None
+
+    @property
+    def detected_fraction(self) -> FloatArray:
+        """The share of the stars born in each cell that the first observation detects, `[age, feh]`."""
+        return np.asarray(self.data["constant_data"].dataset["detected_fraction"].transpose("age", "feh"))
+
+    @cached_property
+    def parameters(self) -> dict[str, FloatArray]:
+        """The draws `[chain, draw]` of each fitted parameter."""
+        return {
+            name: np.asarray(variable.transpose("chain", "draw"), dtype=float)
+            for name, variable in self._scalars("posterior").items()
+        }
+
+    @cached_property
+    def derived(self) -> dict[str, FloatArray]:
+        """The draws `[chain, draw]` of each number that follows from `born`."""
+        chains = self.data["posterior"].sizes["chain"]
+        return {name: draws.reshape(chains, -1) for name, draws in self.history.derived().items()}
+
+    @cached_property
+    def estimates(self) -> dict[str, Estimate]:
+        """The median and 16–84% interval of each parameter and each derived number."""
+        return {name: Estimate.of(draws) for name, draws in (self.parameters | self.derived).items()}
+
+    @cached_property
+    def true_values(self) -> dict[str, float]:
+        """The parameters and derived numbers of the truth, as far as they are known."""
+        values = {name: float(variable) for name, variable in self._scalars("truth").items()}
+        if self.truth is not None:
+            values |= {name: float(draws[0]) for name, draws in self.truth.derived().items()}
+        return {name: value for name, value in values.items() if np.isfinite(value)}
+
+    @cached_property
+    def observations(self) -> list[Observed]:
+        """The data that were fitted, in the spec's order."""
+        predicted = self._group("predicted")
+        observations = []
+        for key, variable in self._group("observed_data").items():
+            quantities = tuple(str(name) for name in variable[variable.dims[1]].values)
+            name, kind = str(variable.attrs["name"]), str(variable.attrs["kind"])
+            observed = Observed(name, kind, quantities, np.asarray(variable, dtype=float))
+            if (model := predicted.get(key)) is not None and model.size:
+                weight = float(model.attrs["weight"])
+                observed = replace(observed, predicted=np.asarray(model, dtype=float), weight=weight)
+            observations.append(observed)
+        return observations
+
+    @cached_property
+    def tables(self) -> dict[str, Table]:
+        """`sfh`, `cumulative_sfh`, `mdf`, `amr`, `cells` and `parameters`, as they are saved."""
+        return result_tables(self)
+
+    def draws(self, name: str) -> FloatArray:
+        """All draws of a parameter or a derived number, chain after chain."""
+        known = self.parameters | self.derived
+        if name not in known:
+            raise InputError(f'"{name}" was neither fitted nor derived. {suggest(name, known)}')
+        return known[name].ravel()
+
+    def __repr__(self) -> str:
+        draws, ages, metallicities = self.history.born.shape
+        state = f"{draws} draws, {'' if self.converged else 'not '}converged" if self.sampled else "MAP only"
+        return f"<Result: {ages} × {metallicities} cells, {state}, {len(self.warnings)} warnings>"
+
+    def _group(self, group: str) -> dict[str, xr.DataArray]:
+        variables = self.data[group].dataset.data_vars if group in self.data.children else {}
+        return {str(name): variable for name, variable in variables.items()}
+
+    def _scalars(self, group: str) -> dict[str, xr.DataArray]:
+        return {
+            name: variable
+            for name, variable in self._group(group).items()
+            if set(variable.dims) <= {"chain", "draw"} and name != "mass_per_born"
+        }
+
+    def _history(self, group: str) -> History:
+        variables, constants = self._group(group), self.data["constant_data"]
+        born = variables["born"].transpose("chain", "draw", "age", "feh", missing_dims="ignore").values
+        mass = variables.get("mass_per_born", xr.DataArray(np.nan))
+        return History(
+            born.reshape(-1, *born.shape[-2:]),
+            np.asarray(mass.transpose("chain", "draw", missing_dims="ignore"), dtype=float).ravel(),
+            np.asarray(constants["age_edges"], dtype=float),
+            np.asarray(constants["feh_edges"], dtype=float),
+        )
+
+
+def _is_inside(name: str) -> bool:
+    return not Path(name).anchor and ".." not in Path(name).parts

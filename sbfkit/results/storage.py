@@ -1,0 +1,112 @@
+"""The file formats of a result: strict JSON, netCDF and ECSV."""
+
+import io
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from astropy.table import Column, Table
+
+from sbfkit.errors import InputError
+
+FORMAT = 1
+"""The version of the result folder that this release writes, and the newest that it reads."""
+
+_REQUIRED = {
+    "posterior": ("born", "mass_per_born"),
+    "map": ("born",),
+    "constant_data": ("age_edges", "feh_edges", "detected_fraction"),
+}
+_AGAIN = "Copy the result folder again, or repeat the fit."
+_MANY_ROWS = 1000  # from here on, Arrow reads and writes a table's rows: astropy does so in Python
+
+
+def json_ready(value: Any) -> Any:
+    """A copy of `value` in JSON's own types. NaN and infinity, which JSON lacks, become None."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): json_ready(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [json_ready(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value
+
+
+def write_json(value: Any, path: Path) -> None:
+    """Write `value` as strict JSON."""
+    path.write_text(json.dumps(json_ready(value), indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def read_summary(path: Path) -> dict[str, Any]:
+    """Read `summary.json`, and refuse a format that this release does not know."""
+    try:
+        summary = json.loads(path.read_bytes())
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read as JSON ({error}). {_AGAIN}") from None
+    if not isinstance(summary, dict) or not isinstance(version := summary.get("format"), int):
+        raise InputError(f'{path}: has no "format" number, so it is not the summary of an sbfkit fit.')
+    if version > FORMAT:
+        raise InputError(
+            f"{path}: the result has format {version}, and this sbfkit reads up to {FORMAT}. Upgrade sbfkit."
+        )
+    return summary
+
+
+def write_draws(data: xr.DataTree, path: Path) -> None:
+    """Write the groups as netCDF."""
+    # HDF5 can crash the process when a disk fills under it, so the file is built in memory.
+    buffer = io.BytesIO()
+    data.to_netcdf(buffer, engine="h5netcdf")
+    path.write_bytes(buffer.getbuffer())
+
+
+def read_draws(path: Path) -> xr.DataTree:
+    """Read `posterior.nc` into memory, and close it."""
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as stored:
+            data = stored.load()
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise InputError(f"{path}: cannot be read as netCDF ({error}). {_AGAIN}") from None
+    for group, names in _REQUIRED.items():
+        for name in names:
+            if group not in data.children or name not in data[group].variables:
+                raise InputError(f"{path}: has no {group}/{name}. {_AGAIN}")
+    return data
+
+
+def write_ecsv(table: Table, path: Path) -> None:
+    """Write a table as comma-separated ECSV."""
+    simple = all(
+        isinstance(column, Column) and column.ndim == 1 and column.dtype.kind in "fiubU"
+        for column in table.itercols()
+    )
+    by_arrow = simple and len(table) >= _MANY_ROWS
+    text = io.StringIO()
+    (table[:0] if by_arrow else table).write(text, format="ascii.ecsv", delimiter=",")
+    with path.open("wb") as file:
+        file.write(text.getvalue().encode())
+        if by_arrow:
+            import pyarrow
+            import pyarrow.csv
+
+            columns = {}
+            for name, column in table.columns.items():
+                values = np.asarray(column, dtype=column.dtype.newbyteorder("="))
+                values = np.where(values, "True", "False") if values.dtype == bool else values
+                columns[name] = pyarrow.array(values, mask=np.ma.getmaskarray(column))
+            options = pyarrow.csv.WriteOptions(include_header=False)
+            pyarrow.csv.write_csv(pyarrow.table(columns), file, options)
+
+
+def read_ecsv(path: Path) -> Table:
+    """Read a table that `write_ecsv` wrote."""
+    try:
+        return Table.read(path, format="ascii.ecsv", encoding="utf-8")
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read as ECSV ({error}). {_AGAIN}") from None

@@ -1,13 +1,160 @@
-"""The report of one fit."""
+"""The report of one fit: verdict and warnings first, then estimates, figures and provenance."""
 
 from pathlib import Path
+from typing import Any
 
+from sbfkit.report.history_figure import history_caption, history_figure
+from sbfkit.report.observation_figure import observation_caption, observation_figure
 from sbfkit.report.page import Page
-from sbfkit.results import Result
+from sbfkit.report.sampler_figures import ESS_LIMIT, RHAT_LIMIT, diagnostics_figure, joint_figure
+from sbfkit.report.style import save_figure
+from sbfkit.report.wording import interval, label, number
+from sbfkit.results import Result, file_stems
+
+_POOR_FIT, _DOUBTFUL_FIT = 0.01, 0.05
+_WORST_SHOWN = 8
 
 
 def write_fit_report(result: Result, folder: Path, figures: bool = True) -> None:
-    """Write `report.html` in `folder`."""
-    page = Page("sbfkit fit")
+    """Write `report.html` in `folder` and, unless `figures` is false, the figures that it shows."""
+    names = ", ".join(observed.name for observed in result.observations)
+    page = Page(f"sbfkit fit of {names}" if names else "sbfkit fit")
+    _convergence_verdict(page, result)
+    _fit_verdict(page, _section(result, "goodness_of_fit").get("p_value"))
     page.warnings(result.warnings)
+
+    page.heading("Birth function")
+    if figures:
+        page.figure(save_figure(history_figure(result), folder, "history"), history_caption(result))
+    _estimates(page, result)
+
+    page.heading("Data and model")
+    _stars(page, result)
+    stems = file_stems(observed.name for observed in result.observations)
+    for observed in result.observations if figures else ():
+        png = save_figure(observation_figure(observed), folder, f"observation_{stems[observed.name]}")
+        page.figure(png, observation_caption(observed))
+
+    if result.sampled:
+        page.heading("Sampling")
+        _diagnostics(page, result)
+        if figures:
+            _sampler_figures(page, result, folder)
+
+    page.heading("Provenance")
+    _provenance(page, result)
     page.write(folder / "report.html")
+
+
+def _section(result: Result, key: str) -> dict[str, Any]:
+    return result.summary.get(key) or {}
+
+
+def _convergence_verdict(page: Page, result: Result) -> None:
+    diagnostics = _section(result, "diagnostics")
+    measured = ""
+    if diagnostics.get("max_rhat") is not None and diagnostics.get("min_ess") is not None:
+        measured = (
+            f" The largest R-hat is {diagnostics['max_rhat']:.3f} (limit {RHAT_LIMIT}), and the smallest "
+            f"effective sample size is {diagnostics['min_ess']:,.0f} (at least {ESS_LIMIT} are needed)."
+        )
+    if not result.sampled:
+        page.verdict("No sampler was run. This is the MAP alone, without uncertainties.", "doubtful")
+    elif result.converged:
+        page.verdict(f"The chains converged.{measured}", "good")
+    else:
+        page.verdict(f"The chains did not converge: do not trust the intervals below.{measured}", "bad")
+
+
+def _fit_verdict(page: Page, p_value: float | None) -> None:
+    if p_value is None:
+        return
+    measured = f"(posterior-predictive p-value {_p_value(p_value)})"
+    if p_value < _POOR_FIT:
+        page.verdict(
+            f"The model does not describe the data {measured}. The intervals leave this mismatch out: "
+            "look at the residuals.",
+            "bad",
+        )
+    elif p_value < _DOUBTFUL_FIT:
+        page.verdict(f"The model may not describe the data {measured}. Look at the residuals.", "doubtful")
+    else:
+        page.verdict(f"The data are consistent with the model {measured}.", "good")
+
+
+def _p_value(value: float | None) -> str:
+    return "–" if value is None else "below 0.01" if value < 1e-4 else f"{value:.2g}"
+
+
+def _estimates(page: Page, result: Result) -> None:
+    header = ["Quantity", *(["Median", "16–84%"] if result.sampled else ["MAP"])]
+    rows = []
+    for name in sorted(result.estimates, key=lambda name: name.startswith("prior_")):
+        estimate = result.estimates[name]
+        row = [label(name), *interval(estimate)][: len(header)]
+        if result.true_values:
+            row.append(number(result.true_values.get(name), (estimate.high - estimate.low) / 2))
+        rows.append(row)
+    page.table(header + (["Truth"] if result.true_values else []), rows)
+    page.paragraph(
+        "Stars born are those within the grid's mass range, dead ones included. Mass formed also counts the "
+        "IMF beyond that range, and companions. τ₅₀ and τ₉₀ are the lookback times by which 50% and 90% of "
+        "it had formed."
+    )
+
+
+def _stars(page: Page, result: Result) -> None:
+    p_values = _section(result, "goodness_of_fit").get("observations") or {}
+    rows = []
+    for name, counts in _section(result, "stars").items():
+        dropped = "; ".join(f"{reason}: {n:,}" for reason, n in (counts.get("dropped") or {}).items() if n)
+        read, used = (number(counts.get(key), 10) for key in ("read", "used"))
+        rows.append([name, read, used, dropped or "none", _p_value(p_values.get(name))])
+    page.table(["Observation", "Read", "Used", "Dropped", "p-value"], rows)
+
+
+def _diagnostics(page: Page, result: Result) -> None:
+    diagnostics, sizes = _section(result, "diagnostics"), result.data["posterior"].sizes
+    text = f"{sizes['chain']} chains of {sizes['draw']:,} draws are stored."
+    if sampler := result.summary.get("sampler"):
+        text += f" The sampler was {sampler}."
+    if diagnostics.get("acceptance") is not None:
+        text += f" It accepted {diagnostics['acceptance']:.0%} of its proposals."
+    page.paragraph(text)
+    worst = sorted((diagnostics.get("quantities") or {}).items(), key=lambda item: item[1].get("ess") or 0)
+    page.table(
+        ["Slowest quantities", "R-hat", "Bulk ESS"],
+        (
+            [name, number(of.get("rhat"), 0.01), number(of.get("ess"), 10)]
+            for name, of in worst[:_WORST_SHOWN]
+        ),
+    )
+
+
+def _sampler_figures(page: Page, result: Result, folder: Path) -> None:
+    if (figure := diagnostics_figure(result)) is not None:
+        page.figure(
+            save_figure(figure, folder, "diagnostics"),
+            "Convergence. Each chain has a colour, and the chains should overlap without trends. Each "
+            "monitored quantity should lie below and to the right of the dashed limits on R-hat and ESS.",
+        )
+    if (figure := joint_figure(result)) is not None:
+        page.figure(
+            save_figure(figure, folder, "joint"),
+            "The joint posterior of the main parameters. The regions hold 68% and 95% of the draws.",
+        )
+
+
+def _provenance(page: Page, result: Result) -> None:
+    provenance = _section(result, "provenance")
+    if references := provenance.get("references"):
+        page.paragraph("If you publish this result, please cite:")
+        page.bullets(references)
+    if seconds := _section(result, "seconds"):
+        spent = ", ".join(f"{step} {number(time, 1)}" for step, time in seconds.items())
+        page.paragraph(f"Seconds taken: {spent}.")
+    page.listing("The spec (run.toml)", result.spec_toml)
+    if inputs := provenance.get("inputs"):
+        page.listing("Inputs (SHA-256)", "\n".join(f"{digest}  {path}" for path, digest in inputs.items()))
+    if packages := provenance.get("packages"):
+        page.listing("Packages", "\n".join(f"{name} {version}" for name, version in packages.items()))

@@ -1,0 +1,115 @@
+"""Several results side by side, and the envelope that holds them all."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from sbfkit.errors import InputError
+from sbfkit.report import panels
+from sbfkit.report.page import Page
+from sbfkit.report.style import PALETTE, legend, new_figure, save_figure
+from sbfkit.report.wording import interval, label, number
+from sbfkit.results import Result, staged_folder, write_ecsv
+from sbfkit.results.envelope import envelope_tables
+
+
+def compare(results: Mapping[str, Result], folder: str | Path, force: bool = False) -> dict[str, Table]:
+    """Write a page, an overlay figure and the envelope's tables to `folder`, and return the tables."""
+    if len(results) < 2:
+        raise InputError(f"compare: needs two results or more, and was given {len(results)}.")
+    if (Path(folder) / "posterior.nc").exists():
+        raise InputError(f"{folder}: holds a fit, whose report this would replace. Choose another folder.")
+    tables = envelope_tables(results)
+    with staged_folder(folder, force) as staged:
+        for stem, table in tables.items():
+            write_ecsv(table, staged / f"{stem}.ecsv")
+        page = Page(f"sbfkit comparison of {len(results)} results")
+        page.warnings(_cautions(results))
+        page.figure(
+            save_figure(comparison_figure(results), staged, "comparison"),
+            "The results overlaid, each on its own grid. Lines are geometric medians, and bands hold "
+            "16–84% of the draws.",
+        )
+        _tabulate(page, results, tables["envelope"])
+        page.write(staged / "report.html")
+    return tables
+
+
+def comparison_figure(results: Mapping[str, Result]) -> Figure:
+    """The SFH, the MDF, their cumulative forms, and the posteriors of two numbers, of every result."""
+    top = 0.14 + 0.17 * math.ceil(len(results) / 4)
+    figure, (rate, mdf, first, cumulative, cumulative_mdf, second) = new_figure(2, 3, top=top)
+    sloped = any("imf_slope" in result.parameters for result in results.values())
+    densities = {"imf_slope" if sloped else "median_feh": first, "median_age_gyr": second}
+    entries: dict[str, Any] = {}
+    styles = itertools.cycle(itertools.product((False, True), PALETTE))
+    for (name, result), (dashed, colour) in zip(results.items(), styles, strict=False):
+        history = result.history
+        panels.draw_steps(rate, history.age_edges, history.sfr, colour, dashed)
+        panels.draw_steps(mdf, history.feh_edges, history.mdf, colour, dashed)
+        panels.draw_curve(cumulative, history.age_edges, history.cumulative_sfh, colour, dashed)
+        panels.draw_curve(cumulative_mdf, history.feh_edges, history.cumulative_mdf, colour, dashed)
+        for quantity, ax in densities.items():
+            if quantity in result.estimates:
+                panels.draw_density(ax, result.draws(quantity), colour)
+        entries[name] = Line2D([], [], color=colour, linestyle="--" if dashed else "-")
+
+    histories = [result.history for result in results.values()]
+    for ax in (rate, cumulative):
+        panels.age_axis(ax, np.unique(np.concatenate([history.age_edges for history in histories])))
+    for ax in (mdf, cumulative_mdf):
+        panels.feh_axis(ax, np.unique(np.concatenate([history.feh_edges for history in histories])))
+    for quantity, ax in densities.items():
+        panels.finish_density(ax, quantity)
+    panels.finish_from_zero(rate, "SFR", "M☉ yr⁻¹")
+    panels.finish_from_zero(mdf, "Fraction per dex")
+    panels.finish_fraction(cumulative, "Fraction formed before this age")
+    panels.finish_fraction(cumulative_mdf, "Fraction below this [Fe/H]")
+    legend(figure, entries)
+    return figure
+
+
+def _cautions(results: Mapping[str, Result]) -> Iterator[str]:
+    for name, result in results.items():
+        if not result.sampled:
+            yield f"{name}: is a MAP alone, and adds no statistical uncertainty to the envelope."
+        elif not result.converged:
+            yield f"{name}: the chains did not converge."
+        yield from (f"{name}: {warning}" for warning in result.warnings)
+    sizes = {tuple(len(observed.values) for observed in result.observations) for result in results.values()}
+    if len(sizes) > 1:
+        yield "The results fit different numbers of stars, so the envelope also holds differences in the data."
+
+
+def _tabulate(page: Page, results: Mapping[str, Result], envelope: Table) -> None:
+    page.heading("Systematic envelope")
+    page.paragraph(
+        "The systematic error is half of the range of the results' medians. The envelope runs from the "
+        "lowest 16th percentile to the highest 84th, so it holds the statistical errors too."
+    )
+    rows = []
+    for row in envelope:
+        shown = {key: number(row[key], (row["high"] - row["low"]) / 2) for key in envelope.colnames[3:]}
+        ranges = "{median_min} to {median_max}", "±{systematic}", "{low} to {high}"
+        rows.append([label(row["name"]), *(text.format(**shown) for text in ranges)])
+    page.table(["Quantity", "Medians", "Systematic", "Envelope"], rows)
+
+    def cell(result: Result, name: str) -> str:
+        if name not in result.estimates:
+            return "–"
+        median, ends = interval(result.estimates[name])
+        return f"{median} ({ends})" if result.sampled else median
+
+    page.heading("Each result")
+    names = dict.fromkeys(name for result in results.values() for name in result.estimates)
+    page.table(
+        ["Median (16–84%)", *results],
+        ([label(name), *(cell(result, name) for result in results.values())] for name in names),
+    )

@@ -1,0 +1,115 @@
+"""The six panels in which Gennaro et al. (2015) show a recovered birth function."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from sbfkit.report import panels
+from sbfkit.report.style import BLUE, ORANGE, colour_bar, legend, new_figure
+from sbfkit.results import History, Result
+
+_NEGLIGIBLE = 0.02  # of the most populous age cell
+
+
+def history_figure(result: Result) -> Figure:
+    """The SFH, the IMF slope, the age-metallicity relation, the MAP, the MDF and the cumulative SFH."""
+    figure, (rate, slope, relation, plane, mdf, cumulative) = new_figure(2, 3, gaps=(0.62, 0.78))
+    history, truth = result.history, result.truth
+    layers = [(history, BLUE, False)] + ([(truth, ORANGE, True)] if truth else [])
+    in_mass = all(np.isfinite(layer.mass_per_born).all() for layer, _, _ in layers)
+    parameter = _imf_parameter(result)
+
+    for layer, colour, dashed in layers:
+        panels.draw_steps(rate, layer.age_edges, layer.sfr if in_mass else layer.birth_rate, colour, dashed)
+        panels.draw_steps(mdf, layer.feh_edges, layer.mdf, colour, dashed)
+        panels.draw_curve(cumulative, layer.age_edges, layer.cumulative_sfh, colour, dashed)
+        if parameter is None:
+            panels.draw_curve(slope, layer.feh_edges, layer.cumulative_mdf, colour, dashed)
+    if parameter is None:
+        panels.feh_axis(slope, history.feh_edges)
+        panels.finish_fraction(slope, "Fraction below this [Fe/H]")
+    else:
+        panels.draw_density(slope, result.draws(parameter), BLUE)
+        if parameter in result.true_values:
+            slope.axvline(result.true_values[parameter], color=ORANGE, linewidth=1.1, dashes=(3, 1.2))
+        panels.finish_density(slope, parameter)
+    _draw_plane(plane, result.map, truth)
+    _draw_relation(relation, result.map, truth)
+
+    for ax in (rate, relation, plane, cumulative):
+        panels.age_axis(ax, history.age_edges)
+    for ax in (relation, plane):
+        ax.set(ylim=history.feh_edges[[0, -1]], ylabel="[Fe/H]")
+    panels.feh_axis(mdf, history.feh_edges)
+    panels.finish_from_zero(rate, *(("SFR", "M☉ yr⁻¹") if in_mass else ("Stars born", "Gyr⁻¹")))
+    panels.finish_from_zero(mdf, "Fraction per dex")
+    panels.finish_fraction(cumulative, "Fraction formed before this age")
+    legend(figure, _legend_entries(result))
+    return figure
+
+
+def history_caption(result: Result) -> str:
+    """What `history_figure` shows of this result."""
+    middle = "the IMF's posterior" if _imf_parameter(result) else "the cumulative metallicity distribution"
+    return (
+        f"The recovered birth function. Top: the star-formation history, {middle}, and the MAP's mean [Fe/H] "
+        "and its dispersion at each age, faint where almost no stars formed. Bottom: the MAP, the "
+        "metallicity distribution, and the cumulative star-formation history."
+        + (" Lines are geometric medians, and bands hold 16–84% of the draws." if result.sampled else "")
+        + (" The truth is orange; its contours enclose 68% and 95% of the stars." if result.truth else "")
+    )
+
+
+def _imf_parameter(result: Result) -> str | None:
+    names = [name for name in result.parameters if name.startswith("imf_") and result.sampled]
+    return min(names, key=lambda name: name != "imf_slope", default=None)
+
+
+def _legend_entries(result: Result) -> dict[str, Any]:
+    entries: dict[str, Any] = {"Posterior median" if result.sampled else "MAP": Line2D([], [], color=BLUE)}
+    if result.sampled:
+        entries["16–84%"] = Patch(color=BLUE, alpha=panels.BAND_ALPHA, linewidth=0)
+    if result.true_values:
+        entries["Truth"] = Line2D([], [], color=ORANGE, dashes=(3, 1.2))
+    return entries
+
+
+def _draw_plane(ax: Axes, best: History, truth: History | None) -> None:
+    scale = PowerNorm(0.5, 0, float(best.born.max()))
+    mesh = ax.pcolormesh(best.age_edges, best.feh_edges, best.born[0].T, cmap="Blues", norm=scale)
+    mesh.set(edgecolor="face", linewidth=0.1)  # or PDF viewers show seams between the cells
+    bar = colour_bar(ax, mesh, "Stars born per cell (MAP)")
+    bar.set_ticks([float(f"{share * best.born.max():.1g}") for share in (0, 0.1, 0.6)])
+    if truth is None:
+        return
+    ranked = np.sort(truth.born[0], axis=None)[::-1]
+    levels = ranked[np.searchsorted(np.cumsum(ranked) / ranked.sum(), [0.95, 0.68])]
+    # A border of empty cells closes the contours, and lets an axis of one cell have them.
+    x, y = (np.r_[e[0], (e[:-1] + e[1:]) / 2, e[-1]] for e in (truth.age_edges, truth.feh_edges))
+    below = [(level + ranked[ranked < level].max(initial=0)) / 2 for level in levels]
+    ax.contour(x, y, np.pad(truth.born[0].T, 1), np.unique(below), colors=ORANGE, linewidths=0.7)
+
+
+def _draw_relation(ax: Axes, best: History, truth: History | None) -> None:
+    edges = best.age_edges
+    for history, colour, place in [(best, BLUE, 0.4 if truth else 0.5), (truth, ORANGE, 0.65)]:
+        if history is None:
+            continue
+        ages = edges[:-1] + place * np.diff(edges)
+        (mean,), (dispersion,) = history.age_metallicity()
+        matters = history.age_shares[0] >= _NEGLIGIBLE * history.age_shares.max()
+        for shown, alpha in ((matters, 1.0), (~matters, 0.2)):
+            ax.vlines(
+                ages[shown],
+                (mean - dispersion)[shown],
+                (mean + dispersion)[shown],
+                colour,
+                lw=0.8,
+                alpha=alpha,
+            )
+            ax.plot(ages[shown], mean[shown], "o", color=colour, markersize=2.8, mew=0, alpha=alpha)

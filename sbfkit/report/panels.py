@@ -1,0 +1,77 @@
+"""Panels that show a history, alone or over others."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from sbfkit.arrays import FloatArray
+from sbfkit.report.style import literal, logarithmic, scaled_label
+from sbfkit.report.wording import label
+from sbfkit.results import Band
+
+BAND_ALPHA = 0.25
+_LOGARITHMIC_SPAN = 15
+
+
+def age_axis(ax: Axes, edges: FloatArray) -> None:
+    """Make the x axis lookback time over these edges: logarithmic if they span a wide range."""
+    youngest = edges[0] if edges[0] > 0 else edges[1] / 2
+    if edges[-1] / youngest > _LOGARITHMIC_SPAN and np.diff(edges).min() < edges[-1] / 100:
+        logarithmic(ax, ax.xaxis, youngest, edges[-1])
+    else:
+        ax.set_xlim(edges[0], edges[-1])
+    ax.set_xlabel("Age (Gyr)")
+
+
+def feh_axis(ax: Axes, edges: FloatArray) -> None:
+    """Make the x axis [Fe/H] over these edges."""
+    ax.set(xlim=(edges[0], edges[-1]), xlabel="[Fe/H]")
+
+
+def draw_steps(ax: Axes, edges: FloatArray, band: Band, colour: str, dashed: bool = False) -> None:
+    """A value in each cell, shaded where it has an interval."""
+    _draw(ax, np.repeat(edges, 2)[1:-1], [np.repeat(y, 2) for y in _curves(band)], colour, dashed)
+
+
+def draw_curve(ax: Axes, edges: FloatArray, band: Band, colour: str, dashed: bool = False) -> None:
+    """A value at each edge and linear between them, on any axis; shaded where it has an interval."""
+    x = np.linspace(edges[:-1], edges[1:], 8).T.ravel()
+    _draw(ax, x, [np.interp(x, edges, y) for y in _curves(band)], colour, dashed)
+
+
+def draw_density(ax: Axes, draws: FloatArray, colour: str) -> None:
+    """A parameter's posterior as a histogram, or a line where it has only one value."""
+    if np.ptp(draws) == 0:
+        ax.axvline(draws.flat[0], color=colour, linewidth=1.1)
+        return
+    density, edges = np.histogram(draws, int(np.clip(np.sqrt(draws.size) / 2, 8, 30)), density=True)
+    ax.stairs(density, edges, fill=True, color=colour, alpha=BAND_ALPHA, linewidth=0)
+    ax.stairs(density, edges, color=colour, linewidth=1.1)
+
+
+def finish_density(ax: Axes, name: str) -> None:
+    """Label a panel of `draw_density`."""
+    ax.locator_params(axis="x", nbins=4)
+    ax.set_xlabel(literal(label(name)))
+    finish_from_zero(ax, "Posterior density")
+
+
+def finish_from_zero(ax: Axes, name: str, unit: str = "") -> None:
+    """Label the y axis of a quantity that cannot be negative, once all of it is drawn."""
+    ax.set_ylim(0, 1.08 * ax.dataLim.y1 if ax.dataLim.y1 > 0 else 1)
+    scaled_label(ax.yaxis, name, unit)
+
+
+def finish_fraction(ax: Axes, name: str) -> None:
+    """Label the y axis of a cumulative fraction."""
+    ax.set(ylim=(-0.03, 1.03), yticks=np.linspace(0, 1, 6), ylabel=name)
+
+
+def _curves(band: Band) -> tuple[FloatArray, FloatArray, FloatArray]:
+    return band.median, band.low, band.high
+
+
+def _draw(ax: Axes, x: FloatArray, curves: list[FloatArray], colour: str, dashed: bool) -> None:
+    median, low, high = curves
+    if np.any(high > low):
+        ax.fill_between(x, low, high, color=colour, alpha=BAND_ALPHA, linewidth=0)
+    ax.plot(x, median, color=colour, linewidth=1.1, linestyle=(0, (3, 1.2)) if dashed else "-")

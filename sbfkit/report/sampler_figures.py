@@ -1,0 +1,127 @@
+"""Figures of the chains: whether they converged, and how the parameters trade against each other."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.ndimage import gaussian_filter
+
+from sbfkit.arrays import FloatArray
+from sbfkit.report import panels
+from sbfkit.report.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALETTE,
+    SMALL_SIZE,
+    WIDTH,
+    literal,
+    logarithmic,
+    new_figure,
+)
+from sbfkit.report.wording import label
+from sbfkit.results import Result
+
+RHAT_LIMIT, ESS_LIMIT = 1.05, 200
+
+_MOST_TRACES, _MOST_JOINT = 8, 6
+_TRACE_CHAINS, _TRACE_POINTS = 8, 500
+_NUISANCES = ("offset_", "foreground_share_", "outlier_share_", "prior_")
+
+
+def diagnostics_figure(result: Result) -> Figure | None:
+    """Traces, and R-hat against ESS for each monitored quantity; None if there is nothing to show."""
+    names = _varying(result, with_nuisances=True)[:_MOST_TRACES]
+    monitored = (result.summary.get("diagnostics") or {}).get("quantities") or {}
+    points = np.array([[entry.get("ess"), entry.get("rhat")] for entry in monitored.values()], dtype=float)
+    points = points.reshape(-1, 2)[np.isfinite(points.reshape(-1, 2)).all(axis=1)]
+    if not (count := len(names) + bool(len(points))):
+        return None
+    figure, axes = new_figure(math.ceil(count / 3), 3, panels=count, panel_height=1.35, top=0.12)
+    for ax, name in zip(axes, names, strict=False):
+        chains = (result.parameters | result.derived)[name][:_TRACE_CHAINS]
+        draws = np.arange(0, chains.shape[1], math.ceil(chains.shape[1] / _TRACE_POINTS))
+        for chain, colour in zip(chains, PALETTE, strict=False):
+            ax.plot(draws, chain[draws], color=colour, linewidth=0.4, alpha=0.7)
+        ax.margins(x=0)
+        ax.locator_params(nbins=4)
+        ax.set(xlabel="Draw", ylabel=literal(label(name), 26))
+    if len(points):
+        _draw_convergence(axes[-1], *points.T)
+    return figure
+
+
+def joint_figure(result: Result) -> Figure | None:
+    """The posterior of each pair of the main parameters; None if fewer than two of them vary."""
+    names = _varying(result, with_nuisances=False)[:_MOST_JOINT]
+    if (count := len(names)) < 2:
+        return None
+    side = min(1.5, (WIDTH - 0.72) / count - 0.06)
+    figure, axes = new_figure(
+        count,
+        count,
+        width=count * (side + 0.06) + 0.66,
+        panel_height=side,
+        gaps=(0.06, 0.06),
+        top=0.12,
+        lower_triangle=True,
+    )
+    truths = result.true_values
+    limits = {name: _limits(result.draws(name), truths.get(name)) for name in names}
+    for ax, row, column in zip(axes, *np.tril_indices(count), strict=True):
+        x, y = names[column], names[row]
+        ax.locator_params(nbins=3, prune="both")
+        if row == column:
+            panels.draw_density(ax, result.draws(x), BLUE)
+            ax.set_yticks([])
+        else:
+            _draw_contours(ax, result.draws(x), result.draws(y))
+            ax.set_ylim(limits[y])
+            if y in truths:
+                ax.axhline(truths[y], color=ORANGE, linewidth=0.8)
+        if x in truths:
+            ax.axvline(truths[x], color=ORANGE, linewidth=0.8)
+        ax.set_xlim(limits[x])
+        ax.tick_params(labelbottom=bool(row == count - 1), labelleft=bool(column == 0))
+        if row == count - 1:
+            ax.set_xlabel(literal(label(x), 24), fontsize=SMALL_SIZE)
+        if column == 0 and row > 0:
+            ax.set_ylabel(literal(label(y), 24), fontsize=SMALL_SIZE)
+    return figure
+
+
+def _varying(result: Result, with_nuisances: bool) -> list[str]:
+    """The numbers that differ between draws, with those of most interest first."""
+    nuisances = [name for prefix in _NUISANCES for name in result.parameters if name.startswith(prefix)]
+    names = [name for name in result.parameters if name not in nuisances] + ["median_age_gyr", "median_feh"]
+    names += nuisances if with_nuisances else []
+    # With one cell on an axis, its median differs between draws only by rounding.
+    return [name for name in names if np.ptp(result.draws(name)) > 1e-6 * np.abs(result.draws(name)).max()]
+
+
+def _limits(draws: FloatArray, truth: float | None) -> tuple[float, float]:
+    values = draws if truth is None else np.append(draws, truth)
+    margin = 0.05 * np.ptp(values)
+    return values.min() - margin, values.max() + margin
+
+
+def _draw_contours(ax: Axes, x: FloatArray, y: FloatArray) -> None:
+    """Regions that hold 68% and 95% of the draws."""
+    counts, x_edges, y_edges = np.histogram2d(x, y, 40)
+    density = gaussian_filter(counts, float(np.clip(5 * len(x) ** (-1 / 6), 1, 3)))
+    # Levels are set by the draws inside them, so that the smoothing does not widen the regions.
+    order = np.argsort(density, axis=None)[::-1]
+    levels = density.flat[order[np.searchsorted(np.cumsum(counts.flat[order]) / len(x), [0.95, 0.68])]]
+    grid = (x_edges[:-1] + x_edges[1:]) / 2, (y_edges[:-1] + y_edges[1:]) / 2
+    ax.contourf(*grid, density.T, np.unique([*levels, 1.01 * density.max()]), colors=["#c6d7e9", "#5f8ec1"])
+
+
+def _draw_convergence(ax: Axes, ess: FloatArray, rhat: FloatArray) -> None:
+    passed = (rhat <= RHAT_LIMIT) & (ess >= ESS_LIMIT)
+    ax.plot(ess[passed], rhat[passed], "o", color=BLUE, markersize=2.8, mew=0)
+    ax.plot(ess[~passed], rhat[~passed], "x", color=PALETTE[1], markersize=3.5, mew=0.8)
+    ax.axhline(RHAT_LIMIT, color=GREY, linewidth=0.7, linestyle="--")
+    ax.axvline(ESS_LIMIT, color=GREY, linewidth=0.7, linestyle="--")
+    logarithmic(ax, ax.xaxis, 0.4 * max(min(ess.min(), ESS_LIMIT), 1), 2 * max(ess.max(), ESS_LIMIT))
+    ax.set(xlabel="Bulk ESS", ylabel="R-hat", ylim=(0.99, 1 + 1.2 * (max(rhat.max(), RHAT_LIMIT) - 1)))

@@ -1,0 +1,46 @@
+"""Numbers and labels as a reader wants them."""
+
+import math
+
+from sbfkit.results import Estimate
+from sbfkit.results.quantities import describe
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def power_of_ten(exponent: int) -> str:
+    return "10" + str(exponent).translate(_SUPERSCRIPTS)
+
+
+def number(value: float | None, precision: float | None = None) -> str:
+    """`value` to the second digit of `precision`, or else to four digits; a dash if it is not known."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    if not (precision and math.isfinite(precision)):
+        precision = abs(value) / 100 or 10
+    decimals = 1 - math.floor(math.log10(abs(precision)))
+    if decimals > 8 or abs(value) >= 1e7:
+        mantissa, exponent = f"{value:.2e}".split("e")
+        text = f"{mantissa}×{power_of_ten(int(exponent))}"
+    else:
+        text = f"{round(value, decimals):z,.{max(decimals, 0)}f}"
+    return text.replace("-", "−")
+
+
+def interval(estimate: Estimate) -> tuple[str, str]:
+    """The median, and "low to high", in as many digits as the interval warrants."""
+    precision = (estimate.high - estimate.low) / 2
+    ends = f"{number(estimate.low, precision)} to {number(estimate.high, precision)}"
+    return number(estimate.median, precision), ends
+
+
+def name_and_unit(name: str) -> tuple[str, str]:
+    """What a reader calls a parameter or derived number, and its unit."""
+    text, unit = describe(name)
+    return text, unit.replace("solMass", "M☉")
+
+
+def label(name: str) -> str:
+    """The same in one piece, such as "Median age (Gyr)"."""
+    text, unit = name_and_unit(name)
+    return f"{text} ({unit})" if unit else text

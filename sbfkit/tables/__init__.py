@@ -1,9 +1,26 @@
 """Users' tables: where they are, how they are read, and which rows count."""
 
-from collections.abc import Mapping
-from typing import Any, TypeAlias
+from sbfkit.tables.cells import Cells, Role, cell_number
+from sbfkit.tables.conditions import Where
+from sbfkit.tables.contents import Columns, TableFile
+from sbfkit.tables.differences import Sign
+from sbfkit.tables.files import check_size, read_bytes, read_text
+from sbfkit.tables.memory import columns_of
+from sbfkit.tables.rows import Rows
+from sbfkit.tables.source import Source
 
-Where: TypeAlias = Mapping[str, Any]
-
-
-class Rows: ...
+__all__ = [
+    "Cells",
+    "Columns",
+    "Role",
+    "Rows",
+    "Sign",
+    "Source",
+    "TableFile",
+    "Where",
+    "cell_number",
+    "check_size",
+    "columns_of",
+    "read_bytes",
+    "read_text",
+]

@@ -1,0 +1,193 @@
+"""Works out how a text table is laid out: its delimiter, decimal mark, header and first row."""
+
+import io
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice
+
+from sbfkit.plugin import InputError, TableFile, cell_number, check_size
+from sbfkit_plugins.formats.splitting import BLANKS, COMMA_NUMBER, POINT_NUMBER, split_line
+
+_SAMPLE_LINES = 200
+_LONGEST_LINE = 1_000_000
+_UNIT = re.compile(
+    r"[\[(].*[\])]|[-=_+ ]*|(m?mags?|magnitudes?|vega|ab|(vega|ab|st) ?mag|dex|deg|degrees?|rad|arcsec|arcmin"
+    r"|mas|pix|pixels?|px|[kmg]?(yr|pc)|km|[mun]?jy|counts?|adu|m_?sun|solmass|units?|none)(/\w+)?",
+    re.I,
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    decimal: str
+    width: int
+    names: list[str] | None
+    skip: int
+    """The number of lines before the first row of data."""
+
+
+@dataclass(frozen=True)
+class _Line:
+    number: int
+    text: str
+    comment: bool
+
+
+def find_layout(file: TableFile) -> Layout:
+    """The layout that the file's first lines show, except where the spec states it."""
+    lines = _sample(file.text, file.header_line or 0)
+    declared = re.fullmatch(r"sep=([^\"])", lines[0].text) if lines else None
+    plain = [line for line in lines[bool(declared) :] if not line.comment]
+    if not plain:
+        raise InputError("there are no rows of data. Check that the file was saved whole.")
+    # Titles and headers come first, so the later lines show best what a row is like.
+    later = [line.text for line in plain[len(plain) // 2 :]]
+    delimiter = file.delimiter or (declared[1] if declared else _delimiter(later))
+    rows = [split_line(text, delimiter) for text in later]
+    width = _usual_width(rows)
+    check_size(1, width)
+    rows = [row for row in rows if len(row) == width]
+    numeric = [index for index in range(width) if any(_is_number(row[index]) for row in rows)]
+    if file.header_line:
+        names, skip = _stated_header(lines, file.header_line, delimiter)
+    else:
+        first = next((line for line in plain if _is_data(split_line(line.text, delimiter), numeric)), None)
+        if first is None:
+            raise InputError(
+                "there are no rows of numbers. Check that the file is a table and was saved whole. "
+                "If it is, set `delimiter` and `header_line`."
+            )
+        above = [line for line in lines if line.number < first.number]
+        names, skip = _header(above, delimiter, width) if file.header_line is None else (None, 0)
+        if names is None:
+            skip = first.number - 1
+    return Layout(delimiter, file.decimal or _decimal(rows), len(names) if names else width, names, skip)
+
+
+def _sample(text: str, start: int) -> list[_Line]:
+    lines: list[_Line] = []
+    plain = 0
+    cut = text[: 8 * _LONGEST_LINE]
+    for number, line in islice(enumerate(io.StringIO(cut), 1), max(start - 1, 0), None):
+        if len(line) > _LONGEST_LINE:
+            raise InputError(f"line {number} is over {_LONGEST_LINE:,} characters long. Give one row a line.")
+        if plain == _SAMPLE_LINES or (len(cut) < len(text) and not line.endswith("\n")):
+            break
+        if line.strip().strip(',;|"\t '):
+            comment = bool(re.match(r"\s*#(?!N/A|[A-Z/0]+[!?])", line))
+            lines.append(_Line(number, line.lstrip().lstrip("#") if comment else line, comment))
+            plain += not comment
+    return [_Line(line.number, line.text.rstrip("\n"), line.comment) for line in lines]
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    return Counter(map(len, rows)).most_common(1)[0][0]
+
+
+def _is_number(cell: str) -> bool:
+    number = cell_number(cell.replace(",", "."))
+    return number is not None and number == number
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The delimiter that lays bare the most numbers. Of equals, the one least likely inside a cell."""
+
+    def numbers(delimiter: str) -> int:
+        rows = [split_line(line, delimiter) for line in lines]
+        if _usual_width(rows) < 2:
+            return -1
+        return sum(_is_number(cell) for row in rows for cell in row)
+
+    found = {delimiter: numbers(delimiter) for delimiter in (";", "\t", "|", ",", BLANKS)}
+    # Decimal commas, and blanks inside names or dates, would lay bare numbers that are none.
+    for delimiter in ";", "\t", "|":
+        if found[delimiter] > 0 and (delimiter != "\t" or _tabs_alone(lines)):
+            return delimiter
+    words = [word for line in lines for word in line.split() if "," in word]
+    if found[BLANKS] > 0 and all(re.fullmatch(COMMA_NUMBER, word) for word in words):
+        return BLANKS
+    return "," if found[","] > 0 else BLANKS
+
+
+def _tabs_alone(lines: list[str]) -> bool:
+    """Whether each tab ends a cell. Otherwise tabs only line up the columns, as spaces do."""
+    if len({line.count("\t") for line in lines}) > 1 and len({len(line.split()) for line in lines}) == 1:
+        return False
+    cells = (cell.split() for line in lines for cell in line.split("\t"))
+    return not any(
+        len(words) > 1 and all("." in word and _is_number(word) for word in words) for words in cells
+    )
+
+
+def _decimal(rows: list[list[str]]) -> str:
+    cells = [cell for row in rows for cell in row]
+    commas = any(re.fullmatch(COMMA_NUMBER, cell) for cell in cells)
+    return "," if commas and not any(re.fullmatch(POINT_NUMBER, cell) for cell in cells) else "."
+
+
+def _is_data(cells: list[str], numeric: list[int]) -> bool:
+    """Whether a line is a row, even a damaged one, rather than a title or a header."""
+    if cells and all(_is_number(cell) or cell_number(cell) is not None for cell in cells):
+        return not all(_UNIT.fullmatch(cell) for cell in cells)
+    telling = [cells[index] for index in numeric if index < len(cells)]
+    numbers = sum(map(_is_number, telling))
+    words = sum(cell_number(cell.replace(",", ".")) is None for cell in telling)
+    return (
+        numbers > 0
+        and numbers >= words
+        and 2 * (numbers + words) > len(numeric) > 0
+        and (words == 0 or any(_is_number(cell) and not cell.isdecimal() for cell in telling))
+    )
+
+
+def _is_units(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return not any(map(_is_number, cells)) and 2 * sum(bool(_UNIT.fullmatch(c)) for c in filled) > len(filled)
+
+
+def _stated_header(lines: list[_Line], number: int, delimiter: str) -> tuple[list[str], int]:
+    if lines[0].number != number:
+        raise InputError(f"`header_line` is {number}, but that line is blank. Count the lines from 1.")
+    return split_line(lines[0].text, delimiter), _after_units(lines, delimiter)
+
+
+def _after_units(lines: list[_Line], delimiter: str) -> int:
+    """The number of the last line of the header that `lines` starts with: names, then units or rules."""
+    last = lines[0].number
+    for line in lines[1:]:
+        if not line.comment and not _is_units(split_line(line.text, delimiter)):
+            break
+        last = line.number
+    return last
+
+
+def _header(above: list[_Line], delimiter: str, width: int) -> tuple[list[str] | None, int]:
+    """The names among the lines above the data, and the number of lines that they and their units end."""
+
+    def merit(line: _Line) -> tuple[bool, bool, bool, bool, int]:
+        cells = split_line(line.text, delimiter)
+        words = sum(cell_number(cell) is None for cell in cells)
+        units = _is_units(cells)
+        # Of lines that fit equally, a title comes before the names, and units after them.
+        return (
+            not units,
+            2 * words >= width,
+            not line.comment,
+            len(cells) == width,
+            line.number * (-1) ** units,
+        )
+
+    fitting = [line for line in above if len(split_line(line.text, delimiter)) == width]
+    fitting = [line for line in fitting if re.search(r"[^\W_]", line.text)]
+    if not fitting:
+        for line in [line for line in above if not line.comment][-1:]:
+            count = len(split_line(line.text, delimiter))
+            raise InputError(
+                f"line {line.number} has {count} cells, but the rows below it have {width}. If it is the "
+                "header, name every column, or set `delimiter`. If no line is, set `header_line = 0`."
+            )
+        return None, 0
+    best = max(fitting, key=merit)
+    return split_line(best.text, delimiter), _after_units(above[above.index(best) :], delimiter)

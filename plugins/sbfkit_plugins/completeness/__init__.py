@@ -1,6 +1,7 @@
 """Built-in completeness."""
 
 from sbfkit.plugin import Component, hookimpl
+from sbfkit_plugins.completeness.artificial_stars import ArtificialStarCompleteness
 from sbfkit_plugins.completeness.complete import Complete
 from sbfkit_plugins.completeness.from_errors import FromErrors
 from sbfkit_plugins.completeness.logistic import Logistic
@@ -8,4 +9,4 @@ from sbfkit_plugins.completeness.logistic import Logistic
 
 @hookimpl
 def register_components() -> list[type[Component]]:
-    return [Complete, FromErrors, Logistic]
+    return [ArtificialStarCompleteness, Complete, FromErrors, Logistic]

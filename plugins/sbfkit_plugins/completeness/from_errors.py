@@ -6,12 +6,12 @@ import numpy as np
 from pydantic import PrivateAttr
 
 from sbfkit.plugin import Completeness, FloatArray, Magnitudes, Noise, Survey
+from sbfkit_plugins.noise.smoothing import Curve, blocks
 
 ERRORS = (0.05, 0.1, 0.5, 1.0)
 DETECTED = (1.0, 0.95, 0.5, 0.0)
 
 _BRIGHTEST, _FAINTEST, _STEP = -30.0, 60.0, 0.002
-_BLOCK = 32_768  # Stars at a time, so that temporary arrays stay in the processor's cache.
 
 
 class FromErrors(Completeness):
@@ -23,7 +23,7 @@ class FromErrors(Completeness):
     kind: Literal["from-errors"] = "from-errors"
 
     _noise: Noise = PrivateAttr()
-    _curves: dict[str, FloatArray] = PrivateAttr(default_factory=dict)
+    _curves: dict[str, Curve] = PrivateAttr(default_factory=dict)
 
     def bind(self, survey: Survey, noise: Noise) -> Self:
         bound = self.model_copy()
@@ -34,12 +34,11 @@ class FromErrors(Completeness):
     def probability(self, magnitudes: Magnitudes) -> FloatArray:
         curves = self._curves
         chance = np.ones(len(magnitudes))
-        for start in range(0, len(magnitudes), _BLOCK):
-            rows = slice(start, start + _BLOCK)
+        for rows in blocks(len(magnitudes)):
             block = Magnitudes(magnitudes.bands, magnitudes.values[rows])
             if curves:
                 for band, curve in curves.items():
-                    chance[rows] *= _look_up(curve, block[band])
+                    chance[rows] *= curve(block[band])
             else:
                 chance[rows] = _by_band(self._noise, block).prod(axis=1)
         return chance
@@ -49,7 +48,7 @@ def _by_band(noise: Noise, magnitudes: Magnitudes) -> FloatArray:
     return np.asarray(np.interp(noise.scatter(magnitudes).sigma, ERRORS, DETECTED))
 
 
-def _tabulate(noise: Noise, bands: tuple[str, ...]) -> dict[str, FloatArray]:
+def _tabulate(noise: Noise, bands: tuple[str, ...]) -> dict[str, Curve]:
     """Each band's detection by its own magnitude; nothing if it also depends on the other bands."""
     nodes = np.arange(_BRIGHTEST, _FAINTEST + _STEP, _STEP)
     grey = np.repeat(nodes[:, None], len(bands), axis=1)
@@ -60,12 +59,4 @@ def _tabulate(noise: Noise, bands: tuple[str, ...]) -> dict[str, FloatArray]:
             found = _by_band(noise, Magnitudes(bands, coloured))
             if np.abs(found[:, index] - curves[::10, index]).max() > 1e-6:
                 return {}
-    return dict(zip(bands, curves.T.copy(), strict=True))
-
-
-def _look_up(curve: FloatArray, magnitude: FloatArray) -> FloatArray:
-    # fmin turns NaN, a band that was not measured, into the faintest magnitude.
-    position = np.maximum(np.fmin((magnitude - _BRIGHTEST) / _STEP, curve.size - 2), 0)
-    below = position.astype(np.intp)
-    lower = curve[below]
-    return np.asarray(lower + (position - below) * (curve[below + 1] - lower))
+    return {band: Curve(nodes, curve) for band, curve in zip(bands, curves.T.copy(), strict=True)}

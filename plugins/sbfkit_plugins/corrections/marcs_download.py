@@ -5,12 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from sbfkit.plugin import FloatArray, InputError, System, located
+from sbfkit.plugin import FloatArray, InputError, System, located, read_text
 from sbfkit_plugins.corrections.lattice import Axes, Lattice
 from sbfkit_plugins.corrections.marcs_bands import SYSTEM_FOLDERS, AlphaSet, band_of, wavelength_nm
 from sbfkit_plugins.corrections.marcs_format import parse_filter, parse_header
 
-read_text = Path.read_text
 R_V = 3.1
 _MOST_POWERS = 3
 

@@ -13,12 +13,12 @@ from sbfkit_plugins.corrections.marcs_bands import AlphaSet
 from sbfkit_plugins.corrections.marcs_download import Download
 from sbfkit_plugins.corrections.marcs_embedded import FOLDER, basis, orders
 
-DEGREES = (14, 7, 4, 2)
+DEGREES = (16, 7, 4, 2)
 """The total degree of the series for each power of A_V."""
 
 # Enough to keep a series near the tables where there are no stars, without spoiling it where there are.
-_EMPTY_WEIGHT = 1e-3
-_COOL_WEIGHT = 0.2
+_EMPTY_WEIGHT = 1e-4
+_COOL_WEIGHT = 0.05
 
 
 def occupied(feh: FloatArray, log_g: FloatArray, teff: FloatArray) -> BoolArray:

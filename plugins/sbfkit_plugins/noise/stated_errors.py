@@ -1,0 +1,42 @@
+"""The errors that a catalog states for its own stars."""
+
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from sbfkit.plugin import FloatArray, InputError, Magnitudes, Rows
+
+Quantity: TypeAlias = Literal["magnitude", "flux-over-error"]
+
+QUANTITY_HELP = "What the error columns hold: errors in magnitudes, or flux over its error, as in Gaia."
+
+
+def read_errors(rows: Rows, columns: Sequence[str], bands: Sequence[str], quantity: Quantity) -> FloatArray:
+    """Errors in magnitudes, of shape (row, band); NaN where missing or zero. Negative ones are refused."""
+    if len(columns) != len(bands):
+        raise InputError(
+            f"`columns` is {list(columns)}, for {len(bands)} bands. Name each band's errors, in their order."
+        )
+    role: Literal["error", "value"] = "error" if quantity == "magnitude" else "value"
+    values = np.column_stack([rows.numbers(column, role) for column in columns])
+    for row, band in np.argwhere(values < 0)[:1]:
+        raise InputError(
+            f'{rows.label}: row {rows.row_numbers[row]}, column "{columns[band]}": {values[row, band]:g} is '
+            "negative, and an error cannot be. Correct it, or leave the cell empty."
+        )
+    values[values == 0] = np.nan
+    return values if quantity == "magnitude" else 2.5 / np.log(10) / values
+
+
+def catalog_errors(rows: Rows, stars: Magnitudes, columns: Sequence[str], quantity: Quantity) -> FloatArray:
+    """As `read_errors`, and NaN where a star lacks the band. Refuses columns that cannot be errors."""
+    errors = np.where(np.isnan(stars.values), np.nan, read_errors(rows, columns, stars.bands, quantity))
+    for column, magnitude, error in zip(columns, stars.values.T, errors.T, strict=True):
+        if 2 * (error < 1).sum() < max(np.isfinite(magnitude).sum(), 1):
+            other = "flux-over-error" if quantity == "magnitude" else "magnitude"
+            raise InputError(
+                f'{rows.label}: column "{column}" gives most stars no error, or one above 1 mag. '
+                f'Name the right column in `columns`, or set quantity = "{other}" if it holds that.'
+            )
+    return errors

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import AllowInfNan, BeforeValidator
 
 from sbfkit.arrays import BoolArray
 from sbfkit.tables.cells import Cells, as_numbers, cell_number
 
-Condition: TypeAlias = bool | int | float | str | tuple[float, float]
+_End: TypeAlias = Annotated[float, AllowInfNan()]
+Condition: TypeAlias = bool | int | float | str | tuple[_End, _End]
 Where: TypeAlias = Mapping[str, Any]
 """By column: a value that it must equal, or the `(min, max)` that it must lie in, ends included."""
 
@@ -30,7 +31,7 @@ def checked(condition: Any) -> Condition:
     return low, high
 
 
-SpecWhere: TypeAlias = dict[str, Annotated[Any, BeforeValidator(checked)]]
+SpecWhere: TypeAlias = dict[str, Annotated[Condition, BeforeValidator(checked)]]
 
 _TRUTH = {True: ("true", "t", "yes", "1"), False: ("false", "f", "no", "0")}
 

@@ -1,9 +1,14 @@
 """Built-in formats."""
 
 from sbfkit.plugin import Component, hookimpl
+from sbfkit_plugins.formats.containers import Fits, Hdf5, VOTable
+from sbfkit_plugins.formats.described import Cds, Daophot, Ecsv, Mrt
+from sbfkit_plugins.formats.dolphot import Dolphot
+from sbfkit_plugins.formats.parquet import Parquet
 from sbfkit_plugins.formats.text import Csv, Match, Text
 
 
 @hookimpl
 def register_components() -> list[type[Component]]:
-    return [Text, Csv, Match]
+    # What a file says of itself comes before what a file beside it says.
+    return [Fits, Hdf5, Parquet, VOTable, Ecsv, Mrt, Daophot, Cds, Dolphot, Text, Csv, Match]

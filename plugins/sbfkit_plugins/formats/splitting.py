@@ -81,7 +81,7 @@ def split_rows(text: str, skip: int, delimiter: str, width: int, decimal: str = 
     comment = pc.and_not(
         pc.match_substring_regex(lines, r"^\s*#"), pc.match_substring_regex(lines, r"^\s*#(N/A|[A-Z/0]+[!?])")
     )
-    blank = pc.equal(pc.utf8_trim(lines, f' \t\f\xa0"{delimiter}'), "")
+    blank = pc.equal(pc.utf8_trim(lines, f" \t\f\xa0{delimiter}" + '"' * (delimiter != BLANKS)), "")
     keep = pc.invert(pc.or_(comment, blank))
     numbers = np.flatnonzero(keep.to_numpy(zero_copy_only=False)) + skip + 1
     lines = lines.filter(keep)

@@ -1,0 +1,110 @@
+"""Text tables with a header that describes their columns: ECSV, AAS, CDS and DAOPHOT."""
+
+import re
+from fnmatch import fnmatch
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from sbfkit.plugin import Columns, Format, InputError, TableFile, check_size, columns_of, read_text
+from sbfkit_plugins.formats.guard import parsing
+from sbfkit_plugins.formats.splitting import BLANKS, split_line, split_rows
+
+_BYTE_BY_BYTE = re.compile(r"^Byte-by-byte Description of file:(.*)", re.I | re.M)
+
+
+def _read_with_astropy(file: TableFile, reader_name: str, readme: str | None = None) -> Columns:
+    from astropy.io import ascii
+
+    check_size(file.text.count("\n"), 1)
+    with parsing(reader_name.upper()):
+        options = {"readme": readme.split("\n")} if readme else {}
+        reader = ascii.get_reader(reader_cls=getattr(ascii, reader_name), **options)
+        reader.data.table_name = file.path.name.removesuffix(".gz")
+        # As lines, because astropy takes a short string for a path or an address.
+        return columns_of(reader.read(file.text.split("\n")))
+
+
+class Ecsv(Format):
+    """astropy's Enhanced CSV, with its metadata."""
+
+    kind: Literal["ecsv"] = "ecsv"
+
+    def recognises(self, file: TableFile) -> bool:
+        return file.opening.startswith("# %ECSV")
+
+    def read(self, file: TableFile) -> Columns:
+        from astropy.table.meta import get_header_from_yaml
+
+        # astropy reads the header. Its reader of the rows is ten times slower than the one for plain text.
+        first = re.search(r"^[ \t]*[^#\s].*", file.text, re.M)
+        if first is None or not self.recognises(file):
+            raise InputError('this is not ECSV: it needs "# %ECSV", then column names. Check `format`.')
+        above = file.text[: first.start()]
+        with parsing("ECSV"):
+            lines = [line.strip()[1:] for line in above.split("\n")]
+            header = get_header_from_yaml([line for line in lines if line and line[0] != "#"][1:])
+            types = {str(column["name"]): column["datatype"] for column in header["datatype"]}
+            meta = dict(header.get("meta", {}))
+        delimiter = "," if header.get("delimiter") == "," else BLANKS
+        if split_line(first[0], delimiter) != [name.strip() for name in types]:
+            raise InputError("the line of column names differs from the ECSV header. Make them agree.")
+        text = split_rows(file.text, above.count("\n") + 1, delimiter, len(types))
+        cells = dict(zip(types, text, strict=True))
+        for name, column in cells.items():
+            if types[name] == "float32" and column.dtype.kind == "f":
+                with np.errstate(over="ignore"):
+                    cells[name] = column = column.astype(np.float32)
+            if f"{name}.mask" in cells:
+                masked = cells[f"{name}.mask"].astype(str) == "True"
+                cells[name] = np.where(masked, "" if column.dtype.kind == "O" else np.nan, column)
+        return Columns(tuple(cells), list(cells.values()), text.rows, meta)
+
+
+class Mrt(Format):
+    """A machine-readable table of the AAS journals, with its byte-by-byte description on top."""
+
+    kind: Literal["mrt"] = "mrt"
+
+    def recognises(self, file: TableFile) -> bool:
+        return bool(_BYTE_BY_BYTE.search(file.opening))
+
+    def read(self, file: TableFile) -> Columns:
+        return _read_with_astropy(file, "Mrt")
+
+
+class Cds(Format):
+    """A table of the CDS, described on top or by the `ReadMe` beside it."""
+
+    kind: Literal["cds"] = "cds"
+
+    def companions(self, path: Path) -> list[Path]:
+        readme = path.with_name("ReadMe")
+        try:
+            described = " ".join(_BYTE_BY_BYTE.findall(read_text(readme))) if readme.is_file() else ""
+        except InputError:
+            return []
+        name = path.name.removesuffix(".gz")
+        return [readme] if any(fnmatch(name, entry) for entry in re.split(r"[,\s]+", described)) else []
+
+    def recognises(self, file: TableFile) -> bool:
+        return bool(self.companions(file.path))
+
+    def read(self, file: TableFile) -> Columns:
+        readme = self.companions(file.path)
+        if not readme and not _BYTE_BY_BYTE.search(file.opening):
+            raise InputError("nothing describes its columns. Put the catalog's ReadMe beside it.")
+        return _read_with_astropy(file, "Cds", read_text(readme[0]) if readme else None)
+
+
+class Daophot(Format):
+    """The output of IRAF's DAOPHOT tasks."""
+
+    kind: Literal["daophot"] = "daophot"
+
+    def recognises(self, file: TableFile) -> bool:
+        return all(re.search(f"^#{letter} ", file.opening, re.M) for letter in "NUF")
+
+    def read(self, file: TableFile) -> Columns:
+        return _read_with_astropy(file, "Daophot")

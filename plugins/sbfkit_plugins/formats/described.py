@@ -23,7 +23,7 @@ def _read_with_astropy(file: TableFile, reader_name: str, readme: str | None = N
         reader = ascii.get_reader(reader_cls=getattr(ascii, reader_name), **options)
         reader.data.table_name = file.path.name.removesuffix(".gz")
         # As lines, because astropy takes a short string for a path or an address.
-        return columns_of(reader.read(file.text.split("\n")))
+        return columns_of(reader.read([line for line in file.text.split("\n") if line.strip()]))
 
 
 class Ecsv(Format):

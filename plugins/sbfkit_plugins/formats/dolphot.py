@@ -93,6 +93,6 @@ def _bands(names: list[str]) -> tuple[dict[str, int], list[str]]:
 
 
 def _band_of(image: str) -> str:
-    """The band of an image such as "name.chip1 (ACS_F606W, 47.0 sec)"; empty if the image's filter is not given."""
+    """The band in an image's name, such as "a.chip1 (ACS_F606W, 47.0 sec)"; empty if it has none."""
     found = re.search(rf"\({_FILTER},", image)
     return f"{found['camera']}/{found['filter']}" if found else ""

@@ -9,6 +9,18 @@ from sbfkit.plugin import BoolArray, FloatArray, IntArray
 
 THEORY = ("log_l", "log_teff", "log_g")
 
+LIMITS = {
+    "feh": (-7.0, 2.0),
+    "age_gyr": (1e-6, 30.0),
+    "eep": (-1e9, 1e9),
+    "initial_mass": (0.001, 2000.0),
+    "log_l": (-9.0, 9.0),
+    "log_teff": (2.3, 6.5),
+    "log_g": (-5.0, 10.0),
+    "magnitude": (-30.0, 80.0),
+}
+"""Wider than any stellar model. A value beyond them is in another unit, or in the wrong column."""
+
 
 @dataclass(frozen=True)
 class Isochrone:

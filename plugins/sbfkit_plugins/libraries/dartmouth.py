@@ -1,31 +1,73 @@
-"""The Dartmouth Stellar Evolution Database."""
+"""The Dartmouth Stellar Evolution Database: its grids, their `_2` files, and the web form's output."""
 
 from dataclasses import replace
 from typing import ClassVar, Literal
 
 import numpy as np
 
-from sbfkit.plugin import Coverage, Isochrones, Library
+from sbfkit.plugin import InputError
 
+from .blocks import find, split_blocks, stated, stated_below, stated_text
 from .embedded import read_embedded
-from .grid import Rectangle, shelve
-from .isochrone import THEORY, Isochrone
-from .main_sequence import match_by_mass
-from .thinning import thin
+from .isochrone import Isochrone
+from .landmarks import derive_all_phases
+from .model_files import Models
+from .published import PublishedLibrary
+
+_COLUMNS = ("EEP", "M/Mo", "LogL/Lo", "LogTeff", "LogG")
+_LAST_RGB_EEP = 300
+"""Isochrones that go beyond this are numbered in another way, and run through helium burning."""
+_TIP_EEPS = (180, 215)
+_AGB_EEP = 310
 
 
-def _aligned(isochrone: Isochrone) -> Isochrone:
-    values = isochrone.values.copy()
-    values[:, 0] = np.maximum.accumulate(values[:, 0])
-    return match_by_mass(replace(isochrone, phase=isochrone.phase - 60, values=values))
-
-
-class Dartmouth(Library):
-    """Dartmouth (DSEP) isochrones."""
+class Dartmouth(PublishedLibrary):
+    """Dartmouth (DSEP) isochrones. The embedded grid has 1 to 15 Gyr, and [Fe/H] from −2 to +0.5."""
 
     kind: Literal["dartmouth"] = "dartmouth"
     references: ClassVar[tuple[str, ...]] = ("Dotter et al. 2008, ApJS, 178, 89",)
+    mark: ClassVar[str] = "EEPS="
 
-    def load(self, coverage: Coverage) -> Isochrones:
-        nodes = Rectangle.covering(shelve(read_embedded("dartmouth_dsep.h5")), coverage).changed(_aligned)
-        return replace(nodes.sample(thin(nodes.isochrones, [], 350), THEORY), alpha_fe=0.0)
+    def embedded(self) -> Models:
+        return read_embedded("dartmouth_dsep.h5")
+
+    def parse(self, text: str, name: str) -> Models:
+        blocks = split_blocks(text)
+        header, names = blocks[0].heading, blocks[0].names("M/Mo")
+        if stated(header, "NUMBER OF AGES=", default=0) > len(blocks):
+            raise InputError("it has fewer ages than its header announces. Download it again.")
+        feh, alpha_fe, helium, metals = (stated_below(header, key) for key in ("[Fe/H]", "[a/Fe]", "Y", "Z"))
+        bands = [each for each in names if each.casefold() not in map(str.casefold, (*_COLUMNS, "AGE"))]
+        isochrones = []
+        for block in blocks:
+            block.expect(stated(block.heading, "EEPS="))
+            own = block.names("M/Mo")
+            table = block.numbers(len(own))[:, [find(own, column) for column in (*_COLUMNS, *bands)]]
+            age_gyr = stated(block.heading, r"AGE\s*=")
+            isochrones.append(Isochrone(feh, age_gyr, table[:, 0], block.checked(table[:, 1:]), name))
+        standard = abs(helium - 0.245 - 1.6 * metals) < 0.015
+        physics: dict[str, object] = {"helium": "standard" if standard else f"Y = {helium:.2f}"}
+        return Models(isochrones, alpha_fe, bands, stated_text(header, r"PHOTOMETRIC SYSTEM\W*:"), physics)
+
+    def models(self) -> Models:
+        """A `_2` file ends on the age that the main file starts with. The main file's isochrone is kept."""
+        models = super().models()
+        ages: dict[str, list[float]] = {}
+        for each in models.isochrones:
+            ages.setdefault(each.origin, []).append(each.age_gyr)
+        starts = {(each.feh, 1.0) for each in models.isochrones if min(ages[each.origin]) == 1}
+        kept = [
+            each
+            for each in models.isochrones
+            if (each.feh, each.age_gyr) not in starts or min(ages[each.origin]) == 1
+        ]
+        return replace(models, isochrones=kept)
+
+    def index(self, isochrone: Isochrone) -> Isochrone:
+        # The files' EEPs slip against the hook and the giant branch from one age to the next.
+        eep = isochrone.phase
+        near_tip = np.flatnonzero((eep >= _TIP_EEPS[0]) & (eep <= _TIP_EEPS[1]))
+        if eep[-1] <= _LAST_RGB_EEP or not near_tip.size:
+            return derive_all_phases(isochrone, eep.size, eep.size)
+        helium = int(near_tip[isochrone.log_l[near_tip].argmax()]) + 1
+        return derive_all_phases(isochrone, helium, max(int(np.argmax(eep >= _AGB_EEP)), helium))

@@ -22,6 +22,12 @@ LIMITS = {
 """Wider than any stellar model. A value beyond them is in another unit, or in the wrong column."""
 
 
+def log_gravity(mass: FloatArray, log_l: FloatArray, log_teff: FloatArray) -> FloatArray:
+    """log g (cgs) of a star of this present mass, for files that do not list it."""
+    with np.errstate(all="ignore"):
+        return np.log10(np.maximum(mass, 1e-300)) + 4 * log_teff - log_l - 10.60917
+
+
 @dataclass(frozen=True)
 class Isochrone:
     """The rows of one age and [Fe/H]."""
@@ -29,7 +35,7 @@ class Isochrone:
     feh: float
     age_gyr: float
     phase: FloatArray
-    """An evolutionary index for each row. It never falls."""
+    """An evolutionary index for each row: first the library's own, then one that aligns it with others."""
     values: FloatArray
     """Shape (row, column): the initial mass, then `THEORY` where there is any, then the magnitudes."""
     origin: str
@@ -52,6 +58,18 @@ class Isochrone:
 
     def rows(self, chosen: slice | BoolArray | IntArray) -> Self:
         return replace(self, phase=self.phase[chosen], values=self.values[chosen])
+
+    def up_to(self, phase: float) -> Self:
+        """The rows up to this phase; the first one at least."""
+        return self.rows(slice(max(int(np.searchsorted(self.phase, phase, side="right")), 1)))
+
+    def without_stars(self, jumps: BoolArray) -> Self:
+        """With no mass, and so no stars, on these steps between rows. Later steps keep their widths."""
+        values = self.values.copy()
+        values[1:, 0] -= np.cumsum(np.diff(self.mass) * jumps)
+        values[1:, 0][jumps] = 0
+        values[:, 0] = np.maximum.accumulate(values[:, 0])
+        return replace(self, values=values)
 
     def at(self, phases: FloatArray) -> FloatArray:
         """`values` at these phases, shape (phase, column). Beyond either end, the end repeats."""

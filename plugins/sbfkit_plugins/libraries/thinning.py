@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sbfkit.plugin import FloatArray
 
@@ -27,7 +28,7 @@ def _black_body(values: FloatArray, wavelength_nm: float) -> FloatArray:
     return magnitude
 
 
-def _worst(mass: FloatArray, place: np.ndarray, first: int, last: int) -> tuple[float, int]:
+def _worst(mass: FloatArray, place: NDArray[np.complex128], first: int, last: int) -> tuple[float, int]:
     """The error of joining two points directly, and the point between them to add.
 
     Arrays are (point, isochrone). `place` is a blue magnitude + i × a red one.
@@ -45,9 +46,12 @@ def _worst(mass: FloatArray, place: np.ndarray, first: int, last: int) -> tuple[
     return float(error4.max() ** 0.25), first + 1 + int(error4.argmax())
 
 
-def thin(isochrones: Sequence[Isochrone], keep: Sequence[int], most: int) -> FloatArray:
-    """At most `most` whole phases, `keep` among them, by Douglas-Peucker on all isochrones at once."""
-    start = int(np.floor(min(each.phase[0] for each in isochrones)))
+def thin(isochrones: Sequence[Isochrone], lowest: float, keep: Sequence[int], most: int) -> FloatArray:
+    """At most `most` whole phases from `lowest` on, `keep` among them.
+
+    This is the method of Douglas and Peucker, applied to all the isochrones at once.
+    """
+    start = int(np.floor(lowest))
     stop = max(int(np.ceil(max(each.phase[-1] for each in isochrones))), start + 1)
     phases = np.arange(start, stop + 1, dtype=float)
     picks = np.unique(np.linspace(0, len(isochrones) - 1, _MOST_ISOCHRONES).round().astype(int))

@@ -1,0 +1,83 @@
+"""BaSTI-IAC isochrones, one to a file."""
+
+import re
+from dataclasses import replace
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from sbfkit.plugin import InputError
+
+from .blocks import find, split_blocks, stated, stated_text
+from .embedded import read_embedded
+from .isochrone import Isochrone, log_gravity
+from .model_files import Models
+from .published import PublishedLibrary
+
+_COLUMNS = ("M/Mo(ini)", "M/Mo(fin)", "log(L/Lo)", "logTe")
+_ROWS = 2100
+_MID_MAIN_SEQUENCE, _TIP, _HORIZONTAL_BRANCH = 180, 1289, 1299
+"""Rows, counted from 0: each row is at the same phase in every isochrone."""
+_MIXTURES = {"enhanced": 0.4, "depleted": -0.2, "scaled solar": 0.0}
+_METALS_PER_ALPHA = 0.75
+"""[M/H] − [Fe/H], for each dex of [α/Fe]."""
+_NAME = re.compile(r"([pm])(0\d)(o\d)(d\d)(e\d)", re.IGNORECASE)
+"""The site's code for [α/Fe], overshooting, diffusion and mass loss."""
+
+
+def _alpha_fe(header: list[str], name: str) -> float:
+    words = " ".join(header).casefold().replace("-", " ")
+    said = next((value for word, value in _MIXTURES.items() if word in words), None)
+    code = _NAME.search(name.rpartition("/")[2])
+    coded = said if code is None else int(code[2]) / (10 if code[1] in "pP" else -10)
+    if coded is None:
+        raise InputError("neither its header nor its name gives [α/Fe]. Use the file as it was downloaded.")
+    if said is not None and said != coded:
+        raise InputError(
+            f"its header means [α/Fe] = {said:g}, but its name means {coded:g}. Correct the wrong one."
+        )
+    return coded
+
+
+class Basti(PublishedLibrary):
+    """BaSTI-IAC isochrones. The embedded grid has 1 to 15 Gyr, and [Fe/H] from −2 to +0.3."""
+
+    kind: Literal["basti"] = "basti"
+    references: ClassVar[tuple[str, ...]] = ("Hidalgo et al. 2018, ApJ, 856, 125",)
+    mark: ClassVar[str] = "M/Mo(ini)"
+    tip: ClassVar[int] = _TIP - _MID_MAIN_SEQUENCE
+    jump: ClassVar[int] = _HORIZONTAL_BRANCH - _TIP
+
+    def embedded(self) -> Models:
+        return read_embedded("basti.h5")
+
+    def parse(self, text: str, name: str) -> Models:
+        first, *_ = blocks = split_blocks(text)
+        names = first.names(_COLUMNS[0])
+        bands = [each for each in names if each.casefold() not in map(str.casefold, _COLUMNS)]
+        alpha_fe = _alpha_fe(first.heading, name)
+        isochrones = []
+        for block in blocks:
+            block.expect(stated(block.heading, r"Np\s*="))
+            if len(block.rows) != _ROWS:
+                raise InputError(
+                    f"it has {len(block.rows)} rows, not {_ROWS}. Use isochrones from BaSTI-IAC."
+                )
+            own = block.names(_COLUMNS[0])
+            table = block.numbers(len(own))[:, [find(own, column) for column in (*_COLUMNS, *bands)]]
+            log_g = log_gravity(*table[:, 1:4].T)
+            values = block.checked(np.column_stack([table[:, [0, 2, 3]], log_g, table[:, 4:]]))
+            feh = round(stated(block.heading, r"\[M/H\]\s*=") - _METALS_PER_ALPHA * alpha_fe, 4)
+            age_gyr = stated(block.heading, r"Age \(Myr\)\s*=") / 1000
+            isochrones.append(Isochrone(feh, age_gyr, np.arange(_ROWS, dtype=float), values, name))
+        code = _NAME.search(name.rpartition("/")[2])
+        physics: dict[str, object] = {"physics": "".join(code.groups()[2:]).upper() if code else "not stated"}
+        return Models(
+            isochrones, alpha_fe, bands, stated_text(first.heading, r"transformations\s*-"), physics
+        )
+
+    def index(self, isochrone: Isochrone) -> Isochrone:
+        flash = (isochrone.phase[1:] > _TIP) & (isochrone.phase[1:] <= _HORIZONTAL_BRANCH)
+        # Some isochrones cross to the horizontal branch in one step, and others in ten.
+        isochrone = isochrone.without_stars(flash & (np.diff(isochrone.log_l) < -0.05))
+        return replace(isochrone, phase=isochrone.phase - _MID_MAIN_SEQUENCE)

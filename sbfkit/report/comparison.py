@@ -48,6 +48,12 @@ def comparison_figure(results: Mapping[str, Result]) -> Figure:
     figure, (rate, mdf, first, cumulative, cumulative_mdf, second) = new_figure(2, 3, top=top)
     sloped = any("imf_slope" in result.parameters for result in results.values())
     densities = {"imf_slope" if sloped else "median_feh": first, "median_age_gyr": second}
+    histories = [result.history for result in results.values()]
+    for ax in (rate, cumulative):
+        panels.age_axis(ax, np.unique(np.concatenate([history.age_edges for history in histories])))
+    for ax in (mdf, cumulative_mdf):
+        panels.feh_axis(ax, np.unique(np.concatenate([history.feh_edges for history in histories])))
+
     entries: dict[str, Any] = {}
     styles = itertools.cycle(itertools.product((False, True), PALETTE))
     for (name, result), (dashed, colour) in zip(results.items(), styles, strict=False):
@@ -61,17 +67,12 @@ def comparison_figure(results: Mapping[str, Result]) -> Figure:
                 panels.draw_density(ax, result.draws(quantity), colour)
         entries[name] = Line2D([], [], color=colour, linestyle="--" if dashed else "-")
 
-    histories = [result.history for result in results.values()]
-    for ax in (rate, cumulative):
-        panels.age_axis(ax, np.unique(np.concatenate([history.age_edges for history in histories])))
-    for ax in (mdf, cumulative_mdf):
-        panels.feh_axis(ax, np.unique(np.concatenate([history.feh_edges for history in histories])))
     for quantity, ax in densities.items():
         panels.finish_density(ax, quantity)
     panels.finish_from_zero(rate, "SFR", "M☉ yr⁻¹")
     panels.finish_from_zero(mdf, "Fraction per dex")
-    panels.finish_fraction(cumulative, "Fraction formed before this age")
-    panels.finish_fraction(cumulative_mdf, "Fraction below this [Fe/H]")
+    panels.finish_fraction(cumulative, "Fraction older")
+    panels.finish_fraction(cumulative_mdf, "Fraction more metal-poor")
     legend(figure, entries)
     return figure
 
@@ -85,7 +86,7 @@ def _cautions(results: Mapping[str, Result]) -> Iterator[str]:
         yield from (f"{name}: {warning}" for warning in result.warnings)
     sizes = {tuple(len(observed.values) for observed in result.observations) for result in results.values()}
     if len(sizes) > 1:
-        yield "The results fit different numbers of stars, so the envelope also holds differences in the data."
+        yield "The results fit different numbers of stars, so the envelope also reflects their data."
 
 
 def _tabulate(page: Page, results: Mapping[str, Result], envelope: Table) -> None:

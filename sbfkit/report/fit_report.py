@@ -13,6 +13,7 @@ from sbfkit.results import Result, file_stems
 
 _POOR_FIT, _DOUBTFUL_FIT = 0.01, 0.05
 _WORST_SHOWN = 8
+_UNRESOLVED = 0.7
 
 
 def write_fit_report(result: Result, folder: Path, figures: bool = True) -> None:
@@ -83,7 +84,7 @@ def _fit_verdict(page: Page, p_value: float | None) -> None:
 
 
 def _p_value(value: float | None) -> str:
-    return "–" if value is None else "below 0.01" if value < 1e-4 else f"{value:.2g}"
+    return "–" if value is None else f"{value:.2g}"
 
 
 def _estimates(page: Page, result: Result) -> None:
@@ -101,6 +102,12 @@ def _estimates(page: Page, result: Result) -> None:
         "IMF beyond that range, and companions. τ₅₀ and τ₉₀ are the lookback times by which 50% and 90% of "
         "it had formed."
     )
+    for axis, shares in (("age", result.history.age_shares), ("[Fe/H]", result.history.feh_shares)):
+        if shares.mean(axis=0).max() > _UNRESOLVED:
+            page.paragraph(
+                f"One {axis} cell holds most of the mass, and stars are taken as uniform within a cell. The "
+                f"median {axis} is known no better than that cell's width, however narrow its interval."
+            )
 
 
 def _stars(page: Page, result: Result) -> None:

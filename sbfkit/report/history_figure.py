@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from sbfkit.arrays import BoolArray
 from sbfkit.report import panels
 from sbfkit.report.style import BLUE, ORANGE, colour_bar, legend, new_figure
 from sbfkit.results import History, Result
@@ -23,6 +24,10 @@ def history_figure(result: Result) -> Figure:
     layers = [(history, BLUE, False)] + ([(truth, ORANGE, True)] if truth else [])
     in_mass = all(np.isfinite(layer.mass_per_born).all() for layer, _, _ in layers)
     parameter = _imf_parameter(result)
+    for ax in (rate, relation, plane, cumulative):
+        panels.age_axis(ax, history.age_edges)
+    for ax in (mdf,) if parameter else (mdf, slope):
+        panels.feh_axis(ax, history.feh_edges)
 
     for layer, colour, dashed in layers:
         panels.draw_steps(rate, layer.age_edges, layer.sfr if in_mass else layer.birth_rate, colour, dashed)
@@ -31,8 +36,7 @@ def history_figure(result: Result) -> Figure:
         if parameter is None:
             panels.draw_curve(slope, layer.feh_edges, layer.cumulative_mdf, colour, dashed)
     if parameter is None:
-        panels.feh_axis(slope, history.feh_edges)
-        panels.finish_fraction(slope, "Fraction below this [Fe/H]")
+        panels.finish_fraction(slope, "Fraction more metal-poor")
     else:
         panels.draw_density(slope, result.draws(parameter), BLUE)
         if parameter in result.true_values:
@@ -41,14 +45,11 @@ def history_figure(result: Result) -> Figure:
     _draw_plane(plane, result.map, truth)
     _draw_relation(relation, result.map, truth)
 
-    for ax in (rate, relation, plane, cumulative):
-        panels.age_axis(ax, history.age_edges)
     for ax in (relation, plane):
         ax.set(ylim=history.feh_edges[[0, -1]], ylabel="[Fe/H]")
-    panels.feh_axis(mdf, history.feh_edges)
     panels.finish_from_zero(rate, *(("SFR", "M☉ yr⁻¹") if in_mass else ("Stars born", "Gyr⁻¹")))
     panels.finish_from_zero(mdf, "Fraction per dex")
-    panels.finish_fraction(cumulative, "Fraction formed before this age")
+    panels.finish_fraction(cumulative, "Fraction older")
     legend(figure, _legend_entries(result))
     return figure
 
@@ -61,7 +62,7 @@ def history_caption(result: Result) -> str:
         "and its dispersion at each age, faint where almost no stars formed. Bottom: the MAP, the "
         "metallicity distribution, and the cumulative star-formation history."
         + (" Lines are geometric medians, and bands hold 16–84% of the draws." if result.sampled else "")
-        + (" The truth is orange; its contours enclose 68% and 95% of the stars." if result.truth else "")
+        + (" The truth is orange; its outlines hold 68% and 95% of the stars." if result.truth else "")
     )
 
 
@@ -89,15 +90,22 @@ def _draw_plane(ax: Axes, best: History, truth: History | None) -> None:
         return
     ranked = np.sort(truth.born[0], axis=None)[::-1]
     levels = ranked[np.searchsorted(np.cumsum(ranked) / ranked.sum(), [0.95, 0.68])]
-    # A border of empty cells closes the contours, and lets an axis of one cell have them.
-    x, y = (np.r_[e[0], (e[:-1] + e[1:]) / 2, e[-1]] for e in (truth.age_edges, truth.feh_edges))
-    below = [(level + ranked[ranked < level].max(initial=0)) / 2 for level in levels]
-    ax.contour(x, y, np.pad(truth.born[0].T, 1), np.unique(below), colors=ORANGE, linewidths=0.7)
+    for level, width in zip(levels, (0.5, 1.0), strict=True):
+        _outline(ax, truth, truth.born[0] >= level, width)
+
+
+def _outline(ax: Axes, grid: History, cells: BoolArray, width: float) -> None:
+    """Draw the sides that part the chosen cells from the rest."""
+    ages, metallicities = grid.age_edges, grid.feh_edges
+    age, feh = np.nonzero(np.diff(cells, axis=0, prepend=False, append=False))
+    ax.vlines(ages[age], metallicities[feh], metallicities[feh + 1], ORANGE, lw=width, capstyle="projecting")
+    age, feh = np.nonzero(np.diff(cells, axis=1, prepend=False, append=False))
+    ax.hlines(metallicities[feh], ages[age], ages[age + 1], ORANGE, lw=width, capstyle="projecting")
 
 
 def _draw_relation(ax: Axes, best: History, truth: History | None) -> None:
     edges = best.age_edges
-    for history, colour, place in [(best, BLUE, 0.4 if truth else 0.5), (truth, ORANGE, 0.65)]:
+    for history, colour, place in [(best, BLUE, 0.38 if truth else 0.5), (truth, ORANGE, 0.62)]:
         if history is None:
             continue
         ages = edges[:-1] + place * np.diff(edges)

@@ -150,6 +150,7 @@ def _draw_diagrams(axes: list[Axes], data: FloatArray, model: FloatArray, weight
         axes[2].set_visible(False)
     for ax in axes:
         ax.set(xlim=(left, right), ylim=(faint, bright))
+        ax.locator_params(axis="y", nbins=8)
 
 
 def _draw_counts(ax: Axes, data: FloatArray, model: FloatArray, weight: float, log: bool) -> None:
@@ -162,7 +163,7 @@ def _draw_counts(ax: Axes, data: FloatArray, model: FloatArray, weight: float, l
     ax.vlines(centres, counts - np.sqrt(counts), counts + np.sqrt(counts), INK, linewidth=0.6)
     ax.plot(centres[seen], counts[seen], "o", color=INK, markersize=2.4, mew=0)
     if log:
-        logarithmic(ax, ax.yaxis, 0.3, 2 * max(counts.max(), expected.max(), 2))
+        logarithmic(ax, ax.yaxis, 0.3 * max(counts.min(), 1), 2 * max(counts.max(), expected.max(), 2))
         ax.set_ylabel("Stars per bin")
     else:
         panels.finish_from_zero(ax, "Stars per bin")

@@ -33,15 +33,23 @@ def draw_steps(ax: Axes, edges: FloatArray, band: Band, colour: str, dashed: boo
 
 
 def draw_curve(ax: Axes, edges: FloatArray, band: Band, colour: str, dashed: bool = False) -> None:
-    """A value at each edge and linear between them, on any axis; shaded where it has an interval."""
-    x = np.linspace(edges[:-1], edges[1:], 8).T.ravel()
+    """A cumulative curve: linear between its edges, and level from there to the limits of the x axis."""
+    left, right = ax.get_xlim()
+    x: FloatArray = np.r_[
+        min(left, edges[0]), np.linspace(edges[:-1], edges[1:], 8).T.ravel(), max(right, edges[-1])
+    ]
     _draw(ax, x, [np.interp(x, edges, y) for y in _curves(band)], colour, dashed)
+
+
+def varies(draws: FloatArray) -> bool:
+    """Whether the draws differ by more than rounding, as the median along an axis of one cell does not."""
+    return bool(np.ptp(draws) > 1e-6 * np.abs(draws).max())
 
 
 def draw_density(ax: Axes, draws: FloatArray, colour: str) -> None:
     """A parameter's posterior as a histogram, or a line where it has only one value."""
-    if np.ptp(draws) == 0:
-        ax.axvline(draws.flat[0], color=colour, linewidth=1.1)
+    if not varies(draws):
+        ax.axvline(float(draws.mean()), color=colour, linewidth=1.1)
         return
     density, edges = np.histogram(draws, int(np.clip(np.sqrt(draws.size) / 2, 8, 30)), density=True)
     ax.stairs(density, edges, fill=True, color=colour, alpha=BAND_ALPHA, linewidth=0)

@@ -46,7 +46,8 @@ def diagnostics_figure(result: Result) -> Figure | None:
             ax.plot(draws, chain[draws], color=colour, linewidth=0.4, alpha=0.7)
         ax.margins(x=0)
         ax.locator_params(nbins=4)
-        ax.set(xlabel="Draw", ylabel=literal(label(name), 26))
+        ax.set_xlabel("Draw")
+        ax.set_ylabel(literal(label(name), 28), fontsize=SMALL_SIZE)
     if len(points):
         _draw_convergence(axes[-1], *points.T)
     return figure
@@ -57,11 +58,11 @@ def joint_figure(result: Result) -> Figure | None:
     names = _varying(result, with_nuisances=False)[:_MOST_JOINT]
     if (count := len(names)) < 2:
         return None
-    side = min(1.5, (WIDTH - 0.72) / count - 0.06)
+    side = min(1.5, (WIDTH - 0.73) / count - 0.06)
     figure, axes = new_figure(
         count,
         count,
-        width=count * (side + 0.06) + 0.66,
+        width=count * (side + 0.06) + 0.73,
         panel_height=side,
         gaps=(0.06, 0.06),
         top=0.12,
@@ -96,8 +97,7 @@ def _varying(result: Result, with_nuisances: bool) -> list[str]:
     nuisances = [name for prefix in _NUISANCES for name in result.parameters if name.startswith(prefix)]
     names = [name for name in result.parameters if name not in nuisances] + ["median_age_gyr", "median_feh"]
     names += nuisances if with_nuisances else []
-    # With one cell on an axis, its median differs between draws only by rounding.
-    return [name for name in names if np.ptp(result.draws(name)) > 1e-6 * np.abs(result.draws(name)).max()]
+    return [name for name in names if panels.varies(result.draws(name))]
 
 
 def _limits(draws: FloatArray, truth: float | None) -> tuple[float, float]:

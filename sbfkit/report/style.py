@@ -20,7 +20,7 @@ WIDTH = 7.2  # inches: two columns of a journal
 LABEL_SIZE, SMALL_SIZE = 8, 7
 
 _DPI = 200
-_LEFT, _RIGHT, _BOTTOM = 0.6, 0.12, 0.44  # inches
+_LEFT, _RIGHT, _BOTTOM = 0.62, 0.17, 0.44  # inches
 
 
 def new_figure(
@@ -41,7 +41,7 @@ def new_figure(
     """
     height = rows * panel_height + (rows - 1) * gaps[1] + top + _BOTTOM
     panel_width = (width - _LEFT - _RIGHT - (columns - 1) * gaps[0]) / columns
-    figure = Figure(figsize=(width, height), facecolor="white", layout="none")
+    figure = Figure(figsize=(width, height), facecolor="white")
     grid = figure.add_gridspec(
         rows,
         columns,
@@ -110,9 +110,9 @@ def colour_bar(ax: Axes, image: ScalarMappable, label: str) -> Colorbar:
 def logarithmic(ax: Axes, axis: Axis, low: float, high: float) -> None:
     """Make one axis logarithmic between these limits, with plain numbers at its ticks."""
     if axis is ax.xaxis:
-        ax.set(xscale="log", xlim=(low, high))
+        ax.set(xlim=(low, high), xscale="log")
     else:
-        ax.set(yscale="log", ylim=(low, high))
+        ax.set(ylim=(low, high), yscale="log")
     axis.set_major_locator(LogLocator(subs=(1,) if high / low > 300 else (1, 3), numticks=9))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda x, _: _logarithmic_tick(x)))

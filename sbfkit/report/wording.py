@@ -16,9 +16,9 @@ def number(value: float | None, precision: float | None = None) -> str:
     """`value` to the second digit of `precision`, or else to four digits; a dash if it is not known."""
     if value is None or not math.isfinite(value):
         return "–"
-    if not (precision and math.isfinite(precision)):
+    if precision is None or not 1e-9 * abs(value) < precision < math.inf:
         precision = abs(value) / 100 or 10
-    decimals = 1 - math.floor(math.log10(abs(precision)))
+    decimals = 1 - math.floor(math.log10(precision))
     if decimals > 8 or abs(value) >= 1e7:
         mantissa, exponent = f"{value:.2e}".split("e")
         text = f"{mantissa}×{power_of_ten(int(exponent))}"

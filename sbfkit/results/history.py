@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import numpy.typing as npt
 
 from sbfkit.arrays import FloatArray
 from sbfkit.results.intervals import Band
@@ -17,7 +16,7 @@ class History:
     `mass_per_born[draw]` is in M☉, and NaN where it is not known. Ages are lookback times in Gyr.
     """
 
-    born: npt.NDArray[np.floating]
+    born: FloatArray
     mass_per_born: FloatArray
     age_edges: FloatArray
     feh_edges: FloatArray

@@ -22,7 +22,8 @@ _REQUIRED = {
     "constant_data": ("age_edges", "feh_edges", "detected_fraction"),
 }
 _AGAIN = "Copy the result folder again, or repeat the fit."
-_MANY_ROWS = 1000  # from here on, Arrow reads and writes a table's rows: astropy does so in Python
+# Astropy reads and writes ECSV rows in Python. From these sizes on, Arrow does it.
+_MANY_ROWS, _MANY_BYTES = 1000, 2**20
 
 
 def json_ready(value: Any) -> Any:
@@ -107,6 +108,7 @@ def write_ecsv(table: Table, path: Path) -> None:
 def read_ecsv(path: Path) -> Table:
     """Read a table that `write_ecsv` wrote."""
     try:
-        return Table.read(path, format="ascii.ecsv", encoding="utf-8")
+        engine = "pyarrow" if path.stat().st_size >= _MANY_BYTES else "io.ascii"
+        return Table.read(path, format="ecsv", engine=engine)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read as ECSV ({error}). {_AGAIN}") from None

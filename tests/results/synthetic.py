@@ -74,7 +74,7 @@ def bulge(
         "imf_slope": rng.normal(-2.02, 0.04, shape),
         "distance_modulus": 14.5 + 0.02 * distance,
         "extinction_av": 0.1 - 0.008 * distance + rng.normal(0, 0.005, shape),
-        f"outlier_share_{name}": rng.gamma(3, 0.001, shape),
+        f"outlier_share_{name.replace('/', '_')}": rng.gamma(3, 0.001, shape),
         "prior_amplitude": rng.lognormal(2, 0.2, shape),
     }
     data = groups(0.94 * born, age_edges, feh_edges, rng.normal(0.8, 0.02, shape), **scalars)

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+from tests.results.synthetic import assemble, groups, plain
+
+EDGES = np.arange(8.0, 14)
+NORMAL = np.random.default_rng(0).normal(size=(2, 2000))
+
+
+@pytest.mark.parametrize(
+    ("born", "expected"),
+    [
+        ([[1], [1], [1], [2], [5]], "50% of the mass formed is in the oldest cell (12 to 13 Gyr)"),
+        ([[7], [1], [1], [1], [0]], "70% of the mass formed is in the youngest"),
+        ([[0, 0, 0, 1, 9]], "most metal-rich"),
+        ([[9, 1, 0, 0, 0]], "most metal-poor"),
+    ],
+)
+def test_a_pile_at_an_edge_is_named(born, expected):
+    ages, metallicities = (EDGES[: cells + 1] for cells in np.shape(born))
+    (warning,) = plain(born, ages, metallicities).warnings
+    assert expected in warning
+
+
+def test_a_wide_last_cell_or_a_single_cell_is_no_pile():
+    edges = np.geomspace(0.01, 14, 8)
+    assert plain(np.diff(edges)[:, None], edges, [0, 1]).warnings == []
+    assert plain([[5]], [1, 2], [0, 1]).warnings == []
+
+
+@pytest.mark.parametrize(
+    ("draws", "side"),
+    [
+        (0.1 * abs(NORMAL), "lower"),
+        (1 - 0.01 * abs(NORMAL), "upper"),
+        (np.ones((1, 1)), "upper"),
+        (0.02 + 0.003 * NORMAL, None),
+        (np.linspace(0, 1, 4000).reshape(2, -1), None),
+        (np.full((1, 1), 0.9), None),
+    ],
+)
+def test_a_pile_at_a_prior_limit(draws, side):
+    data = groups(np.ones((*draws.shape, 1, 1)), [1, 2], [0, 1], binary_fraction=draws)
+    data["posterior"]["binary_fraction"].attrs = {"lower": 0.0, "upper": 1.0}
+    found = [warning.split(",")[0] for warning in assemble(data).warnings]
+    assert found == ([f"binary_fraction piles up at its prior's {side} limit"] if side else [])
+
+
+def test_many_outliers_are_reported_after_the_fits_own_warnings():
+    shares = {"outlier_share_acs": 0.2, "outlier_share_wfc3": 0.01, "foreground_share_acs": 0.5}
+    given = ["Earlier."]
+    first, second = assemble(groups([[1]], [1, 2], [0, 1], **shares), {"warnings": given}).warnings
+    assert [first] == given
+    assert second.startswith('Outliers take 20% of the stars of "acs"')

@@ -112,14 +112,14 @@ def _in_plane(observed: Observed, blue: int, red: int) -> tuple[FloatArray, Floa
 
 def _limits(data: FloatArray, model: FloatArray, trim: float = 0) -> tuple[float, float]:
     """A range that holds the data, but for a share `trim` at each end, and nearly all of the model."""
-    ends = [np.quantile(x, [cut, 1 - cut]) for x, cut in ((data, trim), (model, 0.001)) if len(x)]
+    ends = [np.quantile(x, [cut, 1 - cut]) for x, cut in ((data, trim), (model, max(trim, 0.001))) if len(x)]
     low, high = (float(np.min(ends)), float(np.max(ends))) if ends else (0.0, 0.0)
     return (low, high) if high > low else (low - 0.5, high + 0.5)
 
 
 def _draw_diagrams(axes: list[Axes], data: FloatArray, model: FloatArray, weight: float) -> None:
-    (left, right), (bright, faint) = _limits(data[:, 0], model[:, 0], 0.001), _limits(data[:, 1], model[:, 1])
-    left, right = left - 0.08 * (right - left), right + 0.08 * (right - left)
+    (left, right), (bright, faint) = _limits(data[:, 0], model[:, 0], 0.005), _limits(data[:, 1], model[:, 1])
+    left, right = left - 0.15 * (right - left), right + 0.15 * (right - left)
     bright, faint = bright - 0.03 * (faint - bright), faint + 0.03 * (faint - bright)
     # Both panels are thinned alike, so that their densities compare by eye.
     shown = min(1.0, _MOST_POINTS / len(data), 1 / weight)
@@ -133,7 +133,7 @@ def _draw_diagrams(axes: list[Axes], data: FloatArray, model: FloatArray, weight
         title(ax, name if shown == 1 else f"{name} ({100 * shown:.2g}% shown)")
     if len(model):
         bins = int(np.clip(1.6 * len(data) ** (1 / 3), 10, 60))
-        edges = [np.linspace(left, right, bins + 1), np.linspace(bright, faint, bins + 1)]
+        edges = [np.linspace(left, right, 3 * bins // 2 + 1), np.linspace(bright, faint, bins + 1)]
         sigmas = significance(np.histogramdd(data, edges)[0], np.histogramdd(model, edges)[0], weight)
         image = axes[2].imshow(
             sigmas.T,

@@ -80,7 +80,7 @@ def test_an_unmodelled_clump_shows_at_its_place_in_the_residuals():
     assert sigmas[row, column] > 0
     assert (row, column) == (
         -bright / (faint - bright) * len(sigmas) // 1,
-        (0.5 - left) / (right - left) * len(sigmas) // 1,
+        (0.5 - left) / (right - left) * sigmas.shape[1] // 1,
     )
 
 

@@ -25,7 +25,7 @@ class ArtificialStarCompleteness(Completeness, InjectionSource):
         bound = self.model_copy()
         tests = bound._injections = self._tests(survey, noise)
         bound._recovery = Recovery.fit(tests.true, tests.recovered, reach.exhausted(tests))
-        reach.check_catalog(tests, survey, bound._recovery.probability)
+        reach.check_catalog(tests, survey)
         return bound
 
     def probability(self, magnitudes: Magnitudes) -> FloatArray:

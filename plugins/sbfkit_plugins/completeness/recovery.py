@@ -64,7 +64,9 @@ def _logistic_regression(splines: list[Spline], recovered: BoolArray) -> list[Fl
     penalty = _STIFFNESS * block_diag(*(spline.roughness for spline in splines)) + _RIDGE * np.eye(sum(sizes))
 
     def evaluate(coefficients: FloatArray) -> tuple[list[FloatArray], FloatArray, float]:
-        terms = [spline.basis @ coefficients[part] for spline, part in zip(splines, parts, strict=True)]
+        terms: list[FloatArray] = [
+            spline.basis @ coefficients[part] for spline, part in zip(splines, parts, strict=True)
+        ]
         log_odds = np.sum([term[spline.bins] for spline, term in zip(splines, terms, strict=True)], axis=0)
         loss = np.logaddexp(0, np.where(recovered, -log_odds, log_odds)).sum()
         return terms, expit(log_odds), float(loss + coefficients @ penalty @ coefficients / 2)

@@ -24,7 +24,7 @@ class Marcs(Corrections):
     alpha: Literal["auto"] | AlphaSet = Field(
         default="auto",
         description='[α/Fe]: "m04", "p00" and "p04" are −0.4, 0 and +0.4, and "std" falls from +0.4 at '
-        '[Fe/H] = −1 to 0 at solar. "auto" follows the isochrones where they state it, and is "std" otherwise.',
+        '[Fe/H] = −1 to 0 at solar. "auto" follows the isochrones if they state it, or else is "std".',
     )
 
     references: ClassVar[tuple[str, ...]] = (

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, get_args
 
@@ -34,7 +35,7 @@ def fit(download: Download, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for alpha in get_args(AlphaSet):
         series: dict[str, Any] = {}
-        solvers: list[FloatArray] = []
+        solvers: list[Callable[[FloatArray], FloatArray]] = []
         for band in download.bands("vega"):
             lattice = download.lattice(band, "vega", alpha)
             limits = lattice.axes.limits.tolist()
@@ -46,30 +47,29 @@ def fit(download: Download, folder: Path) -> None:
             ):
                 raise InputError(f'{band} in the set "{alpha}" lacks tables that others have. Add them.')
             solvers = solvers or [_solver(lattice.axes, degree) for degree in DEGREES]
-            parts = [solver @ _thinned(term) for solver, term in zip(solvers, lattice.terms, strict=False)]
+            parts = [solver(term) for solver, term in zip(solvers, lattice.terms, strict=False)]
             series[band.replace("/", "_")] = np.concatenate(parts).astype(np.float32)
         np.savez_compressed(folder / f"{alpha}.npz", **series)
     (folder / "index.json").write_text(json.dumps(index, indent=1) + "\n", encoding="utf-8")
 
 
-def _thinned(values: FloatArray) -> FloatArray:
-    """The nodes that are fitted, as rows. They outnumber the tables', so no series swings between those."""
-    return values[:, ::2, ::2].reshape(-1, *values.shape[3:])
-
-
-def _solver(axes: Axes, degree: int) -> FloatArray:
-    """The matrix that turns values at the fitted nodes into weighted least-squares coefficients."""
+def _solver(axes: Axes, degree: int) -> Callable[[FloatArray], FloatArray]:
+    """Weighted least squares on the lattice, which is so fine that no series swings between its nodes."""
     feh, log_g, log_teff = np.meshgrid(*axes.nodes, indexing="ij")
     teff = 10**log_teff
-    weight = _thinned(
-        np.where(occupied(feh, log_g, teff), np.where(teff < 3900, _COOL_WEIGHT, 1), _EMPTY_WEIGHT)
-    )
-    nodes = _thinned(np.moveaxis(np.indices(feh.shape, dtype=float), 0, -1)).astype(int)
-    design = np.ones((len(nodes), len(orders(degree))))
-    for polynomials, node, order in zip(basis(axes, degree), nodes.T, orders(degree).T, strict=True):
-        design *= polynomials[node][:, order]
-    weighted = design.T * weight
-    return np.asarray(np.linalg.inv(weighted @ design) @ weighted)
+    weight = np.where(occupied(feh, log_g, teff), np.where(teff < 3900, _COOL_WEIGHT, 1), _EMPTY_WEIGHT)
+    polynomials, terms = basis(axes, degree), orders(degree).T
+    # The basis is a product over the axes, so the normal equations are summed one axis at a time.
+    pairs = [(each[:, :, None] * each[:, None]).reshape(len(each), -1) for each in polynomials]
+    normal = _project(weight, pairs)[tuple(order[:, None] * (degree + 1) + order for order in terms)]
+    inverse = np.linalg.inv(normal)
+    return lambda values: inverse @ _project(weight * values, polynomials)[tuple(terms)]
+
+
+def _project(values: FloatArray, functions: list[FloatArray]) -> FloatArray:
+    for each in functions:
+        values = np.tensordot(values, each, axes=(0, 0))
+    return values
 
 
 def _offsets(download: Download, band: str) -> dict[str, float]:

@@ -1,18 +1,15 @@
 """Whether artificial stars reach as far as the cuts, the catalog and the models do."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from sbfkit.plugin import BoolArray, FloatArray, InputError, Magnitudes, Survey, warn
 from sbfkit_plugins.noise.injections import Injections
 
-MARGIN = 0.25
-"""How far, in magnitudes, the tests are trusted beyond their ends."""
-
+_MARGIN = 0.25  # How far, in magnitudes, the tests are trusted beyond their ends.
 _ABOUT_ZERO = 0.1
 _FAINTEST_TESTS = 50
 _STRAY_SHARE, _STRAY_COUNT = 0.002, 3  # So few stars beyond the tests do not stop a fit.
+_STEP, _PLAINLY_MISSING = 0.2, 20
 _GAP = 0.5
 _MOST_POINTS = 20_000
 
@@ -29,18 +26,19 @@ def check_cuts(tests: Injections, survey: Survey) -> None:
     for band, (brightest, faintest), empty in zip(survey.bands, ends, exhausted(tests), strict=True):
         bright_cut, faint_cut = survey.cuts.get(band, (-np.inf, np.inf))
         span = f"the artificial stars of {tests.name}, which span {brightest:.2f} to {faintest:.2f} in {band}"
-        if faintest + MARGIN < faint_cut < np.inf or bright_cut > faintest or faint_cut < brightest:
+        if faintest + _MARGIN < faint_cut < np.inf or bright_cut > faintest or faint_cut < brightest:
             unlimited = ", or at inf to go as deep as the survey does" if empty else ""
             raise InputError(
-                f"the cuts [{bright_cut:g}, {faint_cut:g}] reach past {span}. Cut within that range{unlimited}."
+                f"the cuts [{bright_cut:g}, {faint_cut:g}] reach past {span}. "
+                f"Cut within that range{unlimited}."
             )
         if survey.stars is None:
             continue
         stars = survey.stars[band]
         allowed = max(_STRAY_COUNT, _STRAY_SHARE * stars.size)
         beyond = {
-            "brighter": stars < brightest - MARGIN,
-            "fainter": (stars > faintest + MARGIN) & (not empty),
+            "brighter": stars < brightest - _MARGIN,
+            "fainter": (stars > faintest + _MARGIN) & (not empty),
         }
         for side, outside in beyond.items():
             if outside.sum() > allowed:
@@ -50,24 +48,26 @@ def check_cuts(tests: Injections, survey: Survey) -> None:
                 )
 
 
-def check_catalog(tests: Injections, survey: Survey, probability: Callable[[FloatArray], FloatArray]) -> None:
-    """Warn if the catalog ends abruptly where artificial stars are still recovered."""
+def check_catalog(tests: Injections, survey: Survey) -> None:
+    """Warn if the catalog ends abruptly at magnitudes where artificial stars are still measured."""
     if survey.stars is None:
         return
     stars = survey.stars.values[np.isfinite(survey.stars.values).all(axis=1)]
     if not len(stars):
         return
-    step = 0.2
-    for band, magnitude in zip(survey.bands, stars.T, strict=True):
-        last = stars[magnitude > magnitude.max() - step]
-        # As many stars again should lie one step fainter, less those that the cuts and the tests lose.
-        kept = np.minimum(probability(last + step) / np.maximum(probability(last), 1e-9), 1)
-        expected = kept[_passes(last + step, survey)].sum()
-        if expected > max(25, len(last) / 2):
+    for band, magnitude, measured in zip(
+        survey.bands, stars.T, tests.measured[tests.recovered].T, strict=True
+    ):
+        end = magnitude.max()
+        last = stars[magnitude > end - _STEP]
+        # As many stars again should lie one step fainter, less those that the tests and the cuts lose.
+        before, after = np.histogram(measured, end + _STEP * np.arange(-1, 2))[0]
+        expected = _passes(last + _STEP, survey).sum() * min(after / max(before, 1), 1)
+        if expected > max(_PLAINLY_MISSING, len(last) / 4):
             warn(
-                f"The catalog ends abruptly at {band} = {magnitude.max():.2f}, but {tests.name} recovers "
-                f"fainter stars: about {expected:.0f} more were expected within {step} mag. The two seem not "
-                "to have had the same cuts. Put the catalog's limit in `cuts`."
+                f"The catalog ends abruptly at {band} = {end:.2f}, but {tests.name} recovers fainter stars: "
+                f"about {expected:.0f} more were expected within {_STEP} mag. The two seem not to have had "
+                "the same cuts. Put the catalog's limit in `cuts`."
             )
 
 
@@ -77,7 +77,7 @@ def check_models(tests: Injections, models: Magnitudes) -> None:
 
     points = models.values[:: -(-len(models) // _MOST_POINTS) or 1]
     distance, _ = KDTree(tests.true).query(points, p=np.inf, distance_upper_bound=_GAP)
-    far = np.isinf(distance) | (points > tests.true.max(axis=0) + MARGIN).any(axis=1)
+    far = np.isinf(distance) | (points > tests.true.max(axis=0) + _MARGIN).any(axis=1)
     if far.sum() > 0.01 * len(points):
         ranges = zip(models.bands, points[far].min(axis=0), points[far].max(axis=0), strict=True)
         region = ", ".join(f"{band} {low:.1f} to {high:.1f}" for band, low, high in ranges)

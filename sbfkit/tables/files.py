@@ -5,12 +5,12 @@ import gzip
 import zlib
 from pathlib import Path
 
-from sbfkit.errors import InputError, suggest
+from sbfkit.errors import InputError, located, suggest
 
 MAX_BYTES = 4 * 2**30
 """The largest file, on disk or unpacked."""
 MAX_EXPANSION = 200
-"""How many times its size a gzip file may unpack to. Real catalogs reach about 10."""
+"""How many times its size a gzip file may unpack to."""
 MAX_ROWS = 50_000_000
 MAX_COLUMNS = 20_000
 MAX_CELLS = 500_000_000
@@ -34,9 +34,14 @@ _MARKS = {
 }
 
 
-def check_size(rows: int, columns: int) -> None:
-    """Raise `InputError` if a table of this shape is too large. Call it before building the table."""
-    limits = (rows, MAX_ROWS, "rows"), (columns, MAX_COLUMNS, "columns"), (rows * columns, MAX_CELLS, "cells")
+def check_size(rows: int, columns: int, unpacked_bytes: int = 0) -> None:
+    """Raise `InputError` if a table of this size is too large. Call it before building the table."""
+    limits = [
+        (rows, MAX_ROWS, "rows"),
+        (columns, MAX_COLUMNS, "columns"),
+        (rows * columns, MAX_CELLS, "cells"),
+        (unpacked_bytes, MAX_BYTES, "bytes"),
+    ]
     for count, limit, what in limits:
         if count > limit:
             raise InputError(
@@ -73,11 +78,8 @@ def _size(path: Path) -> int:
     if not path.is_file():
         raise InputError(f"{path}: this is a folder or a device. Give the path of a file.")
     size = path.stat().st_size
-    if size > MAX_BYTES:
-        raise InputError(
-            f"{path.name}: the file has {size:,} bytes, and the limit is {MAX_BYTES:,}. "
-            "Save only the rows and columns that the fit needs."
-        )
+    with located(path.name):
+        check_size(0, 0, size)
     return size
 
 
@@ -101,10 +103,8 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     Without a mark or an `encoding`, it is UTF-8, UTF-16 or else Windows-1252. Raises `InputError`.
     """
     content = read_bytes(Path(path))
-    try:
+    with located(Path(path).name):
         return decode(content, encoding)
-    except InputError as error:
-        raise InputError(f"{Path(path).name}: {error}") from None
 
 
 def decode(content: bytes, encoding: str | None = None) -> str:

@@ -1,5 +1,6 @@
 """The rows of a table that are still in use, and the count of those that are not."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -143,7 +144,8 @@ class Rows:
         numbers, wrong = as_numbers(cells)
         if wrong.any():
             cell = cells[wrong][0]
-            mark = " If its mark is the decimal one, set `decimal` to it." if {*",."} & {*cell} else ""
+            marked = re.match(r"[+-]?\d*,\d|.* decimal commas", cell)
+            mark = " If this is how the file writes fractions, set `decimal`." if marked else ""
             raise InputError(
                 f'{self.label}: row {self.row_numbers[wrong][0]}, column "{self.names[index]}": '
                 f"{cell[:60]!r} is not a number. Correct it, or leave the cell empty.{mark}"

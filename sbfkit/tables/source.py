@@ -85,7 +85,9 @@ class Source(Section):
 
         rows = self.model_copy(update={"where": {}}).read()
         table = Table()
-        for name, cells in zip(rows.names, rows.columns.cells, strict=True):
+        columns = zip(rows.names, rows.columns.cells, strict=True)
+        # Numbers go first, because a row that starts with a name such as "#3" would be a comment.
+        for name, cells in sorted(columns, key=lambda column: column[1].dtype.kind == "O"):
             if cells.ndim == 1:
                 table[name] = cells.astype(str) if cells.dtype.kind == "O" else cells
         table.meta.update(_plain(dict(rows.meta)))

@@ -1,11 +1,10 @@
 """Formats whose files can hold several tables: FITS, VOTable and HDF5."""
 
 import io
+import math
 import re
 from collections.abc import Mapping
 from typing import Any, Literal
-
-import numpy as np
 
 from sbfkit.plugin import Columns, Format, InputError, TableFile, check_size, columns_of
 from sbfkit_plugins.formats.guard import parsing
@@ -64,9 +63,8 @@ class VOTable(Format):
         declared = [int(count) for count in re.findall(r"""\bnrows\s*=\s*["']\s*(\d{1,30})""", file.text)]
         rows = max([file.text.count("<TR>"), *declared])
         sizes = re.findall(r"""\barraysize\s*=\s*["']([\dx]{1,40})""", file.text)
-        check_size(rows, len(re.findall(r"<FIELD\b", file.text)))
-        for size in sizes:
-            check_size(max(rows, 1) * int(np.prod([float(n or 1) for n in size.split("x")])) // 100, 1)
+        cells = sum(math.prod(int(length or 1) for length in size.split("x")) for size in sizes)
+        check_size(rows, len(re.findall(r"<FIELD\b", file.text)), 4 * max(rows, 1) * cells)
         # The text is decoded already, so its declared encoding no longer holds.
         content = re.sub(r"\A\s*<\?xml[^>]*>", "", file.text).encode()
         with parsing("VOTable"):
@@ -95,8 +93,8 @@ class Hdf5(Format):
                 raise InputError("the table's data are in other files. Save it with its rows inside.")
             if len({len(dataset) for dataset in datasets}) > 1:
                 raise InputError("the group's datasets differ in length. Save the catalog in its own group.")
-            # Compression hides the size, so a wide field counts as the many numbers that it has room for.
-            check_size(len(datasets[0]), sum(-(-dataset.dtype.itemsize // 8) for dataset in datasets))
+            width = len(datasets[0].dtype.names or datasets)
+            check_size(len(datasets[0]), width, sum(dataset.nbytes for dataset in datasets))
             if fields := datasets[0].dtype.names:
                 records = datasets[0][()]
                 return with_masks({name: records[name] for name in fields})

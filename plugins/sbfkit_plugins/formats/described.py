@@ -20,7 +20,7 @@ def _read_with_astropy(file: TableFile, reader_name: str, readme: str | None = N
     check_size(file.text.count("\n"), 1)
     with parsing(reader_name.upper()):
         options = {"readme": readme.split("\n")} if readme else {}
-        reader = ascii.get_reader(reader_cls=getattr(ascii, reader_name), **options)
+        reader = ascii.get_reader(reader_cls=getattr(ascii, reader_name), fill_values=[("", "0")], **options)
         reader.data.table_name = file.path.name.removesuffix(".gz")
         # As lines, because astropy takes a short string for a path or an address.
         return columns_of(reader.read([line for line in file.text.split("\n") if line.strip()]))
@@ -37,7 +37,7 @@ class Ecsv(Format):
     def read(self, file: TableFile) -> Columns:
         from astropy.table.meta import get_header_from_yaml
 
-        # astropy reads the header. Its reader of the rows is ten times slower than the one for plain text.
+        # astropy reads only the header: its reader of the rows is slow on large catalogs.
         first = re.search(r"^[ \t]*[^#\s].*", file.text, re.M)
         if first is None or not self.recognises(file):
             raise InputError('this is not ECSV: it needs "# %ECSV", then column names. Check `format`.')

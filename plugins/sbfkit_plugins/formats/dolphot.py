@@ -59,7 +59,7 @@ class Dolphot(Format):
 def _described(path: Path) -> list[str]:
     names: list[str] = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
-        if line.strip():
+        if line.strip() and not line.startswith("#"):
             place, _, description = line.strip().partition(". ")
             if place != str(len(names) + 1) or not description:
                 raise InputError(

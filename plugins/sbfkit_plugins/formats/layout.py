@@ -7,13 +7,20 @@ from dataclasses import dataclass
 from itertools import islice
 
 from sbfkit.plugin import InputError, TableFile, cell_number, check_size
-from sbfkit_plugins.formats.splitting import BLANKS, COMMA_NUMBER, POINT_NUMBER, split_line
+from sbfkit_plugins.formats.splitting import (
+    BLANKS,
+    COMMA_NUMBER,
+    COMMENT,
+    POINT_NUMBER,
+    SHEET_ERROR,
+    split_line,
+)
 
 _SAMPLE_LINES = 200
 _LONGEST_LINE = 1_000_000
 _UNIT = re.compile(
-    r"[\[(].*[\])]|[-=_+ ]*|(m?mags?|magnitudes?|vega|ab|(vega|ab|st) ?mag|dex|deg|degrees?|rad|arcsec|arcmin"
-    r"|mas|pix|pixels?|px|[kmg]?(yr|pc)|km|[mun]?jy|counts?|adu|m_?sun|solmass|units?|none)(/\w+)?",
+    r"[\[(].*[\])]|[-=_+: ]{3,}|(m?mags?|magnitudes?|vega|ab|(vega|ab|st) ?mag|dex|deg|degrees?|rad|arcsec"
+    r"|arcmin|mas|pix|pixels?|px|[kmg]?(yr|pc)|km|[mun]?jy|counts?|adu|m_?sun|solmass|units?)(/\w+)?",
     re.I,
 )
 
@@ -44,7 +51,7 @@ def find_layout(file: TableFile) -> Layout:
         raise InputError("there are no rows of data. Check that the file was saved whole.")
     # Titles and headers come first, so the later lines show best what a row is like.
     later = [line.text for line in plain[len(plain) // 2 :]]
-    delimiter = file.delimiter or (declared[1] if declared else _delimiter(later))
+    delimiter = file.delimiter or (declared[1] if declared else _delimiter(plain[0].text, later))
     rows = [split_line(text, delimiter) for text in later]
     width = _usual_width(rows)
     check_size(1, width)
@@ -60,9 +67,11 @@ def find_layout(file: TableFile) -> Layout:
                 "If it is, set `delimiter` and `header_line`."
             )
         above = [line for line in lines if line.number < first.number]
-        names, skip = _header(above, delimiter, width) if file.header_line is None else (None, 0)
+        names, skip = _header(above, delimiter, width, numeric) if file.header_line is None else (None, 0)
         if names is None:
-            skip = first.number - 1
+            # Rows with many gaps can come before the first sure one.
+            starts = (line for line in plain if _is_row(split_line(line.text, delimiter), width, numeric))
+            skip = min(next(starts, first).number, first.number) - 1
     return Layout(delimiter, file.decimal or _decimal(rows), len(names) if names else width, names, skip)
 
 
@@ -76,14 +85,15 @@ def _sample(text: str, start: int) -> list[_Line]:
         if plain == _SAMPLE_LINES or (len(cut) < len(text) and not line.endswith("\n")):
             break
         if line.strip().strip(',;|"\t '):
-            comment = bool(re.match(r"\s*#(?!N/A|[A-Z/0]+[!?])", line))
+            comment = bool(re.match(COMMENT, line)) and not re.match(SHEET_ERROR, line)
             lines.append(_Line(number, line.lstrip().lstrip("#") if comment else line, comment))
             plain += not comment
     return [_Line(line.number, line.text.rstrip("\n"), line.comment) for line in lines]
 
 
 def _usual_width(rows: list[list[str]]) -> int:
-    return Counter(map(len, rows)).most_common(1)[0][0]
+    counts = Counter(map(len, rows))
+    return max(counts, key=lambda width: (counts[width], width))
 
 
 def _is_number(cell: str) -> bool:
@@ -91,8 +101,8 @@ def _is_number(cell: str) -> bool:
     return number is not None and number == number
 
 
-def _delimiter(lines: list[str]) -> str:
-    """The delimiter that lays bare the most numbers. Of equals, the one least likely inside a cell."""
+def _delimiter(top: str, lines: list[str]) -> str:
+    """Of the delimiters that lay bare numbers in `lines`, the one least likely to stand inside a cell."""
 
     def numbers(delimiter: str) -> int:
         rows = [split_line(line, delimiter) for line in lines]
@@ -103,7 +113,7 @@ def _delimiter(lines: list[str]) -> str:
     found = {delimiter: numbers(delimiter) for delimiter in (";", "\t", "|", ",", BLANKS)}
     # Decimal commas, and blanks inside names or dates, would lay bare numbers that are none.
     for delimiter in ";", "\t", "|":
-        if found[delimiter] > 0 and (delimiter != "\t" or _tabs_alone(lines)):
+        if found[delimiter] > 0 and (delimiter != "\t" or _tabs_alone(top, lines)):
             return delimiter
     words = [word for line in lines for word in line.split() if "," in word]
     if found[BLANKS] > 0 and all(re.fullmatch(COMMA_NUMBER, word) for word in words):
@@ -111,9 +121,12 @@ def _delimiter(lines: list[str]) -> str:
     return "," if found[","] > 0 else BLANKS
 
 
-def _tabs_alone(lines: list[str]) -> bool:
+def _tabs_alone(top: str, lines: list[str]) -> bool:
     """Whether each tab ends a cell. Otherwise tabs only line up the columns, as spaces do."""
-    if len({line.count("\t") for line in lines}) > 1 and len({len(line.split()) for line in lines}) == 1:
+    even_by_blanks = len({len(line.split()) for line in lines}) == 1
+    if len(top.split()) == len(lines[0].split()):
+        lines = [top, *lines]
+    if even_by_blanks and len({line.count("\t") for line in lines}) > 1:
         return False
     cells = (cell.split() for line in lines for cell in line.split("\t"))
     return not any(
@@ -127,24 +140,39 @@ def _decimal(rows: list[list[str]]) -> str:
     return "," if commas and not any(re.fullmatch(POINT_NUMBER, cell) for cell in cells) else "."
 
 
+def _words(cells: list[str], numeric: list[int]) -> int:
+    """How many of the columns that hold numbers hold other text in this line."""
+    return sum(cell_number(cells[index].replace(",", ".")) is None for index in numeric if index < len(cells))
+
+
 def _is_data(cells: list[str], numeric: list[int]) -> bool:
-    """Whether a line is a row, even a damaged one, rather than a title or a header."""
-    if cells and all(_is_number(cell) or cell_number(cell) is not None for cell in cells):
-        return not all(_UNIT.fullmatch(cell) for cell in cells)
-    telling = [cells[index] for index in numeric if index < len(cells)]
-    numbers = sum(map(_is_number, telling))
-    words = sum(cell_number(cell.replace(",", ".")) is None for cell in telling)
-    return (
-        numbers > 0
-        and numbers >= words
-        and 2 * (numbers + words) > len(numeric) > 0
-        and (words == 0 or any(_is_number(cell) and not cell.isdecimal() for cell in telling))
-    )
+    """Whether a line is surely a row, if perhaps a damaged one, rather than a title or a header."""
+    if _is_units(cells) or _is_numbering(cells):
+        return False
+    if not _words(cells, list(range(len(cells)))):
+        return True
+    numbers = [cells[index] for index in numeric if index < len(cells) and _is_number(cells[index])]
+    words = _words(cells, numeric)
+    # A title can hold a year or a count, but seldom a fraction.
+    plausible = not words or (len(numbers) >= words and not all(map(str.isdecimal, numbers)))
+    return plausible and 2 * (len(numbers) + words) > len(numeric)
+
+
+def _is_row(cells: list[str], width: int, numeric: list[int]) -> bool:
+    return len(cells) == width and not (_words(cells, numeric) or _is_units(cells) or _is_numbering(cells))
+
+
+def _is_numbering(cells: list[str]) -> bool:
+    """Whether a line counts the columns from 0, as pandas does for those without names."""
+    named = cells[1:] if cells[:1] == [""] else cells
+    return len(named) > 1 and named == [str(place) for place in range(len(named))]
 
 
 def _is_units(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    return not any(map(_is_number, cells)) and 2 * sum(bool(_UNIT.fullmatch(c)) for c in filled) > len(filled)
+    """Whether a line holds units, or is a rule."""
+    telling = [cell for cell in cells if cell not in ("", "-", "--")]
+    units = sum(bool(_UNIT.fullmatch(cell)) for cell in telling)
+    return 2 * units > len(telling) and not any(map(_is_number, cells))
 
 
 def _stated_header(lines: list[_Line], number: int, delimiter: str) -> tuple[list[str], int]:
@@ -163,27 +191,27 @@ def _after_units(lines: list[_Line], delimiter: str) -> int:
     return last
 
 
-def _header(above: list[_Line], delimiter: str, width: int) -> tuple[list[str] | None, int]:
+def _header(
+    above: list[_Line], delimiter: str, width: int, numeric: list[int]
+) -> tuple[list[str] | None, int]:
     """The names among the lines above the data, and the number of lines that they and their units end."""
 
-    def merit(line: _Line) -> tuple[bool, bool, bool, bool, int]:
+    def merit(line: _Line) -> tuple[bool, bool, bool, int]:
         cells = split_line(line.text, delimiter)
-        words = sum(cell_number(cell) is None for cell in cells)
         units = _is_units(cells)
         # Of lines that fit equally, a title comes before the names, and units after them.
-        return (
-            not units,
-            2 * words >= width,
-            not line.comment,
-            len(cells) == width,
-            line.number * (-1) ** units,
-        )
+        order = -line.number if units else line.number
+        return 2 * _words(cells, numeric) > len(numeric), not units, not line.comment, order
 
-    fitting = [line for line in above if len(split_line(line.text, delimiter)) == width]
-    fitting = [line for line in fitting if re.search(r"[^\W_]", line.text)]
+    split = {line: split_line(line.text, delimiter) for line in above}
+    fitting = [
+        line
+        for line, cells in split.items()
+        if len(cells) == width and (_words(cells, numeric) or _is_numbering(cells))
+    ]
     if not fitting:
-        for line in [line for line in above if not line.comment][-1:]:
-            count = len(split_line(line.text, delimiter))
+        for line in [line for line in above if not line.comment and len(split[line]) != width][-1:]:
+            count = len(split[line])
             raise InputError(
                 f"line {line.number} has {count} cells, but the rows below it have {width}. If it is the "
                 "header, name every column, or set `delimiter`. If no line is, set `header_line = 0`."

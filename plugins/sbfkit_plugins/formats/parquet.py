@@ -24,9 +24,8 @@ class Parquet(Format):
         with parsing("Parquet"):
             stored = parquet.ParquetFile(pa.BufferReader(file.content))
             shape = stored.metadata
-            check_size(shape.num_rows, shape.num_columns)
             unpacked = sum(shape.row_group(group).total_byte_size for group in range(shape.num_row_groups))
-            check_size(unpacked // 800, 100)
+            check_size(shape.num_rows, shape.num_columns, unpacked)
             table = stored.read(use_threads=False)
             if len(set(table.column_names)) < table.num_columns:
                 raise InputError("two columns have one name. Save the table with a name for each.")

@@ -12,6 +12,9 @@ from sbfkit.plugin import Cells, InputError, IntArray, check_size
 
 BLANKS = " "
 """The delimiter that stands for any run of spaces and tabs."""
+COMMENT = r"^\s*#"
+SHEET_ERROR = r"^\s*#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)"
+"""Cells of a spreadsheet, which do not make their line a comment."""
 COMMA_NUMBER = r"[+\-−]?[0-9]*,[0-9]+([eEdD][+-]?[0-9]+)?"
 POINT_NUMBER = r"[+\-−]?[0-9]*\.[0-9]+([eEdD][+-]?[0-9]+)?"
 
@@ -75,12 +78,8 @@ def split_rows(text: str, skip: int, delimiter: str, width: int, decimal: str = 
     import pyarrow.compute as pc
 
     check_size(text.count("\n") - skip, width)
-    check_size(text.count(delimiter) // 20_000 if delimiter != BLANKS else 0, 20_000)
     lines = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()[skip:]
-    # "#N/A" is a spreadsheet's missing value and "#DIV/0!" its error, not comments.
-    comment = pc.and_not(
-        pc.match_substring_regex(lines, r"^\s*#"), pc.match_substring_regex(lines, r"^\s*#(N/A|[A-Z/0]+[!?])")
-    )
+    comment = pc.and_not(*(pc.match_substring_regex(lines, start) for start in (COMMENT, SHEET_ERROR)))
     blank = pc.equal(pc.utf8_trim(lines, f" \t\f\xa0{delimiter}" + '"' * (delimiter != BLANKS)), "")
     keep = pc.invert(pc.or_(comment, blank))
     numbers = np.flatnonzero(keep.to_numpy(zero_copy_only=False)) + skip + 1
@@ -105,13 +104,15 @@ def _split_quoted(lines: list[str], numbers: IntArray, delimiter: str) -> tuple[
     import pyarrow as pa
 
     reader = _reader(lines, delimiter)
-    rows, starts = [], [0]
+    cells: list[str] = []
+    ends, starts = [0], [0]
     try:
         for row in reader:
-            rows.append(tuple(row))
+            cells += row
+            ends.append(len(cells))
             starts.append(reader.line_num)
     except csv.Error as error:
         raise InputError(
             f"line {numbers[starts[-1]]} has a quotation mark out of place ({error}). Close or remove it."
         ) from None
-    return pa.array(rows, pa.list_(pa.large_string())), numbers[starts[:-1]]
+    return pa.LargeListArray.from_arrays(ends, pa.array(cells, pa.large_string())), numbers[starts[:-1]]

@@ -2,7 +2,7 @@
 
 import argparse
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, get_args
 
@@ -66,7 +66,7 @@ def _solver(axes: Axes, degree: int) -> Callable[[FloatArray], FloatArray]:
     return lambda values: inverse @ _project(weight * values, polynomials)[tuple(terms)]
 
 
-def _project(values: FloatArray, functions: list[FloatArray]) -> FloatArray:
+def _project(values: FloatArray, functions: Sequence[FloatArray]) -> FloatArray:
     for each in functions:
         values = np.tensordot(values, each, axes=(0, 0))
     return values

@@ -60,8 +60,8 @@ class Source(Section):
     @field_validator("format")
     @classmethod
     def _check_format(cls, kind: str | None) -> str | None:
-        if kind is not None and kind not in registry.kinds(Format):
-            raise ValueError(f'no format of kind "{kind}". {suggest(kind, registry.kinds(Format))}')
+        if kind is not None and kind not in _kinds():
+            raise ValueError(f'no format of kind "{kind}". {suggest(kind, _kinds())}')
         return kind
 
     def read(self) -> Rows:
@@ -105,17 +105,20 @@ class Source(Section):
         with located(self.path.name):
             chosen = next((each for each in self._formats() if self.format or each.recognises(file)), None)
             if chosen is None:
-                raise InputError(
-                    f"its format is unknown. Set `format`. {suggest('', registry.kinds(Format))}"
-                )
+                raise InputError(f"its format is unknown. Set `format`. {suggest('', _kinds())}")
             columns = chosen.read(file)
             check_size(columns.length, len(columns.names))
         return columns
 
     def _formats(self) -> list[Format]:
-        kinds = registry.kinds(Format)
+        kinds = _kinds()
         formats = [kinds[kind](kind=kind) for kind in ([self.format] if self.format else kinds)]
         return sorted(formats, key=lambda format: format.last_resort)
+
+
+def _kinds() -> dict[str, type[Format]]:
+    interface: Any = Format
+    return registry.kinds(interface)
 
 
 def _plain(value: Any) -> Any:

@@ -57,6 +57,7 @@ def find_layout(file: TableFile) -> Layout:
     check_size(1, width)
     rows = [row for row in rows if len(row) == width]
     numeric = [index for index in range(width) if any(_is_number(row[index]) for row in rows)]
+    names: list[str] | None
     if file.header_line:
         names, skip = _stated_header(lines, file.header_line, delimiter)
     else:
@@ -170,6 +171,8 @@ def _is_numbering(cells: list[str]) -> bool:
 
 def _is_units(cells: list[str]) -> bool:
     """Whether a line holds units, or is a rule."""
+    if set(cells) - {""} == {"-"}:
+        return True
     telling = [cell for cell in cells if cell not in ("", "-", "--")]
     units = sum(bool(_UNIT.fullmatch(cell)) for cell in telling)
     return 2 * units > len(telling) and not any(map(_is_number, cells))

@@ -82,7 +82,7 @@ def split_rows(text: str, skip: int, delimiter: str, width: int, decimal: str = 
     comment = pc.and_not(*(pc.match_substring_regex(lines, start) for start in (COMMENT, SHEET_ERROR)))
     blank = pc.equal(pc.utf8_trim(lines, f" \t\f\xa0{delimiter}" + '"' * (delimiter != BLANKS)), "")
     keep = pc.invert(pc.or_(comment, blank))
-    numbers = np.flatnonzero(keep.to_numpy(zero_copy_only=False)) + skip + 1
+    numbers: IntArray = np.flatnonzero(keep.to_numpy(zero_copy_only=False)) + skip + 1
     lines = lines.filter(keep)
     if pc.any(pc.match_substring(lines, '"')).as_py():
         rows, numbers = _split_quoted(lines.to_pylist(), numbers, delimiter)

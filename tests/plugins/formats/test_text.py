@@ -25,6 +25,7 @@ SAVED = {
     "padded title": "Photometry,\nExported,2024\n,\nv,i\n20.5,-1.25\n21,19.5\n,\n",
     "blank rows": "\n\nv i\n\n20.5 -1.25\n  \n21 19.5\n\n",
     "units": "v,i\nmag,[mag]\n20.5,-1.25\n21,19.5\n",
+    "no units": "v,i\n-,-\n20.5,-1.25\n21,19.5\n",
     "vizier": "#RESOURCE=x\n\nv\ti\nmag\tmag\n----\t--\n20.5\t-1.25\n21\t19.5\n",
     "commented": "# My stars\n# v i\n# mag mag\n20.5 -1.25\n# 1.5 2.5\n21 19.5\n",
     "comment below": "v i\n# second night\n20.5 -1.25\n21 19.5\n",

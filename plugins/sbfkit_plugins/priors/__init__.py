@@ -1,1 +1,11 @@
-"""Built-in priors."""
+"""Priors on the births in each cell."""
+
+from sbfkit.plugin import Component, hookimpl
+from sbfkit_plugins.priors.log_gaussian import LogGaussian
+from sbfkit_plugins.priors.lomax import Flat, Lomax
+from sbfkit_plugins.priors.parametric import Parametric
+
+
+@hookimpl
+def register_components() -> list[type[Component]]:
+    return [LogGaussian, Flat, Lomax, Parametric]

@@ -1,0 +1,112 @@
+"""Stars that are not of the population: outliers, and a foreground."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from pydantic import Field
+from scipy.spatial import KDTree
+
+from sbfkit.plugin import Contaminant, FloatArray, InputError, Magnitudes, Source
+from sbfkit_plugins.observations.camera import Camera
+
+MOST_CENTRES = 3000
+OUTLIER_WIDTHS = (0.6, 0.25)
+"""How far the catalog is blurred, in magnitude and in each colour, to make half of the outliers."""
+COLOUR_STRETCH = 4.0
+NEIGHBOURS = 8
+
+
+def _to_colours(bands: int) -> FloatArray:
+    """Turns magnitudes into the last band and the colours between neighbours. Its determinant is ±1."""
+    return np.vstack([np.eye(bands)[-1], (np.eye(bands) - np.eye(bands, k=1))[:-1]])
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """Equal Gaussians in a magnitude and colours, cut to the region that is fitted."""
+
+    camera: Camera
+    centres: FloatArray
+    """Shape (centre, band), in magnitudes."""
+    widths: FloatArray
+    """Shape (centre, band): the standard deviations in the magnitude and in each colour."""
+
+    def _scatter(self, count: int, rng: np.random.Generator) -> FloatArray:
+        picks = rng.integers(len(self.centres), size=count)
+        offsets = self.widths[picks] * rng.standard_normal((count, self.centres.shape[1]))
+        values = self.centres[picks] + offsets @ np.linalg.inv(_to_colours(offsets.shape[1])).T
+        return np.asarray(values[self.camera.region.contains(values)])
+
+    def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
+        drawn = self._scatter(2 * count, rng)
+        while len(drawn) < count:
+            drawn = np.vstack([drawn, self._scatter(2 * count + 100, rng)])
+        return drawn[:count]
+
+    def contaminant(self, name: str, stars: FloatArray) -> Contaminant:
+        inside = len(self._scatter(200_000, np.random.default_rng(0))) / 200_000
+        if inside < 1e-4:
+            raise InputError(f"the cuts and polygons leave no room for the {name} stars. Widen them")
+        back = np.linalg.inv(_to_colours(stars.shape[1]))
+        covariance = np.einsum("ik,ck,jk->cij", back, self.widths**2, back)
+        density, present = np.zeros(len(stars)), np.isfinite(stars)
+        for has in np.unique(present, axis=0):
+            # With x measured from the mean, each exponent is linear in the products of (1, x).
+            origin, members = self.centres[:, has].mean(axis=0), np.flatnonzero((present == has).all(axis=1))
+            part, centres = covariance[:, has][:, :, has], self.centres[:, has] - origin
+            lifted = np.concatenate([-centres[:, :, None], np.broadcast_to(np.eye(has.sum()), part.shape)], axis=2)
+            forms = -0.5 * lifted.transpose(0, 2, 1) @ np.linalg.solve(part, lifted)
+            forms[:, 0, 0] -= 0.5 * np.linalg.slogdet(2 * np.pi * part)[1]
+            for rows in np.array_split(members, 1 + members.size // 1000):
+                x = np.column_stack([np.ones(rows.size), stars[rows][:, has] - origin])
+                exponents = (x[:, :, None] * x[:, None]).reshape(rows.size, -1) @ forms.reshape(len(forms), -1).T
+                density[rows] = np.exp(np.maximum(exponents, -80).astype(np.float32)).mean(axis=1)
+        # The population's likelihood leaves out the completeness at the measured magnitudes, so this must too.
+        filled = np.where(present, stars, np.nanmean(stars, axis=1, keepdims=True))
+        return Contaminant(name, density / inside / np.maximum(self.camera.found(filled, "measured"), 1e-3), self.draw)
+
+    @classmethod
+    def of_outliers(cls, camera: Camera, stars: FloatArray) -> Self:
+        """Half a much blurred copy of the catalog, and half spread evenly over all that it spans."""
+        whole, bands = stars[np.isfinite(stars).all(axis=1)], stars.shape[1]
+        if not len(whole):
+            raise InputError("outliers need some stars that have every band. Set outliers = false, or fit fewer bands")
+        rng, colours = np.random.default_rng(0), _to_colours(bands)
+        places = whole[np.lexsort(whole.T)] @ colours.T
+        low, high = places.min(axis=0), places.max(axis=0)
+        near = places[np.linspace(0, len(places) - 1, 256).astype(int)]
+        even = low + (high - low) * (rng.permuted(np.tile(np.arange(256), (bands, 1)), axis=1).T + 0.5) / 256
+        blur = np.array([OUTLIER_WIDTHS[0], *[OUTLIER_WIDTHS[1]] * (bands - 1)])
+        widths = np.repeat([blur, np.maximum(blur, (high - low) * 256 ** (-1 / bands) * 1.5)], 256, axis=0)
+        return cls(camera, np.vstack([near, even]) @ np.linalg.inv(colours).T, widths)
+
+
+class Foreground(Source):
+    """A catalog of stars like those that contaminate the field. Their share is fitted."""
+
+    columns: tuple[str, ...] | None = Field(None, description="Its magnitudes. By default, as in the catalog.")
+    observed: bool = Field(
+        True,
+        description="True for a control field, measured as the catalog was. False for a model's true "
+        "magnitudes, which are put through the noise and the completeness.",
+    )
+
+    def cloud(self, camera: Camera, columns: tuple[str, ...] | None) -> Cloud:
+        """Its stars, each blurred by the distance to its neighbours."""
+        rows, rng = self.read(), np.random.default_rng(0)
+        stars = rows.magnitudes(camera.bands, self.columns or columns)
+        stars = stars[np.isfinite(stars).all(axis=1)]
+        if not self.observed:
+            stars = camera.measure(Magnitudes(camera.bands, stars), rng)[1]
+        stars = stars[camera.region.contains(stars)]
+        if len(stars) <= NEIGHBOURS:
+            raise InputError(
+                f"{rows.label}: only {len(stars)} foreground stars pass the cuts, and more than {NEIGHBOURS} "
+                "are needed. Check its columns, or leave such rare stars to `outliers`"
+            )
+        stars = rng.permutation(stars)[:MOST_CENTRES]
+        stretch = np.array([1, *[COLOUR_STRETCH] * (stars.shape[1] - 1)])
+        places = stars @ _to_colours(stars.shape[1]).T * stretch
+        reach = KDTree(places).query(places, NEIGHBOURS + 1)[0][:, -1]
+        return Cloud(camera, stars, np.maximum(0.8 * reach[:, None] / stretch, 0.01))

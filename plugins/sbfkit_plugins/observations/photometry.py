@@ -1,0 +1,153 @@
+"""Magnitudes in two or more bands."""
+
+from collections.abc import Mapping
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, PrivateAttr, model_validator
+
+from sbfkit.plugin import (
+    Blur,
+    Completeness,
+    Contaminant,
+    FloatArray,
+    InputError,
+    Magnitudes,
+    Noise,
+    Observation,
+    Parameter,
+    Passbands,
+    Points,
+    Rows,
+    Sample,
+    Survey,
+    System,
+    kinds,
+    located,
+    suggest,
+)
+from sbfkit_plugins.observations.camera import Camera
+from sbfkit_plugins.observations.contamination import Cloud, Foreground
+from sbfkit_plugins.observations.region import Polygon, Range, Region
+
+
+class Photometry(Observation):
+    """A photometric catalog of a field."""
+
+    kind: Literal["photometry"] = "photometry"
+    bands: tuple[str, ...] = Field(min_length=2, max_length=16, description="INSTRUMENT/FILTER, or a library's own column names.")
+    columns: tuple[str, ...] | None = Field(None, description="Their columns. By default, named as the bands.")
+    system: System = Field("vega", description="The magnitude system.")
+    cuts: dict[str, Range] = Field({}, description='[lowest, highest] measured value of a band, or of a colour "A - B".')
+    polygons: tuple[Polygon, ...] = Field((), description="Areas to keep or to mask. A star must pass each.")
+    noise: Noise = Field(description="Measured magnitudes, given true ones.")
+    completeness: Completeness = Field(description="By default, the kind that goes with the noise.")
+    model_error: float = Field(0.02, ge=0, le=1, description="Added in quadrature to each band, in mag.")
+    outliers: bool = Field(True, description="A broad component for stars that no model explains.")
+    foreground: Foreground | None = Field(None, description="A control field, or a foreground model's catalog.")
+    missing_bands: Literal["drop", "keep"] = Field(
+        "drop",
+        description="Stars that lack a band. Keep them only if that is by chance, as in a chip gap, and not "
+        "because they are faint. They still need the bands that are cut in.",
+    )
+    thinning: Literal["exact", "paper"] = Field(
+        "exact", description='"paper" multiplies the chance of detection into the likelihood too, as published.'
+    )
+    extinction_ratios: dict[str, float] = Field({}, description="A_band / A_V, in place of the tables' or the law's.")
+    offsets: dict[str, Parameter] = Field({}, description="Zero-point offsets, added to the models' magnitudes.")
+
+    census: ClassVar[bool] = True
+
+    _camera: Camera = PrivateAttr()
+    _sample: Sample | None = PrivateAttr(None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_completeness(cls, table: object) -> object:
+        if isinstance(table, dict) and "completeness" not in table:
+            noise = table.get("noise")
+            chosen = kinds(Noise).get(str(noise.get("kind"))) if isinstance(noise, dict) else noise
+            return table | {"completeness": {"kind": getattr(chosen, "default_completeness", "complete")}}
+        return table
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(set(self.bands)) < len(self.bands):
+            raise ValueError("bands: a band is listed twice")
+        if self.columns and len(self.columns) != len(self.bands):
+            raise ValueError("columns: give one for each band, in their order")
+        for key in ("extinction_ratios", "offsets"):
+            for band in set(getattr(self, key)) - set(self.bands):
+                raise ValueError(f'{key}: "{band}" is not one of the bands. {suggest(band, self.bands)}')
+        magnitudes = {name.casefold() for name in self.columns or self.bands}
+        for name in self.catalog.where if self.catalog else ():
+            if name.casefold() in magnitudes:
+                raise ValueError(f'catalog.where: a limit on "{name}" must apply to the models too. Move it to `cuts`')
+        return self
+
+    def passbands(self) -> Passbands:
+        return Passbands(self.bands, self.system, self.extinction_ratios, self.offsets)
+
+    def read(self, rows: Rows) -> Sample:
+        sample = Sample(rows, self.bands, rows.magnitudes(self.bands, self.columns))
+        present = np.isfinite(sample.values)
+        sample = sample.take(present.any(axis=1) if self.missing_bands == "keep" else present.all(axis=1), "missing")
+        if not len(sample.values):
+            raise InputError(f"{rows.label}: every row lacks a magnitude (NaN, 99.999 or the like). Check `columns`")
+        region, values = Region.of(self.bands, self.cuts, self.polygons), sample.values
+        sample = sample.take(region.within_cuts(values), "cuts")
+        if not len(sample.values):
+            spans = (f"{band} {np.nanmin(v):.2f} to {np.nanmax(v):.2f}" for band, v in zip(self.bands, values.T, strict=True))
+            raise InputError(f"cuts: no star of {rows.label} is left. Widen them: its stars span {', '.join(spans)}")
+        for index, outline in enumerate(region.outlines):
+            sample = sample.take(outline.contains(sample.values), "polygons")
+            if not len(sample.values):
+                raise InputError(f"polygons[{index}] excludes every star that is left. Check its x, y and action")
+        return sample
+
+    def bind(self, sample: Sample | None, models: Points) -> Self:
+        region = Region.of(self.bands, self.cuts, self.polygons)
+        survey = Survey(
+            self.bands,
+            {band: limits for band, limits in self.cuts.items() if band in self.bands},
+            self.catalog.where if self.catalog else {},
+            Magnitudes(self.bands, sample.values) if sample else None,
+            sample.rows if sample else None,
+        )
+        with located("noise"):
+            noise = self.noise.bind(survey)
+            errors = noise.star_errors()
+        with located("completeness"):
+            completeness = self.completeness.bind(survey, noise)
+            completeness.check_models(models.take(region.contains(models.magnitudes.values)).magnitudes)
+        bound = self.model_copy()
+        variance = None if errors is None else errors**2
+        bound._camera = Camera(self.bands, noise, completeness, region, self.model_error, self.thinning == "paper", variance)
+        bound._sample = sample
+        return bound
+
+    def blur(self) -> Blur:
+        return self._camera
+
+    def selection(self, points: Points) -> FloatArray:
+        return self._camera.chance(points.magnitudes)
+
+    def likelihood(self, sample: Sample, points: Points) -> FloatArray:
+        variance = self._camera.star_variance
+        if variance is not None and self._sample:
+            variance = variance[np.searchsorted(self._sample.rows.row_numbers, sample.rows.row_numbers)]
+        return self._camera.density(sample.values, variance, points.magnitudes)
+
+    def simulate(self, points: Points, rng: np.random.Generator) -> Mapping[str, FloatArray]:
+        true, measured = self._camera.measure(points.magnitudes, rng)
+        columns = dict(zip(self.columns or self.bands, measured.T, strict=True))
+        if names := self._camera.noise.error_columns():
+            columns |= dict(zip(names, self._camera.noise.scatter(Magnitudes(self.bands, true)).sigma.T, strict=True))
+        return columns
+
+    def contaminants(self, sample: Sample) -> list[Contaminant]:
+        clouds = {"outlier": Cloud.of_outliers(self._camera, sample.values)} if self.outliers else {}
+        if self.foreground:
+            with located("foreground"):
+                clouds["foreground"] = self.foreground.cloud(self._camera, self.columns)
+        return [cloud.contaminant(name, sample.values) for name, cloud in clouds.items()]

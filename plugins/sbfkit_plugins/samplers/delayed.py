@@ -1,0 +1,78 @@
+"""What `hamiltonian` and `metropolis` share: propose on a surrogate, and accept on the exact posterior."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from sbfkit.plugin import FloatArray, Leg, Posterior, Run, Surrogate, Transition
+
+WARM_UP = (10, 15, 25, 40, 60, 60)
+"""Draws in each chain between rebuildings of the surrogate."""
+UNCHECKED_LEGS = 3
+"""The first surrogates are too rough for the exact step to accept much, so those legs go without it."""
+
+
+@dataclass(frozen=True)
+class Delayed(ABC):
+    """A transition whose proposals are runs of moves that are reversible for the surrogate."""
+
+    surrogate: Surrogate
+    step: float
+    exact: bool = True
+    tuning: bool = False
+
+    @property
+    @abstractmethod
+    def target(self) -> float:
+        """The share of moves that `step` is tuned to accept."""
+
+    @abstractmethod
+    def propose(
+        self, posterior: Posterior, position: FloatArray, step: float, rng: np.random.Generator
+    ) -> tuple[FloatArray, float, float]:
+        """The end of a run, its gain in the surrogate's log density, and the share of its moves accepted."""
+
+    def __call__(self, posterior: Posterior, end: FloatArray, draws: int, rng: np.random.Generator) -> Leg:
+        position, step, accepted = end, self.step, 0
+        height = posterior.log_density(position) if self.exact else 0.0
+        chain, steps = np.empty((draws, end.size)), np.empty(draws)
+        for draw in range(draws):
+            proposal, gain, share = self.propose(posterior, position, step, rng)
+            if not np.array_equal(proposal, position):
+                new = posterior.log_density(proposal) if self.exact else gain
+                if new - height - gain > -rng.exponential():
+                    position, height, accepted = proposal, new * self.exact, accepted + 1
+            if self.tuning:
+                step *= np.exp((share - self.target) / (1 + draw) ** 0.4)
+            chain[draw], steps[draw] = position, step
+        return Leg(chain, position, np.array([accepted / draws, np.log(steps[draws // 2 :]).mean()]))
+
+    def tuned(self, legs: Sequence[Leg]) -> Self:
+        return replace(self, step=float(np.exp(np.mean([leg.statistics[1] for leg in legs]))))
+
+
+def warm_up(
+    build: Callable[[Surrogate, FloatArray, Delayed | None], Delayed],
+    chains: int,
+    posterior: Posterior,
+    start: FloatArray,
+    run: Run,
+    rng: np.random.Generator,
+) -> tuple[Transition, Sequence[FloatArray]]:
+    """Alternate legs of the chains with rebuilding the surrogate from them. The last one is then frozen.
+
+    build(surrogate, recent, previous) makes a transition from recent draws of shape (chain, draw, size).
+    """
+    ends, recent = [start] * chains, np.array([[start]])
+    transition = None
+    for index, draws in enumerate(WARM_UP):
+        transition = build(Surrogate(posterior, list(recent.reshape(-1, start.size)), rng), recent, transition)
+        legs = run(replace(transition, exact=index >= UNCHECKED_LEGS, tuning=True), ends, draws)
+        transition, ends = transition.tuned(legs), [leg.end for leg in legs]
+        fresh = np.array([leg.draws for leg in legs])
+        recent = np.hstack([recent[:, -draws // 2 :], fresh]) if index > 1 else fresh[:, draws // 2 :]
+    assert transition
+    return transition, ends

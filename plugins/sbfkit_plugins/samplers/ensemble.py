@@ -1,0 +1,50 @@
+"""The ensemble sampler of emcee, on the exact posterior."""
+
+from collections.abc import Sequence
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, PositiveInt
+
+from sbfkit.plugin import FloatArray, InputError, Leg, Posterior, Run, Sampler, Surrogate, Transition
+from sbfkit_plugins.samplers.metric import Metric, shrink
+
+MAX_DIMENSIONS = 40
+
+
+def _advance(posterior: Posterior, walkers: FloatArray, draws: int, rng: np.random.Generator) -> Leg:
+    import emcee
+
+    moves = [(emcee.moves.DEMove(), 0.7), (emcee.moves.StretchMove(), 0.3)]
+    sampler = emcee.EnsembleSampler(*walkers.shape, posterior.log_density, moves=moves)
+    seeded = np.random.RandomState(rng.integers(2**32)).get_state()
+    end = sampler.run_mcmc(emcee.State(walkers, random_state=seeded), draws, skip_initial_state_check=True)
+    # Walkers are not independent, so a whole ensemble counts as one chain, and gives one walker a step.
+    chain = sampler.get_chain()[np.arange(draws), rng.integers(len(walkers), size=draws)]
+    return Leg(chain, end.coords, np.array([sampler.acceptance_fraction.mean()]))
+
+
+class Emcee(Sampler):
+    """For priors with few parameters, such as `parametric`. Each chain is an ensemble of its own."""
+
+    kind: Literal["emcee"] = "emcee"
+    chains: int = Field(2, ge=2, le=256, description="Number of ensembles.")
+    warm_up_steps: PositiveInt = Field(400, description="Steps of each ensemble that are thrown away.")
+
+    references: ClassVar[tuple[str, ...]] = ("Foreman-Mackey et al. 2013, PASP, 125, 306",)
+
+    def check(self, size: int) -> None:
+        if size > MAX_DIMENSIONS:
+            raise InputError(
+                f"this posterior has {size} dimensions, and emcee cannot explore more than {MAX_DIMENSIONS}. "
+                'Use kind = "hamiltonian", or the prior kind = "parametric"'
+            )
+
+    def warm_up(
+        self, posterior: Posterior, start: FloatArray, run: Run, rng: np.random.Generator
+    ) -> tuple[Transition, Sequence[FloatArray]]:
+        metric = Metric.of(posterior, Surrogate(posterior, [start], rng), start[None])
+        ensembles = 0.3 * rng.standard_normal((self.chains, 2 * start.size + 8, start.size))
+        for walker in ensembles.reshape(-1, start.size):
+            shrink(metric, walker.copy(), walker)
+        return _advance, [leg.end for leg in run(_advance, list(start + ensembles), self.warm_up_steps)]

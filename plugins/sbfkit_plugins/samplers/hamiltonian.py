@@ -1,0 +1,97 @@
+"""Metropolis-Hastings with proposals that follow the gradient."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from sbfkit.plugin import FloatArray, Posterior, Run, Sampler, Surrogate, Transition, compiled, surrogate_density
+from sbfkit_plugins.samplers.delayed import Delayed, warm_up
+from sbfkit_plugins.samplers.metric import Metric, shrink
+
+MAX_STEPS = 600
+DIVERGENCE = 30.0
+"""A trajectory is given up once its energy has strayed this far."""
+
+
+@compiled
+def _trajectory(
+    model: Any, metric: Metric, start: FloatArray, momentum: FloatArray, step: float, steps: int
+) -> tuple[FloatArray, float, float]:
+    """Leapfrog in whitened coordinates. Returns the end, its gain in log density, and its loss of energy."""
+    position, momentum = start.copy(), momentum.copy()
+    gradient, force, velocity = np.empty(start.size), np.empty(start.size), np.empty(start.size)
+    first = height = surrogate_density(model, position, gradient)
+    energy = lowest = highest = initial = momentum @ momentum / 2 - height
+    shrink(metric, gradient, force)
+    for _ in range(steps):
+        # The range of the energy is the same backwards, so giving up keeps the move reversible.
+        if not (math.isfinite(height) and highest - lowest < DIVERGENCE):
+            break
+        for k in range(start.size):
+            momentum[k] += step / 2 * force[k]
+        shrink(metric, momentum, velocity)
+        for k in range(start.size):
+            position[k] += step * velocity[k]
+        height = surrogate_density(model, position, gradient)
+        shrink(metric, gradient, force)
+        for k in range(start.size):
+            momentum[k] += step / 2 * force[k]
+        energy = momentum @ momentum / 2 - height
+        lowest, highest = min(lowest, energy), max(highest, energy)
+    if not (math.isfinite(energy) and highest - lowest < DIVERGENCE):
+        return start, 0.0, -math.inf
+    return position, height - first, initial - energy
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Trajectories(Delayed):
+    metric: Metric
+    duration: float
+    runs: int = 1
+    """Trajectories for each exact step."""
+
+    @property
+    def target(self) -> float:
+        return float(os.environ.get("TG", 0.75))
+
+    def propose(
+        self, posterior: Posterior, position: FloatArray, step: float, rng: np.random.Generator
+    ) -> tuple[FloatArray, float, float]:
+        gained, chances = 0.0, 0.0
+        for _ in range(self.runs):
+            # Some short steps get a chain out of narrow places, and varied lengths prevent resonance.
+            size = step * math.exp(rng.uniform(-0.6, 0.2) - 1.5 * (rng.random() < 0.05))
+            steps = math.ceil(min(self.duration / step, MAX_STEPS) * rng.uniform(0.5, 1.5))
+            momentum = rng.standard_normal(position.size)
+            end, gain, log_chance = self.surrogate.call(posterior, _trajectory, self.metric, position, momentum, size, steps)
+            chances += math.exp(min(log_chance, 0))
+            if log_chance > -rng.exponential():
+                position, gained = end, gained + gain
+        return position, gained, chances / self.runs
+
+
+class Hamiltonian(Sampler):
+    """Hamiltonian trajectories on a surrogate, each accepted on the exact posterior."""
+
+    kind: Literal["hamiltonian"] = "hamiltonian"
+
+    references: ClassVar[tuple[str, ...]] = (
+        "Duane et al. 1987, Phys. Lett. B, 195, 216",
+        "Christen & Fox 2005, J. Comput. Graph. Stat., 14, 795",
+    )
+
+    def warm_up(
+        self, posterior: Posterior, start: FloatArray, run: Run, rng: np.random.Generator
+    ) -> tuple[Transition, Sequence[FloatArray]]:
+        def build(surrogate: Surrogate, recent: FloatArray, previous: Delayed | None) -> Delayed:
+            draws = recent.reshape(-1, start.size)
+            metric = Metric.of(posterior, surrogate, draws)
+            duration = float(os.environ.get("DU", 3))
+            print(len(metric.widths), previous and previous.step, surrogate._tables.layout, len(surrogate._slots), metric.whiten(draws).std(0).max(), draws[:,:8].mean(0).round(2), flush=True)
+            return _Trajectories(surrogate, previous.step if previous else 0.05, metric=metric, duration=duration)
+
+        return warm_up(build, self.chains, posterior, start, run, rng)

@@ -1,0 +1,16 @@
+"""How kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Everything that lets a loop use vector instructions, but no assumption that NaN and infinity never occur.
+_FAST = {"reassoc", "contract", "arcp", "nsz", "afn"}
+
+
+def compiled(function: F) -> F:
+    """Compile with numba, once: the result is cached on disk, and runs without Python's lock."""
+    return cast(F, numba.njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")(function))

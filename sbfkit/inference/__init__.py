@@ -1,0 +1,1 @@
+"""From responses and a prior to a posterior, and to draws from it."""

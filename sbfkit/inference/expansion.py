@@ -1,0 +1,171 @@
+"""One observation's likelihood, expanded about some draws, as rows that multiply `born`.
+
+Let r be a star's density over its mean in the draws. The stars whose r varies most keep log r exactly.
+For the others, log r ≈ (r − 1) − (r − 1)²/2, and the sum of squares is kept only in the directions in which
+the posterior can move r. The IMF and the binary fraction enter to second order. The rows are, in order:
+
+    detected, and its slope in each weighted parameter;  Σ r;  the shape's slope in each weighted
+    parameter;  `rank` directions of r;  r of each exact star
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from sbfkit.arrays import FloatArray, IntArray
+from sbfkit.inference.posterior import TINY, Posterior, Prediction, State
+from sbfkit.response.kernel import Response
+from sbfkit.response.lattice import Node
+
+EXACT_STARS = 192
+MAX_RANK = 128
+PROBES = 160
+LEAST_VARIANCE = 0.01
+"""A direction in which r varies less is left out."""
+
+
+def _probe(
+    posterior: Posterior, index: int, states: Sequence[State], centre: Prediction, rng: np.random.Generator
+) -> tuple[FloatArray, FloatArray]:
+    """Each star's mean density, and a matrix (star, probe) whose square is the covariance of r."""
+    term, weights = posterior.terms[index], posterior.weights(centre.state.theta)
+    picks = [states[k] for k in np.arange(PROBES) % len(states)]
+    unit = 1 / (term.size * np.maximum(centre.detected, 1e-3 * centre.detected.max()))
+    columns: dict[Node, FloatArray] = {}
+    for k, state in enumerate([*states, *picks]):
+        around = posterior.lattice.around(state.theta)
+        count = sum(share * term.responses[node].detected(weights) @ state.born for node, share in around)
+        born = state.born / count
+        if k >= len(states):
+            # What the draws may have missed: Poisson noise in every cell, and a little in the empty ones.
+            born = rng.standard_normal(born.size) * np.sqrt(born * unit + 0.03 * unit**2)
+        for node, share in around:
+            if node not in columns:
+                columns[node] = np.zeros((born.size, len(states) + PROBES), np.float32)
+            columns[node][:, k] = np.where(np.abs(born) > 1e-12 * unit, share * born, 0)
+    density = np.zeros((term.size, len(states) + PROBES), np.float32)
+    for node, matrix in columns.items():
+        used = np.flatnonzero(matrix.any(axis=0))
+        everything = used.size == matrix.shape[1]
+        for stars, rows in term.responses[node].dense(weights):
+            density[stars if everything else np.ix_(stars, used)] += rows @ matrix[:, used]
+    drawn = density[:, : len(states)]
+    drawn += term.contaminants @ np.array([state.ratios[term.ratios] for state in states]).T
+    mean = np.maximum(drawn.mean(axis=1, dtype=float), 1e10 * TINY)
+    drawn -= mean[:, None]
+    drawn /= np.sqrt(len(states))
+    density[:, len(states) :] /= np.sqrt(PROBES * (1 if len(states) < 20 else 4))
+    density /= mean[:, None]
+    return mean, np.clip(density, -1e6, 1e6, out=density)
+
+
+def _curvatures(posterior: Posterior, index: int, centre: State, steps: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The second derivatives of the shape, and of log count, in the weighted parameters."""
+
+    def both(move: FloatArray) -> FloatArray:
+        prediction = list(posterior.predict(replace(centre, theta=centre.theta + move)))[index]
+        return np.array([prediction.shape, np.log(prediction.count)])
+
+    size, middle = len(steps), both(np.zeros(centre.theta.size))
+    second = np.zeros((2, size, size))
+    for i in range(size):
+        for j in range(i, -1, -1):
+            move = steps[i] + steps[j] * (i != j)
+            second[:, i, j] = both(move) + both(-move) - 2 * middle
+    diagonal = np.diagonal(second, axis1=1, axis2=2).copy()
+    mixed = np.tril(second - diagonal[:, :, None] - diagonal[:, None], -1) / 2
+    second = mixed + mixed.transpose(0, 2, 1) + diagonal[:, :, None] * np.eye(size)
+    shape, count = second / np.outer(steps.sum(axis=1), steps.sum(axis=1))
+    return shape, count
+
+
+@dataclass(frozen=True)
+class Expansion:
+    weights: FloatArray
+    slopes: FloatArray
+    """Of `weights`; shape (weighted parameter, weight)."""
+    mean: FloatArray
+    """Each star's mean density."""
+    exact: IntArray
+    """Each star's place among the exact ones, or −1."""
+    mixing: FloatArray
+    """Shape (star, row): what each star's r adds to Σ r, to each slope and to each direction."""
+    count_slopes: FloatArray
+    """Of log count."""
+    shape_slopes: FloatArray
+    members: float
+    """The stars that the population accounts for."""
+    curvatures: tuple[FloatArray, FloatArray]
+    contaminants: FloatArray
+    """Shape (row, contaminant): what each ratio adds to the rows."""
+    origin: FloatArray
+    """The value of each direction where every r is 1."""
+
+    @classmethod
+    def about(
+        cls, posterior: Posterior, index: int, states: Sequence[State], centre: State, rng: np.random.Generator
+    ) -> Self:
+        term, weighted = posterior.terms[index], posterior.weighted
+        prediction = list(posterior.predict(centre))[index]
+        mean, probes = _probe(posterior, index, states, prediction, rng)
+        leverage = np.einsum("sp,sp->s", probes, probes)
+        chosen = np.sort(np.argsort(-leverage, kind="stable")[:EXACT_STARS])
+        exact = np.full(term.size, -1)
+        exact[chosen] = np.arange(chosen.size)
+        probes[chosen] = 0
+        variances, vectors = np.linalg.eigh((probes.T @ probes).astype(float))
+        kept = np.flatnonzero(variances > max(LEAST_VARIANCE, 1e-6 * variances[-1]))[-MAX_RANK:]
+        directions = probes @ (vectors[:, kept] / np.sqrt(variances[kept])).astype(np.float32)
+
+        spreads = np.array([free.spread for free in posterior.parameters.free.values()])
+        room = np.minimum(centre.theta - posterior.parameters.table[0], posterior.parameters.table[1] - centre.theta)
+        steps = np.diag(np.minimum(0.03 * spreads, room))[:weighted]
+        weights = posterior.weights(centre.theta)
+        slopes = np.array(
+            [(posterior.weights(centre.theta + s) - posterior.weights(centre.theta - s)) / (2 * s.sum()) for s in steps]
+        ).reshape(weighted, weights.size)
+        around = [(term.responses[node], share) for node, share in posterior.lattice.around(centre.theta)]
+        born = centre.born / prediction.count
+        count_slopes = np.array([sum(s * one.detected(slope) @ born for one, s in around) for slope in slopes])
+        by_star = np.zeros((term.size, weighted))
+        for k, slope in enumerate(slopes):
+            change = sum(share * one.intensity(slope, born) for one, share in around)
+            by_star[:, k] = (change - count_slopes[k] * prediction.members) / prediction.density
+
+        mixing = np.column_stack([exact < 0, -by_star, directions]).astype(np.float32)
+        relative = term.contaminants / mean[:, None]
+        contaminants = np.vstack([np.zeros((1 + weighted, relative.shape[1])), mixing.T @ relative, relative[chosen]])
+        mixing[:, 1 : 1 + weighted] -= count_slopes
+        return cls(
+            weights=weights,
+            slopes=slopes,
+            mean=mean,
+            exact=exact,
+            mixing=mixing,
+            count_slopes=count_slopes,
+            shape_slopes=by_star.sum(axis=0),
+            members=float((prediction.members / prediction.density).sum()),
+            curvatures=_curvatures(posterior, index, centre, steps),
+            contaminants=contaminants,
+            origin=directions.sum(axis=0, dtype=float),
+        )
+
+    def rows(self, response: Response) -> FloatArray:
+        """The rows for the response at one node of the lattice; shape (row, cell)."""
+        weighted, mixed = len(self.slopes), self.mixing.shape[1]
+        rows = np.zeros((len(self.contaminants), response.counts.shape[1]))
+        rows[: 1 + weighted] = response.detected(np.vstack([self.weights, self.slopes]))
+        body, tail = rows[1 + weighted : 1 + weighted + mixed], rows[1 + weighted + mixed :]
+        for stars, kernel in response.dense(self.weights):
+            kernel *= (1 / self.mean[stars, None]).astype(np.float32)
+            body += self.mixing[stars].T @ kernel
+            place = self.exact[stars]
+            tail[place[place >= 0]] = kernel[place >= 0]
+        # A multiple of `detected` only adds a constant, and this one spares single precision a large sum.
+        body[0] -= self.members * rows[0]
+        for k, slope in enumerate(self.slopes):
+            constant = self.members * self.count_slopes[k] + self.shape_slopes[k]
+            body[1 + k] += response.gather(slope, 1 / self.mean) - self.members * rows[1 + k] + constant * rows[0]
+        return np.where(np.abs(rows) > 1e-15, rows, 0).astype(np.float32)

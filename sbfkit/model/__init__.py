@@ -1,0 +1,1 @@
+"""The stars that could have been born, and how they look from here."""

@@ -1,0 +1,1 @@
+"""The integrals that turn model stars and a catalog into a response."""

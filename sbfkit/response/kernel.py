@@ -1,0 +1,190 @@
+"""An observation's response: what each cell's births add to the density at each star, and to the count.
+
+Both depend on the IMF and the binary fraction only through `weights` (see `Population.weights`). A star's
+likelihood is narrow in mass, so a parabola through three of those weights is enough for it:
+
+    kernel[star, cell] = Σ_term weights[nodes[star, term]] × values[star, term, cell]
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sbfkit.arrays import FloatArray, IntArray
+from sbfkit.compiling import compiled
+
+NEGLIGIBLE = 1e-7
+"""Leading and trailing columns below this share of a star's largest are not stored."""
+LANES = 16
+NARROWEST_NODES = 6
+
+u64 = np.uint64
+
+
+class Block(NamedTuple):
+    """The kernel of a few hundred stars. Each stores a run of neighbouring columns, term after term."""
+
+    stars: IntArray
+    """Indices into the sample."""
+    nodes: IntArray
+    """Shape (star, term)."""
+    first: IntArray
+    """Each star's first column."""
+    offsets: IntArray
+    """Shape (star + 1,): where each star's numbers start in `values`."""
+    values: FloatArray
+
+
+@compiled
+def _runs(moments: FloatArray, channels: int) -> tuple[IntArray, IntArray, FloatArray]:
+    slots, _, count = moments.shape
+    peak, sums = np.zeros(count, np.float32), np.zeros((channels, 3, count))
+    first, last = np.full(count, slots), np.full(count, -1)
+    for slot in range(slots):
+        channel = slot % channels
+        for i in range(count):
+            peak[i] = max(peak[i], moments[slot, 0, i])
+        for k in range(3):
+            for i in range(count):
+                sums[channel, k, i] += moments[slot, k, i]
+    for slot in range(slots):
+        column = slot // channels
+        for i in range(count):
+            if moments[slot, 0, i] > NEGLIGIBLE * peak[i]:
+                first[i], last[i] = min(first[i], column), column
+    return first, last, sums
+
+
+@compiled
+def _gather(moments: FloatArray, basis: FloatArray, first: IntArray, offsets: IntArray) -> FloatArray:
+    count, channels = basis.shape[:2]
+    values = np.zeros(offsets[-1], np.float32)
+    for i in range(count):
+        width = (offsets[i + 1] - offsets[i]) // (3 * channels)
+        for channel in range(channels):
+            for c in range(min(width, moments.shape[0] // channels - first[i])):
+                slot = (first[i] + c) * channels + channel
+                # Subnormal numbers would slow every later pass.
+                if moments[slot, 0, i] > 1e-22:
+                    for node in range(3):
+                        total = 0.0
+                        for k in range(3):
+                            total += basis[i, channel, node, k] * moments[slot, k, i]
+                        values[offsets[i] + (3 * channel + node) * width + c] = total
+    return values
+
+
+def pack(stars: IntArray, moments: FloatArray, log_mass: FloatArray, channels: int) -> Block:
+    """A block from moments[column × channels + channel, k, star] of ln(mass)^k, for k = 0, 1, 2."""
+    first, last, sums = _runs(moments, channels)
+    width = np.where(last < 0, 0, (last - first + LANES) // LANES * LANES)
+    first = np.where(last < 0, 0, first)
+    offsets = np.concatenate([[0], np.cumsum(3 * channels * width)])
+
+    mean, square = (sums[:, 1:] / np.maximum(sums[:, :1], 1e-300)).transpose(1, 2, 0)
+    step, top = log_mass[1] - log_mass[0], log_mass.size - 1
+    half = np.clip(np.rint(np.sqrt(3 * np.maximum(square - mean**2, 0)) / step), NARROWEST_NODES, top // 2)
+    middle = np.clip(np.rint((mean - log_mass[0]) / step), half, top - half)
+    nodes = (middle[..., None] + half[..., None] * np.array([-1, 0, 1])).astype(np.int32)
+    at = log_mass[nodes]
+    one, other = np.roll(at, 1, axis=-1), np.roll(at, 2, axis=-1)
+    lagrange = np.stack([one * other, -one - other, np.ones_like(at)], axis=-1)
+    lagrange /= ((at - one) * (at - other))[..., None]
+    nodes += (np.arange(channels, dtype=np.int32) * log_mass.size)[:, None]
+    values = _gather(moments, np.ascontiguousarray(lagrange), first, offsets)
+    return Block(stars, np.ascontiguousarray(nodes.reshape(stars.size, -1)), first, offsets, values)
+
+
+@compiled
+def _forward(block: Block, weights: FloatArray, born: FloatArray, out: FloatArray) -> None:
+    stars, nodes, first, offsets, values = block
+    terms = nodes.shape[1]
+    for i in range(stars.size):
+        width, column, total = u64((offsets[i + 1] - offsets[i]) // terms), u64(first[i]), np.float32(0)
+        for t in range(0, terms, 3):
+            a = u64(offsets[i]) + u64(t) * width
+            b, c = a + width, a + width + width
+            wa, wb, wc = weights[nodes[i, t]], weights[nodes[i, t + 1]], weights[nodes[i, t + 2]]
+            for k in range(width):
+                total += (wa * values[a + k] + wb * values[b + k] + wc * values[c + k]) * born[column + k]
+        out[stars[i]] = total
+
+
+@compiled
+def _rows(block: Block, weights: FloatArray, factors: FloatArray, rows: IntArray, out: FloatArray) -> None:
+    """Add factors[star] × each star's kernel to out[rows[star]]."""
+    stars, nodes, first, offsets, values = block
+    terms = nodes.shape[1]
+    for i in range(stars.size):
+        width, column, row = u64((offsets[i + 1] - offsets[i]) // terms), u64(first[i]), u64(rows[i])
+        for t in range(terms):
+            start, scale = u64(offsets[i]) + u64(t) * width, np.float32(factors[i] * weights[nodes[i, t]])
+            for k in range(width):
+                out[row, column + k] += scale * values[start + k]
+
+
+@dataclass(frozen=True)
+class Response:
+    """`born` and the results are flat over the cells, in the grid's order."""
+
+    shape: tuple[int, int]
+    """Of the grid."""
+    blocks: tuple[Block, ...]
+    counts: FloatArray
+    """Shape (weight, cell): `weights @ counts` is the detected share of each cell's births."""
+
+    @cached_property
+    def size(self) -> int:
+        """The number of stars."""
+        return sum(block.stars.size for block in self.blocks)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(part.nbytes for block in self.blocks for part in block) + self.counts.nbytes
+
+    @cached_property
+    def _columns(self) -> IntArray:
+        """Each cell's column. Columns run by [Fe/H] first, because a star's kernel is banded in that."""
+        return np.arange(self.shape[0] * self.shape[1]).reshape(self.shape[::-1]).T.ravel()
+
+    def detected(self, weights: FloatArray) -> FloatArray:
+        return weights @ self.counts
+
+    def intensity(self, weights: FloatArray, born: FloatArray) -> FloatArray:
+        """kernel @ born; shape (star,)."""
+        scale, out = born.max(), np.empty(self.size)
+        columns = np.zeros(born.size + LANES, np.float32)
+        columns[self._columns] = np.where(born > 1e-15 * scale, born / scale, 0)
+        single = weights.astype(np.float32)
+        for block in self.blocks:
+            _forward(block, single, columns, out)
+        return out * scale
+
+    def gather(self, weights: FloatArray, factors: FloatArray) -> FloatArray:
+        """factors @ kernel; shape (cell,)."""
+        sums = np.zeros((len(self.blocks), self._columns.size + LANES), np.float32)
+        for row, block in enumerate(self.blocks):
+            _rows(block, weights, factors[block.stars], np.full(block.stars.size, row), sums)
+        return np.asarray(sums.sum(axis=0, dtype=float)[self._columns])
+
+    def dense(self, weights: FloatArray) -> Iterator[tuple[IntArray, FloatArray]]:
+        """The kernel, block by block: the stars' indices, and their rows of shape (star, cell)."""
+        for block in self.blocks:
+            count = block.stars.size
+            rows = np.zeros((count, self._columns.size + LANES), np.float32)
+            _rows(block, weights, np.ones(count), np.arange(count), rows)
+            yield block.stars, rows.take(self._columns, axis=1)
+
+
+def tally(
+    shape: tuple[int, int], log_mass: FloatArray, channels: int, slot: IntArray, at: FloatArray, found: FloatArray
+) -> FloatArray:
+    """`Response.counts`, from detections `found` at ln(mass) = `at`, in slot = column × channels + channel."""
+    place = np.clip((at - log_mass[0]) / (log_mass[1] - log_mass[0]), 0, log_mass.size - 1.000001)
+    low, size = place.astype(int), shape[0] * shape[1] * channels * log_mass.size
+    index = slot * log_mass.size + low
+    counts = np.bincount(index, found * (1 + low - place), size) + np.bincount(index + 1, found * (place - low), size)
+    return np.ascontiguousarray(counts.reshape(shape[1], shape[0], -1).T.reshape(-1, shape[0] * shape[1]))

@@ -1,0 +1,1 @@
+"""The steps that lead from a spec to a result."""

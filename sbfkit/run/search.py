@@ -1,0 +1,38 @@
+"""Finds roughly where the fitted distance, extinction and offsets lie, so that the lattice is built there."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from sbfkit.arrays import FloatArray
+from sbfkit.progress import Progress
+from sbfkit.run.assembly import Assembly
+from sbfkit.run.problem import Problem
+from sbfkit.workers import Workers
+
+SEARCH_STARS = 4000
+LONGEST_STEP = 0.15
+"""In magnitudes."""
+
+
+def find_sightline(problem: Problem, workers: Workers, progress: Progress) -> FloatArray:
+    """θ at the highest profile likelihood of some of the stars, times the prior."""
+    parameters, first = problem.parameters, problem.weighted
+    centre = parameters.centre
+    if first == centre.size:
+        return centre
+    assembly = Assembly(problem, workers, SEARCH_STARS)
+    unit = np.minimum([free.spread for free in parameters.free.values()], LONGEST_STEP)[first:]
+    budget, calls = 12 + 10 * unit.size, []
+
+    def theta_at(scaled: FloatArray) -> FloatArray:
+        return np.concatenate([centre[:first], centre[first:] + scaled * unit])
+
+    def loss(scaled: FloatArray) -> float:
+        progress("Finding the distance and the dust", len(calls) / budget)
+        calls.append(scaled)
+        theta, rng = theta_at(scaled), np.random.default_rng((problem.spec.seed, 0))
+        return -problem.spec.optimizer.profile(assembly.posterior(theta, sliding=False), theta, rng)
+
+    bounds = (parameters.table[:2, first:] - centre[first:]).T / unit[:, None] * 0.98
+    options = {"maxfev": budget, "initial_tr_radius": 0.7, "final_tr_radius": 0.03}
+    return theta_at(minimize(loss, np.zeros(unit.size), method="COBYQA", bounds=bounds, options=options).x)

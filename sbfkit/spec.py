@@ -1,0 +1,133 @@
+"""The run spec: everything that decides a result."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self, TypeAlias
+
+import tomli_w
+from pydantic import Field, NonNegativeInt, PositiveInt, ValidationError, model_validator
+
+from sbfkit.component import Section
+from sbfkit.errors import InputError, located
+from sbfkit.interfaces.history import History
+from sbfkit.interfaces.imf import IMF
+from sbfkit.interfaces.inference import Optimizer, Sampler
+from sbfkit.interfaces.library import Library
+from sbfkit.interfaces.observation import Observation
+from sbfkit.interfaces.prior import Prior
+from sbfkit.model.binaries import Binaries
+from sbfkit.model.grid import Grid
+from sbfkit.model.sightline import Sightline
+from sbfkit.tables import Source, read_text
+
+MAX_BORN = 50_000_000
+
+
+def _default(description: str) -> Any:
+    return Field(default={}, validate_default=True, description=description)
+
+
+class Simulation(Section):
+    """The population that `sbfkit simulate` and `sbfkit calibrate` draw. A fit ignores it."""
+
+    born: float = Field(25_000, gt=0, le=MAX_BORN, description="The expected number of stars born.")
+    history: History = _default("When, and at what metallicity.")
+    parameters: dict[str, float] = Field(
+        {},
+        description="True values, by their names in the result. By default a fixed parameter has its value, "
+        "a fitted `imf_slope` is −2, and any other is at the middle of its prior.",
+    )
+    stars: dict[str, PositiveInt] = Field(
+        {}, description="By name, the size of an observation of free area. For targets the default is 200."
+    )
+
+
+class Spec(Section):
+    """A run. Only `grid` and `observations` are required."""
+
+    seed: NonNegativeInt = Field(1, description="Decides every random number.")
+    grid: Grid = Field(description="The masses, and the cells in age and [Fe/H].")
+    library: Library = _default("The isochrones.")
+    imf: IMF = _default("The initial mass function.")
+    binaries: Binaries = _default("Unresolved companions.")
+    sightline: Sightline = _default("Distance and dust.")
+    observations: tuple[Observation, ...] = Field(min_length=1, description="The data.")
+    prior: Prior = _default("The prior on the births in each cell.")
+    optimizer: Optimizer = _default("Finds the MAP.")
+    sampler: Sampler = _default("Draws from the posterior.")
+    simulation: Simulation | None = Field(None, description="What to simulate.")
+    truth: Source | None = Field(
+        None, description="A table of age_gyr, feh and born, to overlay on the figures, if the truth is known."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        names = [observation.name for observation in self.observations]
+        if len(set(names)) < len(names):
+            raise ValueError("two observations have the same name. Give each its own")
+        if all(observation.area == "free" for observation in self.observations):
+            raise ValueError('every observation has area = "free". Leave it out of the one that `born` counts')
+        return self
+
+    @classmethod
+    def load(cls, source: "SpecSource") -> "Spec":
+        """From a TOML file, or a dict laid out as one. Raises `InputError`, naming each key that is wrong."""
+        if isinstance(source, Spec):
+            return source
+        if isinstance(source, Mapping):
+            return cls._validated(source, Path.cwd())
+        text = read_text(Path(source))
+        with located(Path(source).name):
+            try:
+                table = tomllib.loads(text)
+            except (tomllib.TOMLDecodeError, RecursionError) as error:
+                raise InputError(
+                    f"this is not valid TOML: {error}. Numbers take a decimal point, text takes straight "
+                    "quotes, and a Windows path takes single quotes or forward slashes"
+                ) from None
+            return cls._validated(table, Path(source).resolve().parent)
+
+    @classmethod
+    def _validated(cls, table: Mapping[str, Any], folder: Path) -> "Spec":
+        try:
+            return cls.model_validate(dict(table), context={"folder": folder})
+        except ValidationError as error:
+            raise InputError("\n".join(dict.fromkeys(_explain(error)))) from None
+
+    def changed(self, **sections: Any) -> "Spec":
+        """A copy with some top-level keys replaced, by components or by dicts."""
+        return Spec.load(dict(self) | sections)
+
+    def to_toml(self, folder: Path | None = None) -> str:
+        """With every default filled in. Paths inside `folder` are written relative to it."""
+        return tomli_w.dumps(plain(self, folder))
+
+
+SpecSource: TypeAlias = Spec | Mapping[str, Any] | str | Path
+
+
+def plain(value: Any, folder: Path | None = None) -> Any:
+    """A part of a spec as TOML's types. Keys whose value is None, and tables in memory, are left out."""
+    if isinstance(value, Section):
+        fields = type(value).model_fields
+        value = {fields[name].alias or name: part for name, part in value if not fields[name].exclude}
+    if isinstance(value, Mapping):
+        return {key: plain(part, folder) for key, part in value.items() if part is not None}
+    if isinstance(value, tuple | list):
+        return [plain(part, folder) for part in value]
+    if isinstance(value, Path):
+        return (value.relative_to(folder) if folder and value.is_relative_to(folder) else value).as_posix()
+    return value
+
+
+def _explain(error: ValidationError) -> Iterator[str]:
+    faults = error.errors()
+    for fault in faults:
+        place = [*fault["loc"], *filter(None, [fault.get("ctx", {}).get("key")])]
+        if fault["type"] == "too_short" and any(other is not fault and other["loc"][: len(place)] == fault["loc"] for other in faults):
+            continue
+        # pydantic adds the name of the type that it tried to the place of a fault inside a union.
+        steps = [f"[{step}]" if isinstance(step, int) else f".{step}" for step in place if "[" not in str(step) and "constrained" not in str(step)]
+        message = "this key is required. Add it" if fault["type"] == "missing" else fault["msg"]
+        yield ": ".join(filter(None, ["".join(steps).lstrip("."), message.removeprefix("Value error, ")]))

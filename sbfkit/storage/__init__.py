@@ -1,0 +1,1 @@
+"""Work that is kept on disk so that it need not be done again."""

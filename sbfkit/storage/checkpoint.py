@@ -1,0 +1,51 @@
+"""The finished steps of a run, from which an interrupted one goes on."""
+
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from sbfkit.arrays import FloatArray
+from sbfkit.errors import InputError
+from sbfkit.storage.archive import read_arrays, write_arrays
+
+FOLDER = ".checkpoint"
+
+
+class Checkpoint:
+    """Remembers steps in a folder; without one, it remembers nothing."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self.folder = folder
+
+    @classmethod
+    def open(cls, out: Path, fingerprint: str, resume: bool) -> Self:
+        """The checkpoint in a result folder. `fingerprint` stands for the spec, the inputs and the code."""
+        checkpoint = cls(out / FOLDER)
+        key, own = out / FOLDER / "key.npz", np.frombuffer(fingerprint.encode(), np.uint8)
+        if resume and (found := read_arrays(key)):
+            if not np.array_equal(found[0], own):
+                raise InputError(
+                    f"{out}: the spec, an input file or an installed package has changed since this run "
+                    "began, so it cannot be resumed. Undo the change, or start again without --resume"
+                )
+        else:
+            checkpoint.discard()
+            write_arrays(key, [own])
+        return checkpoint
+
+    def recall(self, step: str, run: Callable[[], list[FloatArray]]) -> list[FloatArray]:
+        """What `run` gave for this step before; or else run it, and keep that."""
+        if self.folder is None:
+            return run()
+        path = self.folder / f"{step}.npz"
+        if (arrays := read_arrays(path)) is None:
+            arrays = run()
+            write_arrays(path, arrays)
+        return arrays
+
+    def discard(self) -> None:
+        if self.folder is not None:
+            shutil.rmtree(self.folder, ignore_errors=True)

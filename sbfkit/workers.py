@@ -1,0 +1,120 @@
+"""Where work runs: on this machine's cores, or on a Dask cluster.
+
+Work is cut into the same pieces, and their results are combined in the same order, whoever runs them. So
+results do not depend on the number of workers.
+"""
+
+import contextvars
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from sbfkit.errors import InputError
+
+S = TypeVar("S")
+J = TypeVar("J")
+R = TypeVar("R")
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Workers:
+    """Threads of this process. The compiled kernels run without Python's lock."""
+
+    def __init__(self, count: int = 1) -> None:
+        self.count = count
+
+    def here(self, function: Callable[[J], R], jobs: Sequence[J]) -> list[R]:
+        """function(job) for each job, in this process."""
+        if self.count == 1 or len(jobs) == 1:
+            return [function(job) for job in jobs]
+        pool = ThreadPoolExecutor(self.count)
+        try:
+            futures = [pool.submit(contextvars.copy_context().run, function, job) for job in jobs]
+            return [future.result() for future in futures]
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def map(self, function: Callable[[S, J], R], shared: S, jobs: Sequence[J]) -> list[R]:
+        """function(shared, job) for each job, wherever the workers are. All three must pickle."""
+        return self.here(lambda job: function(shared, job), jobs)
+
+    def each(self, function: Callable[[J], R], jobs: Sequence[J]) -> Iterator[R]:
+        """function(job) for long jobs, such as whole fits, in order and as they finish."""
+        return map(function, jobs)
+
+
+class _Parcel:
+    """Hides a value from Dask, which would otherwise take containers and dataclasses apart."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _unwrap(function: Callable[..., R], *parcels: _Parcel) -> R:
+    with threadpool_limits(1):
+        return function(*(parcel.value for parcel in parcels))
+
+
+def _same(parcel: _Parcel) -> _Parcel:
+    return parcel
+
+
+class Cluster(Workers):
+    """The workers of a Dask scheduler. The work of one that dies is done again by another."""
+
+    def __init__(self, client: Any, count: int) -> None:
+        super().__init__(count)
+        self.client = client
+        self._sent: tuple[Any, Any] = (None, None)
+
+    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return self.client.submit(function, *arguments, pure=False)
+
+    def map(self, function: Callable[[S, J], R], shared: S, jobs: Sequence[J]) -> list[R]:
+        # As a task, and not scattered: the scheduler then keeps a copy that outlives any worker.
+        if self._sent[0] is not shared:
+            self._sent = shared, self._submit(_same, _Parcel(shared))
+        futures = [self._submit(_unwrap, function, self._sent[1], _Parcel(job)) for job in jobs]
+        return list(self.client.gather(futures))
+
+    def each(self, function: Callable[[J], R], jobs: Sequence[J]) -> Iterator[R]:
+        futures = [self._submit(_unwrap, function, _Parcel(job)) for job in jobs]
+        return (future.result() for future in futures)
+
+
+@contextmanager
+def open_workers(count: int | None = None, scheduler: str | None = None, processes: bool = False) -> Iterator[Workers]:
+    """`count` workers here (by default one for each core), or those of the Dask scheduler at an address.
+
+    With `processes`, the workers here are Dask processes, which suits many separate fits.
+    """
+    if count is not None and count < 1:
+        raise InputError(f"workers must be 1 or more, not {count}")
+    count = count or available_cores()
+    # BLAS threads would fight ours for the cores, and their number changes the last digits of a product.
+    with threadpool_limits(1):
+        if scheduler is None and (count == 1 or not processes):
+            yield Workers(count)
+            return
+        try:
+            import dask
+            from distributed import Client
+        except ImportError:
+            raise InputError('this needs Dask: install sbfkit with its extra, as in pip install ".[dask]"') from None
+        here = {"n_workers": count, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+        try:
+            client = Client(scheduler, timeout=10) if scheduler else Client(**here, memory_limit=0)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f'no Dask scheduler answers at "{scheduler}" ({error}). Start one with `dask scheduler`, '
+                "and give the address that it prints"
+            ) from None
+        with client, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+            yield Cluster(client, count)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Block:
                 return words
         raise InputError(
             f'line {self.lines[0]}: no column names with "{marks[0]}" stand above this row. '
-            "Use the file as it was downloaded."
+            "Check `kind`, and use the file as it was downloaded."
         )
 
     def expect(self, count: float) -> None:
@@ -117,7 +118,7 @@ def stated(lines: Sequence[str], label: str, default: float | None = None) -> fl
 
 def stated_below(lines: Sequence[str], name: str) -> float:
     """The number that stands under the word `name`, in a heading with a line of names over one of numbers."""
-    for above, below in zip(lines, lines[1:], strict=False):
+    for above, below in pairwise(lines):
         names, cells = above.replace("#", " ").split(), below.replace("#", " ").split()
         if name in names and len(cells) == len(names) and re.fullmatch(NUMBER, cells[names.index(name)]):
             return float(cells[names.index(name)])

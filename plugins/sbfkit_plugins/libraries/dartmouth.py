@@ -34,16 +34,20 @@ class Dartmouth(PublishedLibrary):
     def parse(self, text: str, name: str) -> Models:
         blocks = split_blocks(text)
         header, names = blocks[0].heading, blocks[0].names("M/Mo")
-        if stated(header, "NUMBER OF AGES=", default=0) > len(blocks):
-            raise InputError("it has fewer ages than its header announces. Download it again.")
+        # Each age is named above its rows, or else all of them, in order, at the top.
+        titles = [line for block in blocks for line in block.heading if "EEPS=" in line.upper()]
+        if max(len(titles), stated(header, "NUMBER OF AGES=", default=0)) > len(blocks):
+            raise InputError("it has fewer ages than it announces. It is cut short: download it again.")
+        if len(titles) < len(blocks):
+            raise InputError('some rows have no line "#AGE= … EEPS=". Use the file as it was downloaded.')
         feh, alpha_fe, helium, metals = (stated_below(header, key) for key in ("[Fe/H]", "[a/Fe]", "Y", "Z"))
         bands = [each for each in names if each.casefold() not in map(str.casefold, (*_COLUMNS, "AGE"))]
         isochrones = []
-        for block in blocks:
-            block.expect(stated(block.heading, "EEPS="))
+        for block, title in zip(blocks, titles, strict=True):
+            block.expect(stated([title], "EEPS="))
             own = block.names("M/Mo")
             table = block.numbers(len(own))[:, [find(own, column) for column in (*_COLUMNS, *bands)]]
-            age_gyr = stated(block.heading, r"AGE\s*=")
+            age_gyr = stated([title], r"AGE\s*=")
             isochrones.append(Isochrone(feh, age_gyr, table[:, 0], block.checked(table[:, 1:]), name))
         standard = abs(helium - 0.245 - 1.6 * metals) < 0.015
         physics: dict[str, object] = {"helium": "standard" if standard else f"Y = {helium:.2f}"}

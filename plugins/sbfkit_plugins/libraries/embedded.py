@@ -10,6 +10,13 @@ _YOUNGEST_GYR = 0.001
 """Younger isochrones lack their dwarfs."""
 
 
+def _age_gyr(log_age: float) -> float:
+    """log age is stored to four decimals, so 15 Gyr would come back as 15.0003."""
+    age: float = 10 ** (log_age - 9)
+    rounded = float(f"{age:.3g}")
+    return rounded if abs(np.log10(rounded / age)) <= 5e-5 else age
+
+
 def read_embedded(name: str, phase_column: str = "eep") -> Models:
     """The scaled-solar grid in the file `name`, as it is stored."""
     import h5py
@@ -23,8 +30,7 @@ def read_embedded(name: str, phase_column: str = "eep") -> Models:
         table = file["values"][:, first : max(indices) + 1][:, np.subtract(indices, first)].astype(float)
         # Isochrones lie end to end, age fastest. The file's `offsets` are first EEPs, not row numbers.
         blocks = np.split(table, np.cumsum(file["lengths"][:-1]))
-        # log age is stored to four decimals, so 15 Gyr would come back as 15.0003.
-        ages = [float(f"{10 ** (log_age - 9):.4g}") for log_age in file["age_values"][:]]
+        ages = [_age_gyr(float(log_age)) for log_age in file["age_values"][:]]
         nodes = [(float(feh), age) for feh in file["feh_values"][:] for age in ages]
     isochrones = [
         Isochrone(feh, age, block[:, 0], block[:, 1:], name)

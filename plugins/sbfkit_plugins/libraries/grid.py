@@ -51,10 +51,11 @@ def _shared_ages(shelves: Shelves) -> FloatArray:
             f"{youngest} is the youngest of its metallicity, but [Fe/H] = {oldest.feh:g} ({oldest.origin}) "
             f"ends at {oldest.age_gyr:g} Gyr, so they make no grid. Give every metallicity the same ages."
         )
-    ages = np.unique([each.age_gyr for shelf in shelves.values() for each in shelf])
+    ages: FloatArray = np.unique([each.age_gyr for shelf in shelves.values() for each in shelf])
     ages = ages[np.log(ages / youngest.age_gyr) >= -SAME_AGE]
     ages = ages[np.log(ages / oldest.age_gyr) <= SAME_AGE]
-    return ages[np.diff(np.log(ages), prepend=-np.inf) > SAME_AGE]
+    ages = ages[np.diff(np.log(ages), prepend=-np.inf) > SAME_AGE]
+    return ages
 
 
 @dataclass(frozen=True)

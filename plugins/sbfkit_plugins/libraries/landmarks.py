@@ -12,8 +12,8 @@ from sbfkit.plugin import FloatArray
 
 from .isochrone import Isochrone
 
-HOOK_RED, HOOK_BLUE, BASE, TIP = 200, 260, 460, 860
-"""The index at either end of the hook, and at the base and the tip of the red giant branch."""
+HOOK_RED, HOOK_BLUE, BASE, BUMP_BRIGHT, BUMP_FAINT, TIP = 200, 260, 460, 620, 630, 860
+"""The index at either end of the hook, and at the base, the bump and the tip of the giant branch."""
 
 _JOIN = 0.7
 """The index is zero at this share of the mass at the base of the giant branch."""
@@ -45,7 +45,7 @@ def _base(isochrone: Isochrone, turnoff: int) -> int:
 
 
 def _hook(isochrone: Isochrone, bluest: int, base: int) -> tuple[int, int] | None:
-    """The rows where an isochrone turns back to the blue at the end of the main sequence, and to the red again.
+    """The rows where the end of the main sequence turns back to the blue, and then to the red again.
 
     Kinks lower down (where cores turn convective) and among the subgiants are not the hook.
     """
@@ -62,6 +62,19 @@ def _hook(isochrone: Isochrone, bluest: int, base: int) -> tuple[int, int] | Non
     return (first + int(part[:blue].argmin()), first + blue) if reheating[blue] > _LEAST_HOOK else None
 
 
+def _bump(isochrone: Isochrone, distance: FloatArray, base: int) -> FloatArray:
+    """The distances at which the giant branch turns down for a while, and then up again."""
+    share = (distance - distance[base]) / max(distance[-1] - distance[base], 1e-12)
+    middle = np.flatnonzero((share > 0.15) & (share < 0.75))
+    log_l = isochrone.log_l[middle]
+    fading = np.maximum.accumulate(log_l) - log_l
+    if not fading.any():
+        # Where the giants only pause, the bump is taken to lie where it does in other old isochrones.
+        return np.full(2, np.interp(np.clip(0.36 - 0.09 * isochrone.feh, 0.3, 0.6), share, distance))
+    faint = int(fading.argmax())
+    return distance[middle[[int(log_l[:faint].argmax()), faint]]]
+
+
 def derive_phase(isochrone: Isochrone) -> Isochrone:
     """Index an isochrone that ends at the tip of the giant branch. Unevolved stars get negative numbers."""
     mass, distance = isochrone.mass, distance_along(isochrone)
@@ -71,15 +84,17 @@ def derive_phase(isochrone: Isochrone) -> Isochrone:
     hook = _hook(isochrone, bluest, base)
     # Without a hook, its two ends meet at the turnoff, so it shrinks to nothing between two ages.
     red, blue = distance[list(hook or (bluest, bluest))]
-    marks = [join - 100 * max(red - join, 1), join, red, blue, distance[base], distance[-1]]
-    phases = [-100 * HOOK_RED, 0, HOOK_RED, HOOK_BLUE, BASE, TIP]
+    giants = [distance[base], *_bump(isochrone, distance, base), distance[-1]]
+    marks = [join - 100 * max(red - join, 1), join, red, blue, *giants]
+    phases = [-100 * HOOK_RED, 0, HOOK_RED, HOOK_BLUE, BASE, BUMP_BRIGHT, BUMP_FAINT, TIP]
     return replace(isochrone, phase=_number(distance, marks, phases))
 
 
 def _progress(isochrone: Isochrone) -> FloatArray:
     """From 0 to 1 through one stage: half by lifetime, for which mass stands, and half by distance."""
-    parts = (isochrone.mass - isochrone.mass[0], distance_along(isochrone))
-    return np.mean([part / max(part[-1], 1e-12) for part in parts], axis=0)
+    parts = np.stack([isochrone.mass - isochrone.mass[0], distance_along(isochrone)])
+    progress: FloatArray = np.mean(parts / np.maximum(parts[:, -1:], 1e-12), axis=0)
+    return progress
 
 
 def derive_all_phases(isochrone: Isochrone, helium: int, asymptotic: int) -> Isochrone:

@@ -49,7 +49,7 @@ def match_by_mass(isochrone: Isochrone) -> Isochrone:
 def _extended(short: Isochrone, donor: Isochrone) -> Isochrone:
     """`short`, continued downwards by the donor's sequence, which is shifted to meet it."""
     first = short.mass[0]
-    if not _SHORT * donor.mass[0] < first <= min(_MOST_BORROWED, donor.mass[-1]):
+    if not donor.mass[0] < first <= min(_MOST_BORROWED, donor.mass[-1]):
         return short
     borrowed = donor.values[donor.mass < first] + (short.values[0] - _at_mass(donor, short.mass[:1]))
     phase = np.full(len(borrowed), min(short.phase[0], -1))
@@ -80,13 +80,8 @@ def _filled(sparse: Isochrone, donor: Isochrone) -> Isochrone:
 def borrow_from_older(shelf: Sequence[Isochrone]) -> list[Isochrone]:
     """Give each isochrone of one metallicity the dwarfs that it skips, and that the next older one has."""
     whole = [shelf[-1]]
-    deepest = shelf[-1]
     for each in reversed(shelf[:-1]):
-        settled = each.age_gyr >= _SETTLED_GYR
-        whole.append(_filled(_extended(each, deepest), whole[-1]) if settled else each)
-        # Borrowing from the youngest isochrone that reaches the bottom keeps the shift small.
-        if whole[-1].mass[0] <= 1.1 * min(shelf[-1].mass[0], deepest.mass[0]):
-            deepest = whole[-1]
+        whole.append(_filled(_extended(each, whole[-1]), whole[-1]) if each.age_gyr >= _SETTLED_GYR else each)
     return whole[::-1]
 
 
@@ -97,7 +92,7 @@ def borrow_from_neighbour(short: Isochrone, shelves: Shelves) -> Isochrone:
         return short
     shelf = shelves[min(others, key=lambda feh: abs(feh - short.feh))]
     donor = min(shelf, key=lambda each: abs(np.log(each.age_gyr / short.age_gyr)))
-    extended = _extended(short, donor)
+    extended = _extended(short, donor) if short.mass[0] > _SHORT * donor.mass[0] else short
     if extended is not short:
         warn(
             f"The isochrones of [Fe/H] = {short.feh:g} start at about {short.mass[0]:.1f} M☉. Lighter stars "

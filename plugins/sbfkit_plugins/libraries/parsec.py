@@ -28,7 +28,8 @@ def _metallicity(names: list[str], table: FloatArray) -> FloatArray:
     # In CMD 3, a column Z is the surface abundance.
     metals = table[:, find(names, "Zini", "Z")]
     hydrogen = 1 - (0.2485 + 1.78 * metals) - metals
-    return np.round(np.log10(metals / hydrogen / 0.0207), 3)
+    metallicity: FloatArray = np.round(np.log10(metals / hydrogen / 0.0207), 3)
+    return metallicity
 
 
 def _age_gyr(names: list[str], table: FloatArray) -> FloatArray:
@@ -47,7 +48,7 @@ class Parsec(PublishedLibrary):
 
     kind: Literal["parsec"] = "parsec"
     references: ClassVar[tuple[str, ...]] = ("Bressan et al. 2012, MNRAS, 427, 127",)
-    mark: ClassVar[str] = "logTe "
+    mark: ClassVar[str] = "logTe"
 
     def embedded(self) -> Models:
         # The stored EEPs put the tip anywhere from 545 to 605, so the labels are used.

@@ -17,6 +17,8 @@ _SLIDE = 0.1
 """The weight of an error along an isochrone, against one across it."""
 _BENDING = 0.06
 """Per magnitude: real bands bend a segment that is straight for black bodies, which limits its length."""
+_COOL = 3.6
+"""Below this log Teff, molecules bend the sequence of giants far more."""
 _MASS_RESOLUTION = 3e-5
 _MOST_ISOCHRONES = 120
 
@@ -28,7 +30,9 @@ def _black_body(values: FloatArray, wavelength_nm: float) -> FloatArray:
     return magnitude
 
 
-def _worst(mass: FloatArray, place: NDArray[np.complex128], first: int, last: int) -> tuple[float, int]:
+def _worst(
+    mass: FloatArray, place: NDArray[np.complex128], bending: FloatArray, first: int, last: int
+) -> tuple[float, int]:
     """The error of joining two points directly, and the point between them to add.
 
     Arrays are (point, isochrone). `place` is a blue magnitude + i × a red one.
@@ -40,7 +44,7 @@ def _worst(mass: FloatArray, place: NDArray[np.complex128], first: int, last: in
     across = offset - along * chord
     # The core spreads stars evenly in mass along a segment. Masses that differ by a rounding say nothing.
     slide = (along * span - (mass[first + 1 : last] - mass[first])) / (span + _MASS_RESOLUTION)
-    bend = _BENDING * along * (1 - along)
+    bend = bending[first + 1 : last] * along * (1 - along)
     error2 = across.real**2 + across.imag**2 + (_SLIDE * slide) ** 2 * length2 + (bend * length2) ** 2
     error4 = np.mean(error2**2, axis=1)
     return float(error4.max() ** 0.25), first + 1 + int(error4.argmax())
@@ -57,13 +61,14 @@ def thin(isochrones: Sequence[Isochrone], lowest: float, keep: Sequence[int], mo
     picks = np.unique(np.linspace(0, len(isochrones) - 1, _MOST_ISOCHRONES).round().astype(int))
     values = np.stack([isochrones[pick].at(phases)[:, :3] for pick in picks], axis=1)
     mass, place = values[..., 0].copy(), _black_body(values, 450) + 1j * _black_body(values, 800)
+    bending = _BENDING * (1 + 80 * np.clip(_COOL - values[..., 2], 0, 0.15) * (values[..., 1] > 1))
 
     chosen = {0, stop - start} | {phase - start for phase in keep if start < phase < stop}
     queue: list[tuple[float, int, int, int]] = []
 
     def offer(first: int, last: int) -> None:
         if last - first > 1:
-            error, point = _worst(mass, place, first, last)
+            error, point = _worst(mass, place, bending, first, last)
             if error > TOLERANCE:
                 heapq.heappush(queue, (-error, first, point, last))
 

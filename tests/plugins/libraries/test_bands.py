@@ -1,0 +1,30 @@
+import pytest
+
+from sbfkit_plugins.libraries.bands import aliases, magnitude_system
+
+
+@pytest.mark.parametrize(
+    ("column", "photometry", "alias", "system"),
+    [
+        ("ACS_WFC_F606W", "HST/ACS/WFC (Vega)", "ACS/F606W", "vega"),
+        ("WFC3_IR_F160W", "HST/WFC3 (Vega)", "WFC3/F160W", "vega"),
+        ("F814W", "HST WFC3 (ST)", "WFC3/F814W", "st"),
+        ("F606Wmag", "HST/ACS WFC (ABmags)", "ACS/F606W", "ab"),
+        ("F150W2mag", "JWST NIRCam wide filters", "NIRCam/F150W2", "vega"),
+        ("G_RPmag", "Gaia EDR3 (all Vegamags)", "Gaia/RP", "vega"),
+        ("Vmag", "UBVRIJHK (cf. Maiz-Apellaniz 2006 + Bessell 1990)", "UBVRI/V", "vega"),
+        ("gmag", "SDSS <i>ugriz</i>", "SDSS/g", "ab"),
+        ("ACS_HRC_F606W", "HST/ACS/HRC (Vega)", None, "vega"),
+        ("F606W", "HST ACS and WFC3", None, None),
+        ("Tycho_V", "UBV(RI)c, Tycho (Vega)", None, "vega"),
+        ("V", "", None, None),
+    ],
+)
+def test_names_and_systems(column, photometry, alias, system):
+    assert aliases([column], photometry) == ({alias: column} if alias else {})
+    assert magnitude_system([column], photometry) == system
+
+
+def test_gaia_means_its_third_release_where_there_are_several():
+    assert aliases(["Gaia_G_DR2Rev", "Gaia_G_MAW", "Gaia_G_EDR3"], "") == {"Gaia/G": "Gaia_G_EDR3"}
+    assert aliases(["Gaia_G_DR2Rev", "Gaia_G_MAW"], "") == {}

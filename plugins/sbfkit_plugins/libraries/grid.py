@@ -54,8 +54,8 @@ def _shared_ages(shelves: Shelves) -> FloatArray:
     ages: FloatArray = np.unique([each.age_gyr for shelf in shelves.values() for each in shelf])
     ages = ages[np.log(ages / youngest.age_gyr) >= -SAME_AGE]
     ages = ages[np.log(ages / oldest.age_gyr) <= SAME_AGE]
-    ages = ages[np.diff(np.log(ages), prepend=-np.inf) > SAME_AGE]
-    return ages
+    distinct: FloatArray = ages[np.diff(np.log(ages), prepend=-np.inf) > SAME_AGE]
+    return distinct
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Any models, as one table."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Literal
 
@@ -18,6 +19,7 @@ from sbfkit.plugin import (
     SpecPath,
     System,
     suggest,
+    warn,
 )
 
 from .grid import Rectangle, shelve
@@ -40,6 +42,16 @@ def _column(rows: Rows, name: str, is_band: bool) -> FloatArray:
     return values
 
 
+def _holds_numbers(rows: Rows, name: str) -> bool:
+    """Whether a column starts or ends with a number. One of remarks, or an empty one, is not a band."""
+    for end in rows.row_numbers[[0, -1]]:
+        with suppress(InputError):
+            if np.isfinite(rows.take(rows.row_numbers == end, "").numbers(name)).all():
+                return True
+    warn(f'{rows.label}: column "{name}" does not hold numbers, so it is not used as a band.')
+    return False
+
+
 def _quantities(rows: Rows) -> tuple[list[str], list[str]]:
     """The names of the theory columns, and of the bands."""
     for key in _KEYS:
@@ -53,8 +65,8 @@ def _quantities(rows: Rows) -> tuple[list[str], list[str]]:
         raise InputError(
             f"{rows.label}: it has only {', '.join(theory)} of {', '.join(THEORY)}. Give all three, or none."
         )
-    names = zip(rows.names, rows.columns.names, strict=True)
-    bands = [name for name, given in names if given.strip() and name.casefold() not in (*_KEYS, *THEORY)]
+    others = [name for name in rows.names if name.casefold() not in (*_KEYS, *THEORY)]
+    bands = [name for name in others if _holds_numbers(rows, name)]
     if not theory and not bands:
         raise InputError(f"{rows.label}: it has no magnitudes. Add a column for each band.")
     return theory, bands

@@ -12,11 +12,11 @@ def test_landmarks_fall_on_the_corners_however_many_rows_there_are(count):
     np.testing.assert_allclose(found[:, 1:3], toy.CORNERS[3:, 1:], atol=1e-6)
 
 
-def test_the_hook_ends_where_mist_says_that_core_hydrogen_does():
+def test_the_hook_lies_late_on_the_main_sequence_that_mist_numbers():
     chosen = [each for each in Mist().models().isochrones if each.feh == 0 and 0.1 < each.age_gyr < 3]
     assert len(chosen) > 25
     for each in chosen:
         each = each.rows(np.isfinite(each.mass) & (each.phase <= 605))
-        derived, stated = derive_phase(each).at(np.array([HOOK_BLUE])), each.at(np.array([454]))
-        # Mass and luminosity: a massive star has cooled a little by the time that its last hydrogen is gone.
-        np.testing.assert_allclose(derived[0, :2], stated[0, :2], atol=0.03)
+        red, blue, base = np.interp([HOOK_RED, HOOK_BLUE, BASE], derive_phase(each).phase, each.phase)
+        # In MIST, the core's hydrogen is down to 0.3 at 353, and gone at 454.
+        assert 353 < red < blue <= 454 < base

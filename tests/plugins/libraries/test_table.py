@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sbfkit.errors import FitWarning
 from sbfkit.plugin import Coverage, InputError
 from sbfkit_plugins.libraries import Table
 from tests.plugins.libraries import toy
@@ -22,6 +23,11 @@ def test_order_of_rows_and_case_of_names_do_not_matter(load):
     grid = load(Table, "\n".join([header.upper(), *reversed(lines)]), system="ab", alpha_fe=0.4)
     assert (list(grid.magnitudes), grid.system, grid.alpha_fe) == (["V", "I"], "ab", 0.4)
     np.testing.assert_allclose(grid.theory["log_teff"][0, 1], toy.rows(-1, 8, 7)[:, 2], atol=1e-5)
+
+
+def test_a_column_of_remarks_is_not_a_band(load):
+    with pytest.warns(FitWarning, match='column "note"'):
+        assert list(load(Table, toy.table().replace("\n", ",note\n")).magnitudes) == ["V", "I"]
 
 
 def test_an_isochrone_that_ends_early_repeats_its_last_row(load):

@@ -42,7 +42,9 @@ class Section(BaseModel):
             for key in value:
                 if key not in known:
                     hint = suggest(str(key), known)
-                    raise PydanticCustomError("unknown_key", "unknown key. {hint}", {"key": key, "hint": hint})
+                    raise PydanticCustomError(
+                        "unknown_key", "unknown key. {hint}", {"key": key, "hint": hint}
+                    )
         return handler(value)
 
     @classmethod

@@ -24,7 +24,11 @@ BATCH = 200_000
 
 
 def draw_births(
-    population: Population, age_gyr: FloatArray, feh: FloatArray, values: Mapping[str, float], rng: np.random.Generator
+    population: Population,
+    age_gyr: FloatArray,
+    feh: FloatArray,
+    values: Mapping[str, float],
+    rng: np.random.Generator,
 ) -> Births:
     """Give stars of these ages and metallicities their masses, companions, distances and dust."""
     log_mass = np.linspace(population.log_mass[0], population.log_mass[-1], 4001)
@@ -43,12 +47,14 @@ def true_values(problem: Problem, simulation: Simulation) -> dict[str, float]:
     return values | simulation.parameters
 
 
-def _catalog(columns: Mapping[str, FloatArray], where: Where) -> Source:
+def as_catalog(columns: Mapping[str, FloatArray], where: Where) -> Source:
     """Columns as a catalog. Every row passes the quality cuts, which stay so that the noise is the same."""
     table = Table(dict(columns))
     for name, condition in where.items():
         if name.casefold() not in map(str.casefold, table.colnames):
-            table[name] = [np.clip(0.0, *condition) if isinstance(condition, tuple) else condition] * len(table)
+            table[name] = [np.clip(0.0, *condition) if isinstance(condition, tuple) else condition] * len(
+                table
+            )
     return Source(table=table, where=where)
 
 
@@ -74,25 +80,30 @@ class Mock:
         return Path(folder) / "run.toml"
 
 
-def _observe(
+def observe(
     problem: Problem, dataset: Dataset, births: Births, values: Mapping[str, float], rng: np.random.Generator
 ) -> dict[str, FloatArray]:
+    """The columns of the catalog that one observation makes of these stars."""
     parts = []
     for start in range(0, max(len(births), 1), BATCH):
-        points = problem.population.observe(births.take(slice(start, start + BATCH)), dataset.photometer, values)[1]
+        points = problem.population.observe(
+            births.take(slice(start, start + BATCH)), dataset.photometer, values
+        )[1]
         parts.append(dataset.observation.simulate(points, rng))
     if len({len(column) for column in parts[0].values()}) != 1:
-        raise PluginError(f'the observation "{dataset.observation.kind}": simulate must give columns of one length')
+        raise PluginError(
+            f'the observation "{dataset.observation.kind}": simulate must give columns of one length'
+        )
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _targets(observe: Callable[[], dict[str, FloatArray]], count: int) -> dict[str, FloatArray]:
+def _targets(draw: Callable[[], dict[str, FloatArray]], count: int) -> dict[str, FloatArray]:
     """`count` stars, from as many populations as it takes."""
     parts: list[dict[str, FloatArray]] = []
     while sum(len(next(iter(part.values()))) for part in parts) < count:
         if len(parts) == 200:
             raise InputError(f"hardly any star is selected, so {count} cannot be drawn. Widen the selection")
-        parts.append(observe())
+        parts.append(draw())
     return {name: np.concatenate([part[name] for part in parts])[:count] for name in parts[0]}
 
 
@@ -101,13 +112,17 @@ def draw_mock(problem: Problem, simulation: Simulation, seed: int) -> Mock:
     spec, values, rng = problem.spec, true_values(problem, simulation), np.random.default_rng((seed, 3))
     names = [one.name for one in spec.observations]
     for name in simulation.stars.keys() - {one.observation.name for one in problem.datasets if not one.area}:
-        raise InputError(f'simulation.stars: no observation of free area is named "{name}". {suggest(name, names)}')
+        raise InputError(
+            f'simulation.stars: no observation of free area is named "{name}". {suggest(name, names)}'
+        )
 
     def populate(expected: float) -> Births:
         count = int(rng.poisson(expected))
         age, feh = simulation.history.draw(count, rng)
         if not np.shape(age) == np.shape(feh) == (count,) or not np.isfinite([age, feh]).all():
-            raise PluginError(f'the history "{simulation.history.kind}" must give one finite age and [Fe/H] for each star')
+            raise PluginError(
+                f'the history "{simulation.history.kind}" must give one finite age and [Fe/H] for each star'
+            )
         edges = spec.grid.age.bounds, spec.grid.feh.bounds
         inside = (age >= edges[0][0]) & (age <= edges[0][-1]) & (feh >= edges[1][0]) & (feh <= edges[1][-1])
         if inside.sum() < 0.99 * count:
@@ -124,13 +139,17 @@ def draw_mock(problem: Problem, simulation: Simulation, seed: int) -> Mock:
         with located(f"observations[{index}]"):
             if dataset.area or (stated.census and stated.name not in simulation.stars):
                 own = births if dataset is counted else populate(simulation.born * (dataset.area or 1))
-                columns = _observe(problem, dataset, own, values, rng)
+                columns = observe(problem, dataset, own, values, rng)
             else:
-                size = simulation.stars.get(stated.name) or (len(dataset.found.rows) if dataset.found else DEFAULT_TARGETS)
-                columns = _targets(lambda one=dataset: _observe(problem, one, populate(BATCH / 4), values, rng), size)  # type: ignore[misc]
+                size = simulation.stars.get(stated.name) or (
+                    len(dataset.found.rows) if dataset.found else DEFAULT_TARGETS
+                )
+                columns = _targets(
+                    lambda one=dataset: observe(problem, one, populate(BATCH / 4), values, rng), size
+                )  # type: ignore[misc]
             if not len(next(iter(columns.values()))):
                 raise InputError("no simulated star is observed. Raise simulation.born, or widen the cuts")
-        catalog = _catalog(columns, stated.catalog.where if stated.catalog else {})
+        catalog = as_catalog(columns, stated.catalog.where if stated.catalog else {})
         observations.append(stated.model_copy(update={"catalog": catalog}))
     age, feh = np.meshgrid(spec.grid.age.centres, spec.grid.feh.centres, indexing="ij")
     born = spec.grid.count(births.age_gyr, births.feh).ravel()

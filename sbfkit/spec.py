@@ -58,7 +58,8 @@ class Spec(Section):
     sampler: Sampler = _default("Draws from the posterior.")
     simulation: Simulation | None = Field(None, description="What to simulate.")
     truth: Source | None = Field(
-        None, description="A table of age_gyr, feh and born, to overlay on the figures, if the truth is known."
+        None,
+        description="A table of age_gyr, feh and born, to overlay on the figures, if the truth is known.",
     )
 
     @model_validator(mode="after")
@@ -67,7 +68,9 @@ class Spec(Section):
         if len(set(names)) < len(names):
             raise ValueError("two observations have the same name. Give each its own")
         if all(observation.area == "free" for observation in self.observations):
-            raise ValueError('every observation has area = "free". Leave it out of the one that `born` counts')
+            raise ValueError(
+                'every observation has area = "free". Leave it out of the one that `born` counts'
+            )
         return self
 
     @classmethod
@@ -125,9 +128,15 @@ def _explain(error: ValidationError) -> Iterator[str]:
     faults = error.errors()
     for fault in faults:
         place = [*fault["loc"], *filter(None, [fault.get("ctx", {}).get("key")])]
-        if fault["type"] == "too_short" and any(other is not fault and other["loc"][: len(place)] == fault["loc"] for other in faults):
+        if fault["type"] == "too_short" and any(
+            other is not fault and other["loc"][: len(place)] == fault["loc"] for other in faults
+        ):
             continue
         # pydantic adds the name of the type that it tried to the place of a fault inside a union.
-        steps = [f"[{step}]" if isinstance(step, int) else f".{step}" for step in place if "[" not in str(step) and "constrained" not in str(step)]
+        steps = [
+            f"[{step}]" if isinstance(step, int) else f".{step}"
+            for step in place
+            if "[" not in str(step) and "constrained" not in str(step)
+        ]
         message = "this key is required. Add it" if fault["type"] == "missing" else fault["msg"]
         yield ": ".join(filter(None, ["".join(steps).lstrip("."), message.removeprefix("Value error, ")]))

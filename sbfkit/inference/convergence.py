@@ -15,7 +15,9 @@ WATCHED_FRACTIONS = (0.02, 0.98)
 def cumulative_fractions(born: FloatArray) -> dict[str, FloatArray]:
     """From born(..., age, feh): the shares of births below each upper edge, by "age" and by "feh"."""
     sums = {"age": born.sum(axis=-1, dtype=float), "feh": born.sum(axis=-2, dtype=float)}
-    return {axis: np.cumsum(total, axis=-1) / total.sum(axis=-1, keepdims=True) for axis, total in sums.items()}
+    return {
+        axis: np.cumsum(total, axis=-1) / total.sum(axis=-1, keepdims=True) for axis, total in sums.items()
+    }
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,10 @@ class Diagnostics:
         with np.errstate(all="ignore"):
             rhat = np.nan_to_num(array_stats.rhat(draws), nan=99.0, posinf=99.0)
             ess = np.nan_to_num(array_stats.ess(draws, method="bulk"))
-        return cls(dict(zip(watched, map(float, rhat), strict=True)), dict(zip(watched, map(float, ess), strict=True)))
+        return cls(
+            dict(zip(watched, map(float, rhat), strict=True)),
+            dict(zip(watched, map(float, ess), strict=True)),
+        )
 
     @property
     def max_rhat(self) -> float:

@@ -12,8 +12,6 @@ from sbfkit.response.lattice import spline
 LATTICE_REACH = 40
 """Nodes on each side of the origin. Beyond them the density is zero."""
 
-u64 = np.uint64
-
 
 class Tables(NamedTuple):
     """A surrogate as arrays. Rows of all observations stand one after another."""
@@ -56,7 +54,12 @@ def score(
     # The second sweep adds the counts' gradient, which needs their total.
     for sweep in range(2 if wants else 1):
         for o in range(tables.layout.shape[0]):
-            first, directions, exact, end = tables.layout[o, 0], tables.layout[o, 1], tables.layout[o, 2], tables.layout[o, 3]
+            first, directions, exact, end = (
+                tables.layout[o, 0],
+                tables.layout[o, 1],
+                tables.layout[o, 2],
+                tables.layout[o, 3],
+            )
             low, high = tables.layout[o, 4], tables.layout[o, 5]
             if not features[first] > 0:
                 return -math.inf
@@ -146,29 +149,6 @@ def _blend(tables: Tables, theta: FloatArray) -> tuple[IntArray, FloatArray, Flo
 
 
 @compiled
-def _multiply(rows: FloatArray, vector: FloatArray, out: FloatArray) -> None:
-    """out = rows @ vector. Four rows at a time, of a multiple of four, share each load of the vector."""
-    for r in range(0, rows.shape[0], 4):
-        a = b = c = d = np.float32(0)
-        for k in range(u64(rows.shape[1])):
-            a += rows[u64(r), k] * vector[k]
-            b += rows[u64(r + 1), k] * vector[k]
-            c += rows[u64(r + 2), k] * vector[k]
-            d += rows[u64(r + 3), k] * vector[k]
-        out[r], out[r + 1], out[r + 2], out[r + 3] = a, b, c, d
-
-
-@compiled
-def _multiply_back(rows: FloatArray, vector: FloatArray, scale: float, out: FloatArray) -> None:
-    """out += scale × vector @ rows. From the last row, which is the likeliest to be still in the cache."""
-    for r in range(rows.shape[0] - 4, -1, -4):
-        a, b = np.float32(scale * vector[r]), np.float32(scale * vector[r + 1])
-        c, d = np.float32(scale * vector[r + 2]), np.float32(scale * vector[r + 3])
-        for k in range(u64(rows.shape[1])):
-            out[k] += a * rows[u64(r), k] + b * rows[u64(r + 1), k] + c * rows[u64(r + 2), k] + d * rows[u64(r + 3), k]
-
-
-@compiled
 def surrogate_density(model: Any, position: FloatArray, gradient: FloatArray) -> float:
     """The surrogate's log posterior density. Fills `gradient`, unless it is empty.
 
@@ -179,7 +159,12 @@ def surrogate_density(model: Any, position: FloatArray, gradient: FloatArray) ->
     start = fitted + tables.contaminants.shape[1]
     theta, ratios, born = np.empty(fitted), np.exp(position[fitted:start]), np.empty(cells)
     value: float = forward(position[start:], data, born)
-    lower, upper, mean, precision = tables.parameters[0], tables.parameters[1], tables.parameters[2], tables.parameters[3]
+    lower, upper, mean, precision = (
+        tables.parameters[0],
+        tables.parameters[1],
+        tables.parameters[2],
+        tables.parameters[3],
+    )
     shares = 1 / (1 + np.exp(-position[:start]))
     for k in range(start):
         value -= abs(position[k]) + 2 * math.log1p(math.exp(-abs(position[k])))
@@ -196,9 +181,9 @@ def surrogate_density(model: Any, position: FloatArray, gradient: FloatArray) ->
     single, scale = np.empty(cells, np.float32), born.sum()
     for c in range(cells):
         single[c] = born[c] / scale if born[c] > 1e-15 * scale else 0.0
-    parts, features = np.empty((slots.size, size)), np.zeros(size)
+    parts, features = np.empty((slots.size, size), np.float32), np.zeros(size)
     for n in range(slots.size):
-        _multiply(tables.rows[slots[n]], single, parts[n])
+        np.dot(tables.rows[slots[n]], single, parts[n])
         for row in range(size):
             features[row] += weights[n] * scale * parts[n, row]
     slopes = np.empty(size + start if gradient.size else 0)
@@ -208,16 +193,19 @@ def surrogate_density(model: Any, position: FloatArray, gradient: FloatArray) ->
     if gradient.size == 0:
         return value
 
-    single[:] = 0
+    by_born, by_feature = np.zeros(cells), (slopes[:size] * scale).astype(np.float32)
+    # From the last node, which is the likeliest to be still in the cache.
     for n in range(slots.size - 1, -1, -1):
-        _multiply_back(tables.rows[slots[n]], slopes, weights[n] * scale, single)
+        np.dot(by_feature, tables.rows[slots[n]], single)
+        for c in range(cells):
+            by_born[c] += weights[n] / scale * single[c]
         if slots.size > 1:
             pull = 0.0
             for row in range(size):
                 pull += slopes[row] * scale * parts[n, row]
             for k in range(fitted):
                 slopes[size + k] += pull * by_weight[n, k]
-    backward(position[start:], data, born, single.astype(np.float64) / scale, gradient[start:])
+    backward(position[start:], data, born, by_born, gradient[start:])
     for k in range(start):
         if k < fitted:
             slope = slopes[size + k] - precision[k] * (theta[k] - mean[k])

@@ -36,15 +36,21 @@ def _densities(model: Any, positions: FloatArray, gradients: FloatArray) -> Floa
 class Surrogate:
     """The posterior, expanded about some of its draws. Every method takes the posterior it was built from."""
 
-    def __init__(self, posterior: Posterior, positions: Sequence[FloatArray], rng: np.random.Generator) -> None:
+    def __init__(
+        self, posterior: Posterior, positions: Sequence[FloatArray], rng: np.random.Generator
+    ) -> None:
         picks = np.unique(np.linspace(0, len(positions) - 1, MAX_DRAWS).astype(int))
         states = [posterior.state(positions[k]) for k in picks]
-        theta, ratios, born = (np.mean(parts, axis=0) for parts in zip(*(vars(s).values() for s in states), strict=True))
+        theta, ratios, born = (
+            np.mean(parts, axis=0) for parts in zip(*(vars(s).values() for s in states), strict=True)
+        )
         centre = State(theta, ratios, born)
-        self.expansions = [Expansion.about(posterior, k, states, centre, rng) for k in range(len(posterior.terms))]
+        self.expansions = [
+            Expansion.about(posterior, k, states, centre, rng) for k in range(len(posterior.terms))
+        ]
 
         sizes = [len(one.contaminants) for one in self.expansions]
-        rows = -(-sum(sizes) // 4) * 4
+        rows = sum(sizes)
         contaminants, origin, layout = np.zeros((rows, ratios.size)), np.zeros(rows), []
         for term, one, end in zip(posterior.terms, self.expansions, np.cumsum(sizes), strict=True):
             first = end - len(one.contaminants)
@@ -77,7 +83,9 @@ class Surrogate:
         for k, node in enumerate(nodes):
             if node in self._slots:
                 continue
-            rows = np.vstack([one.rows(found[k]) for one, found in zip(self.expansions, responses, strict=True)])
+            rows = np.vstack(
+                [one.rows(found[k]) for one, found in zip(self.expansions, responses, strict=True)]
+            )
             with _growing:
                 if node in self._slots:
                     continue
@@ -85,7 +93,7 @@ class Surrogate:
                 held, slots, slot = self._tables.rows, self._tables.slots.copy(), len(self._slots)
                 if slot == len(held):
                     held = np.concatenate([held, np.zeros((8 + slot // 2, *held.shape[1:]), np.float32)])
-                held[slot, : len(rows)] = rows
+                held[slot] = rows
                 side = (2 * LATTICE_REACH + 1,) * len(node)
                 slots.reshape(side)[tuple(index + LATTICE_REACH for index in node)] = slot
                 self._tables = self._tables._replace(rows=held, slots=slots)
@@ -93,7 +101,9 @@ class Surrogate:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Arrays can arrive from another process read-only, or in a buffer that is shared.
-        tables = Tables(*(np.array(part) if isinstance(part, np.ndarray) else part for part in state["_tables"]))
+        tables = Tables(
+            *(np.array(part) if isinstance(part, np.ndarray) else part for part in state["_tables"])
+        )
         vars(self).update(state, _tables=tables)
 
     def call(self, posterior: Posterior, kernel: Callable[..., R], *arguments: Any) -> R:

@@ -97,9 +97,9 @@ class Noise(Component):
         """Each fitted star's own errors, (star, band). They replace `scatter` in that star's likelihood."""
         return None
 
-    def error_columns(self) -> tuple[str, ...]:
-        """The catalog columns, one for each band, that `star_errors` reads. A simulation writes them."""
-        return ()
+    def error_columns(self, true: Magnitudes) -> Mapping[str, FloatArray]:
+        """For a simulated catalog of these stars: the columns that `star_errors` would read."""
+        return {}
 
 
 class Completeness(Component):

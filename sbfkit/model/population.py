@@ -112,13 +112,16 @@ class Population:
             place = others.phase(mass)
             companion = photometer.magnitudes(lambda c: others.value(c, place), births.feh[pairs], av)
             primary = magnitudes[pairs], reddening[pairs]
-            magnitudes[pairs], reddening[pairs] = add_companion(primary, companion, mass / lowest[alive][pairs])
+            magnitudes[pairs], reddening[pairs] = add_companion(
+                primary, companion, mass / lowest[alive][pairs]
+            )
         bands = tuple(band.name for band in photometer.bands)
         magnitudes += self.shift(bands, values) + births.extra_distance[:, None]
         magnitudes += reddening * births.extra_av[:, None]
         known = self.isochrones.theory
         theory = {
-            name: tracks.value(known[name], phase) if known else np.full(alive.size, np.nan) for name in THEORY
+            name: tracks.value(known[name], phase) if known else np.full(alive.size, np.nan)
+            for name in THEORY
         }
         return alive, Points(**vars(births), **theory, magnitudes=Magnitudes(bands, magnitudes))
 

@@ -149,7 +149,10 @@ class StrokeIntegrator:
         smear: FloatArray = np.full((1, len(bands), len(bands)), distance.sd**2)
         if dust.sd:
             smear = smear + dust.sd**2 * strokes.reddening[:, :, None] * strokes.reddening[:, None]
-        for width, direction in ((distance.width, np.ones_like(strokes.along)), (dust.width, strokes.reddening)):
+        for width, direction in (
+            (distance.width, np.ones_like(strokes.along)),
+            (dust.width, strokes.reddening),
+        ):
             if width:
                 across = np.concatenate([strokes.across, width * direction[:, None]], axis=1)
                 twist = np.concatenate([strokes.twist, np.zeros_like(direction[:, None])], axis=1)
@@ -165,7 +168,12 @@ class StrokeIntegrator:
             total = (covariance + smear).astype(np.float32, order="C")
             if excess is not None:
                 _sharpen(total, excess, np.zeros(len(bands)) if own is None else np.nanmin(own, axis=0))
-            geometry = (true + bias).astype(np.float32, order="C"), strokes.along, strokes.across, strokes.twist
+            geometry = (
+                (true + bias).astype(np.float32, order="C"),
+                strokes.along,
+                strokes.across,
+                strokes.twist,
+            )
             layers.append(Layer(*geometry, total, births * weight, strokes.log_mass, slot))
         return layers, (slot, strokes.log_mass, births * chance[seen])
 
@@ -183,7 +191,9 @@ class StrokeIntegrator:
                 jobs.append((stars, values[stars], None if own is None else own[stars], key))
         return jobs
 
-    def build(self, values: Mapping[str, float], workers: Workers, excess: FloatArray | None = None) -> Response:
+    def build(
+        self, values: Mapping[str, float], workers: Workers, excess: FloatArray | None = None
+    ) -> Response:
         """The response. `excess` is a covariance that the caller will add, and is taken from the errors."""
         population = self.population
         # Pieces small enough to stay in the cache, and to keep several cores at work on a single sheet.

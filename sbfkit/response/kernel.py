@@ -18,7 +18,7 @@ from sbfkit.compiling import compiled
 
 NEGLIGIBLE = 1e-7
 """Leading and trailing columns below this share of a star's largest are not stored."""
-LANES = 16
+LANES = 32
 NARROWEST_NODES = 6
 
 u64 = np.uint64
@@ -103,13 +103,12 @@ def _forward(block: Block, weights: FloatArray, born: FloatArray, out: FloatArra
     stars, nodes, first, offsets, values = block
     terms = nodes.shape[1]
     for i in range(stars.size):
-        width, column, total = u64((offsets[i + 1] - offsets[i]) // terms), u64(first[i]), np.float32(0)
-        for t in range(0, terms, 3):
-            a = u64(offsets[i]) + u64(t) * width
-            b, c = a + width, a + width + width
-            wa, wb, wc = weights[nodes[i, t]], weights[nodes[i, t + 1]], weights[nodes[i, t + 2]]
+        width, column, total = u64((offsets[i + 1] - offsets[i]) // terms), u64(first[i]), 0.0
+        for t in range(terms):
+            start, part = u64(offsets[i]) + u64(t) * width, np.float32(0)
             for k in range(width):
-                total += (wa * values[a + k] + wb * values[b + k] + wc * values[c + k]) * born[column + k]
+                part += values[start + k] * born[column + k]
+            total += weights[nodes[i, t]] * part
         out[stars[i]] = total
 
 
@@ -158,9 +157,8 @@ class Response:
         scale, out = born.max(), np.empty(self.size)
         columns = np.zeros(born.size + LANES, np.float32)
         columns[self._columns] = np.where(born > 1e-15 * scale, born / scale, 0)
-        single = weights.astype(np.float32)
         for block in self.blocks:
-            _forward(block, single, columns, out)
+            _forward(block, weights, columns, out)
         return out * scale
 
     def gather(self, weights: FloatArray, factors: FloatArray) -> FloatArray:
@@ -180,11 +178,18 @@ class Response:
 
 
 def tally(
-    shape: tuple[int, int], log_mass: FloatArray, channels: int, slot: IntArray, at: FloatArray, found: FloatArray
+    shape: tuple[int, int],
+    log_mass: FloatArray,
+    channels: int,
+    slot: IntArray,
+    at: FloatArray,
+    found: FloatArray,
 ) -> FloatArray:
     """`Response.counts`, from detections `found` at ln(mass) = `at`, in slot = column × channels + channel."""
     place = np.clip((at - log_mass[0]) / (log_mass[1] - log_mass[0]), 0, log_mass.size - 1.000001)
     low, size = place.astype(int), shape[0] * shape[1] * channels * log_mass.size
     index = slot * log_mass.size + low
-    counts = np.bincount(index, found * (1 + low - place), size) + np.bincount(index + 1, found * (place - low), size)
+    counts = np.bincount(index, found * (1 + low - place), size) + np.bincount(
+        index + 1, found * (place - low), size
+    )
     return np.ascontiguousarray(counts.reshape(shape[1], shape[0], -1).T.reshape(-1, shape[0] * shape[1]))

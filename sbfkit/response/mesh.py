@@ -47,7 +47,8 @@ class Mesh:
         first = (np.arange(feh_cell.size)[:, None] * ages.size + np.arange(age_cell.size)).ravel()
         column = (feh_cell[:, None] * grid.shape[0] + age_cell).ravel()
         share = np.outer(
-            np.diff(fehs) / np.diff(grid.feh.bounds)[feh_cell], np.diff(ages) / np.diff(grid.age.bounds)[age_cell]
+            np.diff(fehs) / np.diff(grid.feh.bounds)[feh_cell],
+            np.diff(ages) / np.diff(grid.age.bounds)[age_cell],
         ).ravel()
         order = np.argsort(column, kind="stable")
         corners = first[order, None] + np.array([0, 1, ages.size, ages.size + 1])

@@ -45,7 +45,9 @@ def _tail(z: np.float32) -> np.float32:
     """1 − Φ(z) to 2e-7, by formula 7.1.28 of Abramowitz and Stegun."""
     x = min(abs(z), f32(7)) * f32(math.sqrt(0.5))
     high = f32(0.0001520143) + x * (f32(0.0002765672) + x * f32(0.0000430638))
-    value = f32(1) / (f32(1) + x * (f32(0.0705230784) + x * (f32(0.0422820123) + x * (f32(0.0092705272) + x * high))))
+    value = f32(1) / (
+        f32(1) + x * (f32(0.0705230784) + x * (f32(0.0422820123) + x * (f32(0.0092705272) + x * high)))
+    )
     value *= value
     value *= value
     value *= value
@@ -95,7 +97,13 @@ def _split(width: float) -> tuple[int, float, float]:
 
 @compiled
 def _add_shared(
-    white: FloatArray, place: FloatArray, low: int, high: int, weight: float, work: FloatArray, total: FloatArray
+    white: FloatArray,
+    place: FloatArray,
+    low: int,
+    high: int,
+    weight: float,
+    work: FloatArray,
+    total: FloatArray,
 ) -> None:
     """Add one thread, whose whitened centre and length are the rows of `place`, for stars of one error."""
     length = 1e-12
@@ -225,7 +233,10 @@ def add_strokes(
         reach = REACH * math.sqrt(covariance[s, key, key] + most) + abs(along[s, key]) / 2
         for w in range(widths):
             reach += abs(across[s, w, key])
-        low, high = _first_above(stars, key, centre[s, key] - reach), _first_above(stars, key, centre[s, key] + reach)
+        low, high = (
+            _first_above(stars, key, centre[s, key] - reach),
+            _first_above(stars, key, centre[s, key] + reach),
+        )
         if low == high:
             continue
         # Whole vectors cost no more than their first star.

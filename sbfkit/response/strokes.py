@@ -65,7 +65,9 @@ def _extent(across: FloatArray) -> FloatArray:
 
 
 @compiled
-def _straight(mass: FloatArray, line: FloatArray, first: int, last: int, longest: float, slack: float) -> bool:
+def _straight(
+    mass: FloatArray, line: FloatArray, first: int, last: int, longest: float, slack: float
+) -> bool:
     """Whether one stroke can stand for the points from `first` to `last`."""
     span, length = mass[last] - mass[first], 0.0
     for b in range(line.shape[1]):
@@ -88,7 +90,9 @@ def _straight(mass: FloatArray, line: FloatArray, first: int, last: int, longest
 
 
 @compiled
-def _cut(mass: FloatArray, lines: FloatArray, low: float, high: float, longest: float, slack: float) -> FloatArray:
+def _cut(
+    mass: FloatArray, lines: FloatArray, low: float, high: float, longest: float, slack: float
+) -> FloatArray:
     """Rows of patch, first point, last point, and the shares of the way at which a stroke starts and ends."""
     rows = []
     for patch in range(mass.shape[0]):
@@ -101,11 +105,21 @@ def _cut(mass: FloatArray, lines: FloatArray, low: float, high: float, longest: 
             span = masses[last] - masses[first]
             if span > 1e-13 and masses[last] > low and masses[first] < high:
                 start, end = max((low - masses[first]) / span, 0.0), min((high - masses[first]) / span, 1.0)
-                need = max(np.abs(line[last] - line[first]).max() / longest, span / masses[first] / LONGEST_LOG_MASS)
+                need = max(
+                    np.abs(line[last] - line[first]).max() / longest, span / masses[first] / LONGEST_LOG_MASS
+                )
                 pieces = max(int(np.ceil(need * (end - start))), 1)
                 step = (end - start) / pieces
                 for piece in range(pieces):
-                    rows.append((float(patch), float(first), float(last), start + piece * step, start + (piece + 1) * step))
+                    rows.append(
+                        (
+                            float(patch),
+                            float(first),
+                            float(last),
+                            start + piece * step,
+                            start + (piece + 1) * step,
+                        )
+                    )
             first = last
     table = np.empty((len(rows), 5))
     for index, row in enumerate(rows):

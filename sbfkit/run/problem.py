@@ -37,7 +37,9 @@ class Dataset:
     @property
     def sample(self) -> Sample:
         if self.found is None:
-            raise InputError(f'the observation "{self.observation.name}" has no stars to fit. Set its `catalog`')
+            raise InputError(
+                f'the observation "{self.observation.name}" has no stars to fit. Set its `catalog`'
+            )
         return self.found
 
 
@@ -47,7 +49,9 @@ def load_isochrones(library: Library, coverage: Coverage) -> Isochrones:
     except InputError:
         raise
     except ValueError as error:
-        raise PluginError(f'the library "{library.kind}" gave isochrones that cannot be used: {error}') from error
+        raise PluginError(
+            f'the library "{library.kind}" gave isochrones that cannot be used: {error}'
+        ) from error
     if not isinstance(isochrones, Isochrones):
         raise PluginError(f'the library "{library.kind}" must return Isochrones from load')
     return isochrones
@@ -60,7 +64,9 @@ def _population(spec: Spec) -> Population:
     source = f'the library "{spec.library.kind}"'
     check_reach(spec.grid.age, "age", isochrones.age_gyr[0], isochrones.age_gyr[-1], source)
     check_reach(spec.grid.feh, "feh", isochrones.feh[0], isochrones.feh[-1], source)
-    return Population(spec.grid, isochrones, spec.library.corrections, spec.imf, spec.binaries, spec.sightline)
+    return Population(
+        spec.grid, isochrones, spec.library.corrections, spec.imf, spec.binaries, spec.sightline
+    )
 
 
 def _parameters(spec: Spec) -> tuple[Parameters, int]:
@@ -87,7 +93,9 @@ def _glimpse(population: Population, photometer: Photometer, values: Mapping[str
     return population.observe(births, photometer, values)[1]
 
 
-def _check_models(population: Population, dataset: Dataset, models: Points, values: Mapping[str, float]) -> None:
+def _check_models(
+    population: Population, dataset: Dataset, models: Points, values: Mapping[str, float]
+) -> None:
     """Refuse an observation that no model enters, or that would see stars which the models lack."""
     observation, grid = dataset.observation, population.grid
 
@@ -97,7 +105,9 @@ def _check_models(population: Population, dataset: Dataset, models: Points, valu
     chance = seen(models) if len(models) else np.zeros(0)
     if not (chance > 1e-4).any():
         spans = zip(models.magnitudes.bands, models.magnitudes.values.T, strict=True)
-        where = "".join(f" In {band} they span {v.min():.1f} to {v.max():.1f}." for band, v in spans if v.size)
+        where = "".join(
+            f" In {band} they span {v.min():.1f} to {v.max():.1f}." for band, v in spans if v.size
+        )
         raise InputError(
             f"no model star could be observed.{where} Check the cuts or selection, the distance and "
             "extinction with their spreads, and grid.mass"
@@ -105,7 +115,9 @@ def _check_models(population: Population, dataset: Dataset, models: Points, valu
     age, feh = (part.ravel() for part in np.meshgrid(grid.age.centres, grid.feh.centres))
     lowest = Tracks.at(population.isochrones, age, feh).mass_range()[0]
     if (short := lowest > 1.02 * grid.mass.min).any():
-        births = population.births(1.0001 * lowest[short], age[short], feh[short], 0.0, np.full((4, short.sum()), 0.5))
+        births = population.births(
+            1.0001 * lowest[short], age[short], feh[short], 0.0, np.full((4, short.sum()), 0.5)
+        )
         ends = population.observe(births, dataset.photometer, values)[1]
         if (missed := ends.take(seen(ends) > 0.05)).mass.size:
             k = missed.mass.argmax()
@@ -145,7 +157,9 @@ class Problem:
         population, (parameters, weighted) = _population(spec), _parameters(spec)
         values = parameters.named(parameters.centre)
         # Unless one is stated, the area that `born` counts is that of the first full field.
-        unstated = sorted((one for one in spec.observations if one.area is None), key=lambda one: not one.census)
+        unstated = sorted(
+            (one for one in spec.observations if one.area is None), key=lambda one: not one.census
+        )
         stated = any(isinstance(one.area, float) for one in spec.observations)
         counted = next((one for one in unstated if one.census or not stated), None)
         datasets = []
@@ -167,9 +181,13 @@ def _check_sample(observation: Observation, sample: Sample | None) -> None:
     if sample is None:
         return
     if np.shape(sample.values) != (len(sample.rows), len(sample.quantities)):
-        raise PluginError(f'the observation "{observation.kind}": read must give values of shape (row, quantity)')
+        raise PluginError(
+            f'the observation "{observation.kind}": read must give values of shape (row, quantity)'
+        )
     if not len(sample.rows):
         reasons = ", ".join(f"{count} for {reason}" for reason, count in sample.rows.dropped.items())
-        raise InputError(f"{sample.rows.label}: no star is left (dropped: {reasons}). Check the columns and cuts")
+        raise InputError(
+            f"{sample.rows.label}: no star is left (dropped: {reasons}). Check the columns and cuts"
+        )
     if len(sample.rows) > MAX_STARS:
         raise InputError(f"{sample.rows.label}: over {MAX_STARS:,} stars, the limit. Fit a part of the field")

@@ -58,7 +58,10 @@ def _inputs(value: Any) -> dict[str, str]:
             found[str(path)] = checksum(path)
         if isinstance(part, Source) and part.table is not None:
             cells = part.model_copy(update={"where": {}}).read().columns
-            content = [c.tolist() if c.dtype.kind == "O" else hashlib.sha256(np.ascontiguousarray(c)).hexdigest() for c in cells.cells]
+            content = [
+                c.tolist() if c.dtype.kind == "O" else hashlib.sha256(np.ascontiguousarray(c)).hexdigest()
+                for c in cells.cells
+            ]
             found[f"table {index} in memory"] = _digest([list(cells.names), content])
     return found
 
@@ -93,11 +96,18 @@ def fingerprint(value: Any) -> str:
     text = json.dumps(plain(value), default=repr)
     for name in sorted(inputs, key=len, reverse=True):
         text = text.replace(json.dumps(Path(name).as_posix()), inputs[name])
-    modules = {"sbfkit", *(entry.component.__module__.partition(".")[0] for entry in _components(value) if entry.version)}
+    modules = {
+        "sbfkit",
+        *(entry.component.__module__.partition(".")[0] for entry in _components(value) if entry.version),
+    }
     return _digest([text, list(inputs.values()), _packages(value), [_code(name) for name in sorted(modules)]])
 
 
 def provenance(spec: Spec) -> dict[str, Any]:
     """The `provenance` of summary.json."""
     papers = [paper for entry in _components(spec) for paper in entry.component.references]
-    return {"packages": _packages(spec), "inputs": _inputs(spec), "references": list(dict.fromkeys([METHOD, *papers]))}
+    return {
+        "packages": _packages(spec),
+        "inputs": _inputs(spec),
+        "references": list(dict.fromkeys([METHOD, *papers])),
+    }

@@ -18,8 +18,6 @@ def find_sightline(problem: Problem, workers: Workers, progress: Progress) -> Fl
     """θ at the highest profile likelihood of some of the stars, times the prior."""
     parameters, first = problem.parameters, problem.weighted
     centre = parameters.centre
-    if first == centre.size:
-        return centre
     assembly = Assembly(problem, workers, SEARCH_STARS)
     unit = np.minimum([free.spread for free in parameters.free.values()], LONGEST_STEP)[first:]
     budget, calls = 12 + 10 * unit.size, []

@@ -28,5 +28,14 @@ def read_arrays(path: Path) -> list[NDArray[Any]] | None:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             return [archive[f"arr_{index}"] for index in range(len(archive.files))]
-    except (OSError, ValueError, EOFError, KeyError, TypeError, SyntaxError, NotImplementedError, zipfile.BadZipFile):
+    except (
+        OSError,
+        ValueError,
+        EOFError,
+        KeyError,
+        TypeError,
+        SyntaxError,
+        NotImplementedError,
+        zipfile.BadZipFile,
+    ):
         return None

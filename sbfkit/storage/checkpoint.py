@@ -17,13 +17,12 @@ FOLDER = ".checkpoint"
 class Checkpoint:
     """Remembers steps in a folder; without one, it remembers nothing."""
 
-    def __init__(self, folder: Path | None = None) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path | None = None, first: Callable[[], None] | None = None) -> None:
+        self.folder, self._first = folder, first
 
     @classmethod
     def open(cls, out: Path, fingerprint: str, resume: bool) -> Self:
         """The checkpoint in a result folder. `fingerprint` stands for the spec, the inputs and the code."""
-        checkpoint = cls(out / FOLDER)
         key, own = out / FOLDER / "key.npz", np.frombuffer(fingerprint.encode(), np.uint8)
         if resume and (found := read_arrays(key)):
             if not np.array_equal(found[0], own):
@@ -31,15 +30,22 @@ class Checkpoint:
                     f"{out}: the spec, an input file or an installed package has changed since this run "
                     "began, so it cannot be resumed. Undo the change, or start again without --resume"
                 )
-        else:
-            checkpoint.discard()
+            return cls(out / FOLDER)
+
+        # Left until the first step, so that a run which is refused touches nothing.
+        def begin() -> None:
+            cls(out / FOLDER).discard()
             write_arrays(key, [own])
-        return checkpoint
+
+        return cls(out / FOLDER, begin)
 
     def recall(self, step: str, run: Callable[[], list[FloatArray]]) -> list[FloatArray]:
         """What `run` gave for this step before; or else run it, and keep that."""
         if self.folder is None:
             return run()
+        if self._first:
+            self._first()
+            self._first = None
         path = self.folder / f"{step}.npz"
         if (arrays := read_arrays(path)) is None:
             arrays = run()

@@ -49,8 +49,10 @@ class CatalogNoise(Noise):
     def star_errors(self) -> FloatArray | None:
         return self._errors
 
-    def error_columns(self) -> tuple[str, ...]:
-        return self.columns
+    def error_columns(self, true: Magnitudes) -> dict[str, FloatArray]:
+        sigma = self.scatter(true).sigma
+        stated = sigma if self.quantity == "magnitude" else 2.5 / np.log(10) / sigma
+        return dict(zip(self.columns, stated.T, strict=True))
 
 
 def _typical(magnitude: FloatArray, error: FloatArray) -> Curve:

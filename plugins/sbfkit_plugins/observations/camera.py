@@ -1,13 +1,24 @@
 """Noise, completeness and cuts together: how a true star becomes a row of a photometric catalog."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
-from sbfkit.plugin import Blur, BoolArray, Completeness, FloatArray, Magnitudes, Noise, PluginError, Scatter, compiled
+from sbfkit.plugin import (
+    Blur,
+    BoolArray,
+    Completeness,
+    FloatArray,
+    Magnitudes,
+    Noise,
+    PluginError,
+    Scatter,
+    compiled,
+)
 from sbfkit_plugins.observations.region import Region
+from sbfkit_plugins.observations.separable import Separable
 
 SOFTNESS = 0.45
 """Under quadrature, this much of each error is still integrated exactly, so that cuts stay smooth."""
@@ -17,13 +28,10 @@ CHUNK = 2048
 
 @cache
 def _unit_points(bands: int) -> FloatArray:
-    """Mirrored points that stand for a unit Gaussian, with its covariance and even cover of each axis."""
-    count = 12
-    ranks = np.arange(count) * np.array([1, 5, 7, 11] * bands)[:bands, None] + np.arange(bands)[:, None] * 3
-    signs = 1 - 2 * (np.bitwise_count(np.arange(count) & np.arange(bands)[:, None]) % 2).astype(int)
-    half = (signs * ndtri(0.5 + (ranks % count + 0.5) / (2 * count))).T
-    if bands > 4:
-        half = np.random.default_rng(0).standard_normal((4 * bands, bands))
+    """Mirrored points that stand for a unit Gaussian, with exactly its covariance."""
+    from scipy.stats import qmc
+
+    half = ndtri(qmc.Sobol(bands, rng=0).random(32))
     points = np.vstack([half, -half])
     variances, axes = np.linalg.eigh(points.T @ points / len(points))
     return np.asarray(points @ axes / np.sqrt(variances) @ axes.T)
@@ -60,7 +68,9 @@ class Camera(Blur):
         """The noise, with the model's error."""
         scatter, size = self.noise.scatter(true), true.values.shape
         shapes = [np.shape(part)[1:] for part in vars(scatter).values()]
-        if shapes != [size[:1], size, (*size, size[1])] or not all(np.isfinite(part).all() for part in vars(scatter).values()):
+        if shapes != [size[:1], size, (*size, size[1])] or not all(
+            np.isfinite(part).all() for part in vars(scatter).values()
+        ):
             raise PluginError(f'the noise "{self.noise.kind}" gave a Scatter with NaN, or of the wrong shape')
         return Scatter(scatter.weight, scatter.bias, scatter.covariance + self._floor)
 
@@ -73,8 +83,12 @@ class Camera(Blur):
         if self.completeness.depends_on != basis:
             return np.ones(len(values))
         chance = self.completeness.probability(Magnitudes(self.bands, values))
-        if np.shape(chance) != (len(values),) or (len(values) and not 0 <= chance.min() <= chance.max() <= 1 + 1e-9):
-            raise PluginError(f'the completeness "{self.completeness.kind}" must give each star a chance from 0 to 1')
+        if np.shape(chance) != (len(values),) or (
+            len(values) and not 0 <= chance.min() <= chance.max() <= 1 + 1e-9
+        ):
+            raise PluginError(
+                f'the completeness "{self.completeness.kind}" must give each star a chance from 0 to 1'
+            )
         return chance
 
     def scatter(self, true: Magnitudes) -> Scatter:
@@ -88,20 +102,27 @@ class Camera(Blur):
 
     def chance(self, true: Magnitudes) -> FloatArray:
         """The chance that a star of exactly these true magnitudes enters the catalog."""
-        return self.detection(true, np.zeros(true.values.shape), np.zeros((*true.values.shape, len(self.bands))))
+        return self.detection(
+            true, np.zeros(true.values.shape), np.zeros((*true.values.shape, len(self.bands)))
+        )
 
     def detection(self, true: Magnitudes, along: FloatArray, extent: FloatArray) -> FloatArray:
         errors = self.errors(true)
         parts = zip(errors.weight, errors.bias, errors.covariance, strict=True)
-        passing = sum(weight * self._passing(true.values + bias, along, error + extent) for weight, bias, error in parts)
+        passing = sum(
+            weight * self._passing(true.values + bias, along, error + extent) for weight, bias, error in parts
+        )
         return np.asarray(passing * self.found(true.values, "true"))
 
-    def _passing(self, mean: FloatArray, along: FloatArray, error: FloatArray, whole: bool = True) -> FloatArray:
+    def _passing(
+        self, mean: FloatArray, along: FloatArray, error: FloatArray, whole: bool = True
+    ) -> FloatArray:
         """The chance of being kept, for measurements that are Gaussian about a place uniform along a stroke."""
         covariance = error + along[:, :, None] * along[:, None] / 12
         chances = self.region.chances(mean, covariance)
         passing = chances.prod(axis=0)
-        edges = ((chances > 1e-6) & (chances < 1 - 1e-4)).sum(axis=0)
+        at_edge = (chances > 1e-6) & (chances < 1 - 1e-4)
+        edges = at_edge.sum(axis=0)
         alive, uneven = passing > 1e-8, edges > 1
         if self.completeness.depends_on == "measured":
             reach = 3.5 * np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
@@ -116,10 +137,19 @@ class Camera(Blur):
             centres = (mean[long] + offsets * along[long]).reshape(-1, mean.shape[1])
             pieces = np.tile(along[long] / PIECES, (PIECES, 1)), np.tile(error[long], (PIECES, 1, 1))
             passing[long] = self._passing(centres, *pieces, whole=False).reshape(PIECES, -1).mean(axis=0)
-        rest = np.flatnonzero(alive & uneven & ~long)
+        uneven &= alive & ~long
+        if self._separable:
+            simple = uneven & (edges < 2) & ~at_edge[~self.region.by_band].any(axis=0)
+            passing[simple] = self._separable.average(mean[simple], covariance[simple])
+            uneven &= ~simple
+        rest = np.flatnonzero(uneven)
         for chunk in np.split(rest, range(CHUNK, rest.size, CHUNK)) if rest.size else ():
             passing[chunk] = self._quadrature(mean[chunk], covariance[chunk], edges[chunk] > 0)
         return np.asarray(passing)
+
+    @cached_property
+    def _separable(self) -> Separable | None:
+        return Separable.of(lambda values: self.found(values, "measured"), self.region.band_limits)
 
     def _quadrature(self, mean: FloatArray, covariance: FloatArray, at_edge: BoolArray) -> FloatArray:
         # The same points for every star: the rule's errors are then smooth, and cancel between cells.
@@ -128,7 +158,9 @@ class Camera(Blur):
         kept = self.found((mean[:, None] + offsets).reshape(-1, bands), "measured").reshape(count, points)
         centres = mean[at_edge, None] + np.sqrt(1 - SOFTNESS**2) * offsets[at_edge]
         soft = np.repeat(SOFTNESS**2 * covariance[at_edge], points, axis=0)
-        kept[at_edge] *= self.region.chances(centres.reshape(-1, bands), soft).prod(axis=0).reshape(-1, points)
+        kept[at_edge] *= (
+            self.region.chances(centres.reshape(-1, bands), soft).prod(axis=0).reshape(-1, points)
+        )
         return np.asarray(kept.mean(axis=1))
 
     def density(self, stars: FloatArray, variance: FloatArray | None, true: Magnitudes) -> FloatArray:
@@ -136,8 +168,12 @@ class Camera(Blur):
         scatter, density = self.scatter(true), np.zeros((len(stars), len(true)))
         for row, star in enumerate(stars):
             has = np.isfinite(star)
-            for weight, bias, covariance in zip(scatter.weight, scatter.bias, scatter.covariance, strict=True):
-                total = covariance[:, has][:, :, has] + (0 if variance is None else np.diag(variance[row, has]))
+            for weight, bias, covariance in zip(
+                scatter.weight, scatter.bias, scatter.covariance, strict=True
+            ):
+                total = covariance[:, has][:, :, has] + (
+                    0 if variance is None else np.diag(variance[row, has])
+                )
                 miss = (star - true.values - bias)[:, has]
                 square = np.einsum("pi,pi->p", miss, np.linalg.solve(total, miss[..., None])[..., 0])
                 density[row] += weight * np.exp(-square / 2) / np.sqrt(np.linalg.det(2 * np.pi * total))

@@ -55,23 +55,31 @@ class Cloud:
             # With x measured from the mean, each exponent is linear in the products of (1, x).
             origin, members = self.centres[:, has].mean(axis=0), np.flatnonzero((present == has).all(axis=1))
             part, centres = covariance[:, has][:, :, has], self.centres[:, has] - origin
-            lifted = np.concatenate([-centres[:, :, None], np.broadcast_to(np.eye(has.sum()), part.shape)], axis=2)
+            lifted = np.concatenate(
+                [-centres[:, :, None], np.broadcast_to(np.eye(has.sum()), part.shape)], axis=2
+            )
             forms = -0.5 * lifted.transpose(0, 2, 1) @ np.linalg.solve(part, lifted)
             forms[:, 0, 0] -= 0.5 * np.linalg.slogdet(2 * np.pi * part)[1]
             for rows in np.array_split(members, 1 + members.size // 1000):
                 x = np.column_stack([np.ones(rows.size), stars[rows][:, has] - origin])
-                exponents = (x[:, :, None] * x[:, None]).reshape(rows.size, -1) @ forms.reshape(len(forms), -1).T
+                exponents = (x[:, :, None] * x[:, None]).reshape(rows.size, -1) @ forms.reshape(
+                    len(forms), -1
+                ).T
                 density[rows] = np.exp(np.maximum(exponents, -80).astype(np.float32)).mean(axis=1)
         # The population's likelihood leaves out the completeness at the measured magnitudes, so this must too.
         filled = np.where(present, stars, np.nanmean(stars, axis=1, keepdims=True))
-        return Contaminant(name, density / inside / np.maximum(self.camera.found(filled, "measured"), 1e-3), self.draw)
+        return Contaminant(
+            name, density / inside / np.maximum(self.camera.found(filled, "measured"), 1e-3), self.draw
+        )
 
     @classmethod
     def of_outliers(cls, camera: Camera, stars: FloatArray) -> Self:
         """Half a much blurred copy of the catalog, and half spread evenly over all that it spans."""
         whole, bands = stars[np.isfinite(stars).all(axis=1)], stars.shape[1]
         if not len(whole):
-            raise InputError("outliers need some stars that have every band. Set outliers = false, or fit fewer bands")
+            raise InputError(
+                "outliers need some stars that have every band. Set outliers = false, or fit fewer bands"
+            )
         rng, colours = np.random.default_rng(0), _to_colours(bands)
         places = whole[np.lexsort(whole.T)] @ colours.T
         low, high = places.min(axis=0), places.max(axis=0)
@@ -85,7 +93,9 @@ class Cloud:
 class Foreground(Source):
     """A catalog of stars like those that contaminate the field. Their share is fitted."""
 
-    columns: tuple[str, ...] | None = Field(None, description="Its magnitudes. By default, as in the catalog.")
+    columns: tuple[str, ...] | None = Field(
+        None, description="Its magnitudes. By default, as in the catalog."
+    )
     observed: bool = Field(
         True,
         description="True for a control field, measured as the catalog was. False for a model's true "

@@ -35,26 +35,39 @@ class Photometry(Observation):
     """A photometric catalog of a field."""
 
     kind: Literal["photometry"] = "photometry"
-    bands: tuple[str, ...] = Field(min_length=2, max_length=16, description="INSTRUMENT/FILTER, or a library's own column names.")
-    columns: tuple[str, ...] | None = Field(None, description="Their columns. By default, named as the bands.")
+    bands: tuple[str, ...] = Field(
+        min_length=2, max_length=16, description="INSTRUMENT/FILTER, or a library's own column names."
+    )
+    columns: tuple[str, ...] | None = Field(
+        None, description="Their columns. By default, named as the bands."
+    )
     system: System = Field("vega", description="The magnitude system.")
-    cuts: dict[str, Range] = Field({}, description='[lowest, highest] measured value of a band, or of a colour "A - B".')
+    cuts: dict[str, Range] = Field(
+        {}, description='[lowest, highest] measured value of a band, or of a colour "A - B".'
+    )
     polygons: tuple[Polygon, ...] = Field((), description="Areas to keep or to mask. A star must pass each.")
     noise: Noise = Field(description="Measured magnitudes, given true ones.")
     completeness: Completeness = Field(description="By default, the kind that goes with the noise.")
     model_error: float = Field(0.02, ge=0, le=1, description="Added in quadrature to each band, in mag.")
     outliers: bool = Field(True, description="A broad component for stars that no model explains.")
-    foreground: Foreground | None = Field(None, description="A control field, or a foreground model's catalog.")
+    foreground: Foreground | None = Field(
+        None, description="A control field, or a foreground model's catalog."
+    )
     missing_bands: Literal["drop", "keep"] = Field(
         "drop",
         description="Stars that lack a band. Keep them only if that is by chance, as in a chip gap, and not "
         "because they are faint. They still need the bands that are cut in.",
     )
     thinning: Literal["exact", "paper"] = Field(
-        "exact", description='"paper" multiplies the chance of detection into the likelihood too, as published.'
+        "exact",
+        description='"paper" multiplies the chance of detection into the likelihood too, as published.',
     )
-    extinction_ratios: dict[str, float] = Field({}, description="A_band / A_V, in place of the tables' or the law's.")
-    offsets: dict[str, Parameter] = Field({}, description="Zero-point offsets, added to the models' magnitudes.")
+    extinction_ratios: dict[str, float] = Field(
+        {}, description="A_band / A_V, in place of the tables' or the law's."
+    )
+    offsets: dict[str, Parameter] = Field(
+        {}, description="Zero-point offsets, added to the models' magnitudes."
+    )
 
     census: ClassVar[bool] = True
 
@@ -82,7 +95,9 @@ class Photometry(Observation):
         magnitudes = {name.casefold() for name in self.columns or self.bands}
         for name in self.catalog.where if self.catalog else ():
             if name.casefold() in magnitudes:
-                raise ValueError(f'catalog.where: a limit on "{name}" must apply to the models too. Move it to `cuts`')
+                raise ValueError(
+                    f'catalog.where: a limit on "{name}" must apply to the models too. Move it to `cuts`'
+                )
         return self
 
     def passbands(self) -> Passbands:
@@ -91,18 +106,29 @@ class Photometry(Observation):
     def read(self, rows: Rows) -> Sample:
         sample = Sample(rows, self.bands, rows.magnitudes(self.bands, self.columns))
         present = np.isfinite(sample.values)
-        sample = sample.take(present.any(axis=1) if self.missing_bands == "keep" else present.all(axis=1), "missing")
+        sample = sample.take(
+            present.any(axis=1) if self.missing_bands == "keep" else present.all(axis=1), "missing"
+        )
         if not len(sample.values):
-            raise InputError(f"{rows.label}: every row lacks a magnitude (NaN, 99.999 or the like). Check `columns`")
+            raise InputError(
+                f"{rows.label}: every row lacks a magnitude (NaN, 99.999 or the like). Check `columns`"
+            )
         region, values = Region.of(self.bands, self.cuts, self.polygons), sample.values
         sample = sample.take(region.within_cuts(values), "cuts")
         if not len(sample.values):
-            spans = (f"{band} {np.nanmin(v):.2f} to {np.nanmax(v):.2f}" for band, v in zip(self.bands, values.T, strict=True))
-            raise InputError(f"cuts: no star of {rows.label} is left. Widen them: its stars span {', '.join(spans)}")
+            spans = (
+                f"{band} {np.nanmin(v):.2f} to {np.nanmax(v):.2f}"
+                for band, v in zip(self.bands, values.T, strict=True)
+            )
+            raise InputError(
+                f"cuts: no star of {rows.label} is left. Widen them: its stars span {', '.join(spans)}"
+            )
         for index, outline in enumerate(region.outlines):
             sample = sample.take(outline.contains(sample.values), "polygons")
             if not len(sample.values):
-                raise InputError(f"polygons[{index}] excludes every star that is left. Check its x, y and action")
+                raise InputError(
+                    f"polygons[{index}] excludes every star that is left. Check its x, y and action"
+                )
         return sample
 
     def bind(self, sample: Sample | None, models: Points) -> Self:
@@ -122,7 +148,9 @@ class Photometry(Observation):
             completeness.check_models(models.take(region.contains(models.magnitudes.values)).magnitudes)
         bound = self.model_copy()
         variance = None if errors is None else errors**2
-        bound._camera = Camera(self.bands, noise, completeness, region, self.model_error, self.thinning == "paper", variance)
+        bound._camera = Camera(
+            self.bands, noise, completeness, region, self.model_error, self.thinning == "paper", variance
+        )
         bound._sample = sample
         return bound
 
@@ -141,9 +169,7 @@ class Photometry(Observation):
     def simulate(self, points: Points, rng: np.random.Generator) -> Mapping[str, FloatArray]:
         true, measured = self._camera.measure(points.magnitudes, rng)
         columns = dict(zip(self.columns or self.bands, measured.T, strict=True))
-        if names := self._camera.noise.error_columns():
-            columns |= dict(zip(names, self._camera.noise.scatter(Magnitudes(self.bands, true)).sigma.T, strict=True))
-        return columns
+        return {**columns, **self._camera.noise.error_columns(Magnitudes(self.bands, true))}
 
     def contaminants(self, sample: Sample) -> list[Contaminant]:
         clouds = {"outlier": Cloud.of_outliers(self._camera, sample.values)} if self.outliers else {}

@@ -27,7 +27,11 @@ Range: TypeAlias = Annotated[tuple[_Limit, _Limit], AfterValidator(_ordered)]
 def axis(expression: str, bands: Sequence[str]) -> FloatArray:
     """The weights of the bands in "A", or in the colour "A - B"."""
     weights = np.zeros(len(bands))
-    terms = [expression] if expression in bands else re.split(r"\s+[-−]\s+|\s*[-−]\s*(?=[^-−]*$)", expression, maxsplit=1)
+    terms = (
+        [expression]
+        if expression in bands
+        else re.split(r"\s+[-−]\s+|\s*[-−]\s*(?=[^-−]*$)", expression, maxsplit=1)
+    )
     for sign, band in zip((1, -1), terms, strict=False):
         if band not in bands:
             raise InputError(f'"{band}" is not one of this observation\'s bands. {suggest(band, bands)}')
@@ -42,8 +46,12 @@ class Polygon(Section):
 
     x: str = Field(description='A band, or a colour such as "ACS/F606W - ACS/F814W".')
     y: str = Field(description="A band or a colour.")
-    vertices: tuple[tuple[float, float], ...] = Field(min_length=3, max_length=200, description="[x, y] pairs.")
-    action: Literal["keep", "mask"] = Field("keep", description="Fit only the stars inside, or leave them out.")
+    vertices: tuple[tuple[float, float], ...] = Field(
+        min_length=3, max_length=200, description="[x, y] pairs."
+    )
+    action: Literal["keep", "mask"] = Field(
+        "keep", description="Fit only the stars inside, or leave them out."
+    )
 
 
 def _cross(a: FloatArray, b: FloatArray) -> FloatArray:
@@ -67,7 +75,9 @@ class _Outline:
         gap, other = starts.T[:, None] - a, edge.transpose(0, 2, 1)
         straddles = _cross(edge, gap) * _cross(edge, gap + other) < -1e-18
         if (straddles & straddles.T).any() or abs(_cross(a, edge).sum()) < 1e-12:
-            raise InputError("its edges cross, or enclose nothing. List the vertices in order around the area")
+            raise InputError(
+                "its edges cross, or enclose nothing. List the vertices in order around the area"
+            )
         return cls(axes, starts, polygon.action == "keep")
 
     def contains(self, values: FloatArray) -> BoolArray:
@@ -90,7 +100,11 @@ class _Outline:
         mass, start = np.zeros(len(mean)), white(self.vertices[-1])
         for end in map(white, self.vertices):
             direction = (end - start) / np.hypot(*(end - start))
-            height, first, last = _cross(start, direction), (start * direction).sum(0), (end * direction).sum(0)
+            height, first, last = (
+                _cross(start, direction),
+                (start * direction).sum(0),
+                (end * direction).sum(0),
+            )
             h = np.maximum(np.abs(height), 1e-12)
             piece = (np.arctan2(last, h) - np.arctan2(first, h)) / (2 * np.pi)
             near = (h < FAR) & (first < FAR) & (last > -FAR)
@@ -116,7 +130,11 @@ class Region:
 
     @classmethod
     def of(
-        cls, bands: Sequence[str], cuts: Mapping[str, tuple[float, float]], polygons: Sequence[Polygon] = (), key: str = "cuts"
+        cls,
+        bands: Sequence[str],
+        cuts: Mapping[str, tuple[float, float]],
+        polygons: Sequence[Polygon] = (),
+        key: str = "cuts",
     ) -> Self:
         with located(key):
             axes = np.array([axis(name, bands) for name in cuts]).reshape(len(cuts), len(bands))
@@ -126,21 +144,38 @@ class Region:
                 outlines.append(_Outline.of(polygon, bands))
         return cls(axes, np.array(list(cuts.values())).reshape(-1, 2), tuple(outlines))
 
+    @property
+    def by_band(self) -> BoolArray:
+        """Which rows of `chances` are cuts in a single band."""
+        single = np.count_nonzero(self.axes, axis=1) == 1
+        return np.concatenate([single, np.zeros(len(self.outlines), bool)])
+
+    @property
+    def band_limits(self) -> FloatArray:
+        """Those cuts, of shape (band, 2)."""
+        limits, single = np.tile([-np.inf, np.inf], (self.axes.shape[1], 1)), self.by_band[: len(self.axes)]
+        limits[self.axes[single].argmax(axis=1)] = self.limits[single]
+        return limits
+
     def within_cuts(self, values: FloatArray) -> BoolArray:
         place = _project(values, self.axes)
         return np.asarray(((place >= self.limits[:, 0]) & (place <= self.limits[:, 1])).all(axis=1))
 
     def contains(self, values: FloatArray) -> BoolArray:
         """Which of these stars, of shape (star, band), are fitted."""
-        return np.asarray(np.all([self.within_cuts(values), *(one.contains(values) for one in self.outlines)], axis=0))
+        return np.asarray(
+            np.all([self.within_cuts(values), *(one.contains(values) for one in self.outlines)], axis=0)
+        )
 
     def chances(self, mean: FloatArray, covariance: FloatArray) -> FloatArray:
         """The chance that a Gaussian passes each cut and each polygon; shape (condition, star)."""
-        chances = np.ones((max(len(self.axes) + len(self.outlines), 1), len(mean)))
+        chances = np.ones((len(self.axes) + len(self.outlines), len(mean)))
         for row, (weights, (low, high)) in enumerate(zip(self.axes, self.limits, strict=True)):
             sd = np.sqrt(covariance.reshape(len(mean), weights.size**2) @ np.outer(weights, weights).ravel())
             place = mean @ weights
-            chances[row] = (ndtr((high - place) / sd) if high < np.inf else 1) - (ndtr((low - place) / sd) if low > -np.inf else 0)
+            chances[row] = (ndtr((high - place) / sd) if high < np.inf else 1) - (
+                ndtr((low - place) / sd) if low > -np.inf else 0
+            )
         for row, outline in enumerate(self.outlines, len(self.axes)):
             chances[row] = outline.probability(mean, covariance)
         return chances

@@ -6,7 +6,17 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, PositiveFloat, PrivateAttr
 
-from sbfkit.plugin import FloatArray, InputError, Observation, Passbands, Points, Rows, Sample, Section, System
+from sbfkit.plugin import (
+    FloatArray,
+    InputError,
+    Observation,
+    Passbands,
+    Points,
+    Rows,
+    Sample,
+    Section,
+    System,
+)
 from sbfkit_plugins.observations.region import Range, Region
 
 
@@ -24,10 +34,14 @@ class Spectroscopy(Observation):
         {}, alias="selection", description="By band, the apparent magnitudes that targets were chosen from."
     )
     system: System = Field("vega", description="The system of those magnitudes.")
-    extinction_ratios: dict[str, float] = Field({}, description="A_band / A_V, in place of the tables' or the law's.")
+    extinction_ratios: dict[str, float] = Field(
+        {}, description="A_band / A_V, in place of the tables' or the law's."
+    )
     model_error: float = Field(0.0, ge=0, description="Added in quadrature to each error, in dex.")
     offset: float = Field(0.0, description="Added to the catalog's [Fe/H] to put it on the models' scale.")
-    simulated_error: PositiveFloat = Field(0.05, description="The mean error in a simulation with no catalog.")
+    simulated_error: PositiveFloat = Field(
+        0.05, description="The mean error in a simulation with no catalog."
+    )
 
     _errors: FloatArray | None = PrivateAttr(None)
 
@@ -35,7 +49,7 @@ class Spectroscopy(Observation):
         return Passbands(tuple(self.ranges), self.system, self.extinction_ratios, key="selection")
 
     def read(self, rows: Rows) -> Sample:
-        feh, error = rows.numbers(self.columns.feh), rows.numbers(self.columns.error, "error")
+        feh, error = rows.numbers(self.columns.feh, "abundance"), rows.numbers(self.columns.error, "error")
         sample = Sample(rows, ("[Fe/H]",), feh[:, None] + self.offset, error[:, None])
         if (bad := np.isfinite(feh) & (error <= 0)).any():
             raise InputError(

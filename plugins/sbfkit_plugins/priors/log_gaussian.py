@@ -1,8 +1,9 @@
 """A log-Gaussian Cox process: the log of the birth rate is a Gaussian process in ln(age) and [Fe/H].
 
 The process has a Matérn-5/2 covariance, and is written in the sines that vanish on a box around the grid.
-Each sine's coefficient is a unit normal times the root of the spectrum at its frequency. z holds the
-amplitude and the two lengths, as unit normals too, and then those coefficients.
+Each sine's coefficient is a normal whose variance is the spectrum at its frequency. z holds the amplitude
+and the two lengths, as unit normals, and then the coefficients. The large ones are in fixed units, so that
+they stay put when the amplitude and lengths move. The small ones are in units of their standard deviation.
 """
 
 import math
@@ -17,27 +18,43 @@ FINEST = (0.055, 0.146)
 """The shortest half-wavelengths, in ln(age) and in dex."""
 MOST_SINES = 48
 HYPERS = 3
+CENTRED = 0.3
+"""Sines with a larger usual coefficient are the ones that data constrain."""
 
 
 @compiled
-def _unpack(data: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
+def _unpack(
+    data: FloatArray,
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
     ages, fehs, rows, columns = int(data[0]), int(data[1]), int(data[2]), int(data[3])
     a = 8 + ages * rows
     b = a + columns * fehs
     c = b + rows
     d = c + columns
-    return data[8:a].reshape(ages, rows), data[a:b].reshape(columns, fehs), data[b:c], data[c:d], data[d:]
+    e = d + ages * fehs
+    return (
+        data[8:a].reshape(ages, rows),
+        data[a:b].reshape(columns, fehs),
+        data[b:c],
+        data[c:d],
+        data[d:e],
+        data[e:],
+    )
 
 
 @compiled
 def _hypers(z: FloatArray, data: FloatArray) -> tuple[float, float, float]:
-    return data[4] * math.exp(data[7] * z[0]), data[5] * math.exp(data[7] * z[1]), data[6] * math.exp(data[7] * z[2])
+    return (
+        data[4] * math.exp(data[7] * z[0]),
+        data[5] * math.exp(data[7] * z[1]),
+        data[6] * math.exp(data[7] * z[2]),
+    )
 
 
 @compiled
 def _scales(z: FloatArray, data: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The root of the spectrum at each pair of sines, and each axis's (length × frequency)² / 5."""
-    _, _, by_age, by_feh, _ = _unpack(data)
+    _, _, by_age, by_feh, _, _ = _unpack(data)
     amplitude, age_length, feh_length = _hypers(z, data)
     u, v = (age_length * by_age) ** 2 / 5, (feh_length * by_feh) ** 2 / 5
     peak = amplitude * math.sqrt(2 * math.pi * age_length * feh_length)
@@ -52,31 +69,43 @@ def _scales(z: FloatArray, data: FloatArray) -> tuple[FloatArray, FloatArray, Fl
 
 @compiled
 def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
-    age_sines, feh_sines, _, _, log_size = _unpack(data)
+    age_sines, feh_sines, _, _, log_size, units = _unpack(data)
     scales, _, _ = _scales(z, data)
-    field = (age_sines @ (scales * z[HYPERS:].reshape(scales.shape)) @ feh_sines).ravel() + log_size
+    coefficients, value, stretch = np.empty(scales.size), -0.5 * float(z[:HYPERS] @ z[:HYPERS]), 1.0
+    for k, scale in enumerate(scales.ravel()):
+        unit = units[k] if units[k] > 0 else scale
+        coefficients[k] = unit * z[HYPERS + k]
+        value -= 0.5 * (coefficients[k] / scale) ** 2
+        stretch *= unit / scale
+        if not 1e-200 < stretch < 1e200:
+            value, stretch = value + math.log(stretch), 1.0
+    field = (age_sines @ coefficients.reshape(scales.shape) @ feh_sines).ravel() + log_size
     top = field.max()
     for cell in range(born.size):
         born[cell] = math.exp(max(field[cell] - top, -300.0))
     born /= born.sum()
-    return -0.5 * float(z @ z)
+    return value + math.log(stretch)
 
 
 @compiled
-def _backward(z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray) -> None:
-    age_sines, feh_sines, _, _, _ = _unpack(data)
+def _backward(
+    z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray
+) -> None:
+    age_sines, feh_sines, _, _, _, units = _unpack(data)
     scales, u, v = _scales(z, data)
     by_field = (born * (by_born - by_born @ born)).reshape(age_sines.shape[0], feh_sines.shape[1])
-    by_coefficient = (age_sines.T @ by_field @ feh_sines.T * scales).ravel()
+    by_coefficient = age_sines.T @ by_field @ feh_sines.T
     whole, age, feh = 0.0, 0.0, 0.0
     for i in range(u.size):
         for j in range(v.size):
             k = i * v.size + j
-            pull = by_coefficient[k] * z[HYPERS + k]
-            whole += pull
-            age += pull * u[i] / (1 + u[i] + v[j])
-            feh += pull * v[j] / (1 + u[i] + v[j])
-            gradient[HYPERS + k] = by_coefficient[k] - z[HYPERS + k]
+            unit, own = units[k] if units[k] > 0 else scales[i, j], z[HYPERS + k]
+            precision = (unit / scales[i, j]) ** 2
+            gradient[HYPERS + k] = by_coefficient[i, j] * unit - own * precision
+            by_log_scale = own**2 * precision - 1 if units[k] > 0 else by_coefficient[i, j] * unit * own
+            whole += by_log_scale
+            age += by_log_scale * u[i] / (1 + u[i] + v[j])
+            feh += by_log_scale * v[j] / (1 + u[i] + v[j])
     gradient[0] = data[7] * whole - z[0]
     gradient[1] = data[7] * (whole / 2 - 3.5 * age) - z[1]
     gradient[2] = data[7] * (whole / 2 - 3.5 * feh) - z[2]
@@ -97,28 +126,46 @@ class _Field(CompiledLatent):
         ages, by_age = _sines(np.log(grid.age.bounds), prior.age_length, FINEST[0])
         fehs, by_feh = _sines(grid.feh.bounds, prior.feh_length, FINEST[1])
         log_size = np.log(np.outer(np.diff(grid.age.bounds), np.diff(grid.feh.bounds)))
-        head = [*grid.shape, by_age.size, by_feh.size, prior.amplitude, prior.age_length, prior.feh_length, prior.log_sd]
+        head = [
+            *grid.shape,
+            by_age.size,
+            by_feh.size,
+            prior.amplitude,
+            prior.age_length,
+            prior.feh_length,
+            prior.log_sd,
+        ]
         data = np.concatenate([head, ages.ravel(), fehs.T.ravel(), by_age, by_feh, log_size.ravel()])
         self.size, self.cells = HYPERS + by_age.size * by_feh.size, grid.size
-        self.kernels = Kernels(_forward, _backward, data)
+        usual = _scales(np.zeros(HYPERS), data)[0].ravel()
+        self.kernels = Kernels(
+            _forward, _backward, np.concatenate([data, np.where(usual > CENTRED, usual, 0)])
+        )
 
     def parameters(self, z: FloatArray) -> dict[str, float]:
         if not self.kernels.data[7]:
             return {}
-        return dict(zip(("amplitude", "age_length", "feh_length"), _hypers(z, self.kernels.data), strict=True))
+        return dict(
+            zip(("amplitude", "age_length", "feh_length"), _hypers(z, self.kernels.data), strict=True)
+        )
 
     def guesses(self, born: FloatArray, rng: np.random.Generator) -> list[FloatArray]:
         return [np.zeros(self.size)]
 
 
 class LogGaussian(Prior):
-    """A smooth birth rate that can still fall to nothing. Its amplitude and lengths are fitted."""
+    """A smooth birth rate that can still fall to nothing."""
 
     kind: Literal["log-gaussian"] = "log-gaussian"
-    amplitude: PositiveFloat = Field(8.0, description="Prior median of the standard deviation of ln(rate).")
-    age_length: PositiveFloat = Field(0.2, description="Prior median of the correlation length in ln(age).")
-    feh_length: PositiveFloat = Field(0.5, description="Prior median of the correlation length in dex.")
-    log_sd: float = Field(0.5, ge=0, le=2, description="Log-normal width of those three priors; 0 fixes them.")
+    amplitude: PositiveFloat = Field(10.0, description="The standard deviation of ln(rate).")
+    age_length: PositiveFloat = Field(0.17, description="The correlation length in ln(age).")
+    feh_length: PositiveFloat = Field(0.45, description="The correlation length in dex.")
+    log_sd: float = Field(
+        0.0,
+        ge=0,
+        le=2,
+        description="Above 0, those three are fitted, under log-normal priors of this width. That is slower.",
+    )
 
     def on(self, grid: Grid) -> Latent:
         return _Field(self, grid)

@@ -43,7 +43,7 @@ class Emcee(Sampler):
     def warm_up(
         self, posterior: Posterior, start: FloatArray, run: Run, rng: np.random.Generator
     ) -> tuple[Transition, Sequence[FloatArray]]:
-        metric = Metric.of(posterior, Surrogate(posterior, [start], rng), start[None])
+        metric = Metric.of(posterior, Surrogate(posterior, [start], rng), start[None], rng)
         ensembles = 0.3 * rng.standard_normal((self.chains, 2 * start.size + 8, start.size))
         for walker in ensembles.reshape(-1, start.size):
             shrink(metric, walker.copy(), walker)

@@ -24,7 +24,9 @@ def _cell_prior(table: FloatArray, born: float) -> float:
 
 
 @compiled
-def _height(tables: Any, columns: FloatArray, prior: FloatArray, state: tuple[FloatArray, ...], features: FloatArray) -> float:
+def _height(
+    tables: Any, columns: FloatArray, prior: FloatArray, state: tuple[FloatArray, ...], features: FloatArray
+) -> float:
     theta, ratios, born = state
     features[:], value = 0, 0.0
     for cell in range(born.size):
@@ -36,7 +38,12 @@ def _height(tables: Any, columns: FloatArray, prior: FloatArray, state: tuple[Fl
 
 @compiled
 def _exchange(
-    tables: Any, columns: FloatArray, prior: FloatArray, state: tuple[FloatArray, ...], fehs: int, numbers: FloatArray
+    tables: Any,
+    columns: FloatArray,
+    prior: FloatArray,
+    state: tuple[FloatArray, ...],
+    fehs: int,
+    numbers: FloatArray,
 ) -> float:
     """One move for each row of uniform `numbers`, made on `born` in place. Returns the gain in log density."""
     theta, ratios, born = state
@@ -97,7 +104,10 @@ class Exchanges(Delayed):
 
         for exchanging in rng.random(2 * BATCHES) < 0.5:
             if exchanging:
-                numbers, parts = rng.random((SWEEPS * state.born.size, 7)), (state.theta, state.ratios, state.born)
+                numbers, parts = (
+                    rng.random((SWEEPS * state.born.size, 7)),
+                    (state.theta, state.ratios, state.born),
+                )
                 gain += _exchange(tables, columns, table, parts, posterior.shape[1], numbers)
                 continue
             move = step * self.root @ rng.standard_normal(len(self.root))
@@ -106,7 +116,11 @@ class Exchanges(Delayed):
             # Each cell keeps its detections as the IMF changes, which frees the slope from the births.
             growth = move[-1] - (theta - state.theta)[: posterior.weighted] @ self.slopes
             trial = State(theta, np.exp(moved[fitted:]), state.born * np.exp(growth))
-            ahead = np.ascontiguousarray(self.surrogate.at(posterior, theta)[1].T) if posterior.lattice.inverse.size else columns
+            ahead = (
+                np.ascontiguousarray(self.surrogate.at(posterior, theta)[1].T)
+                if posterior.lattice.inverse.size
+                else columns
+            )
             change = height(trial, moved, ahead) - height(state, head, columns)
             chances.append(math.exp(min(change + growth.sum(), 0)))
             if rng.random() < chances[-1]:

@@ -1,18 +1,29 @@
 """Metropolis-Hastings with proposals that follow the gradient."""
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from sbfkit.plugin import FloatArray, Posterior, Run, Sampler, Surrogate, Transition, compiled, surrogate_density
+from sbfkit.plugin import (
+    FloatArray,
+    Posterior,
+    Run,
+    Sampler,
+    Surrogate,
+    Transition,
+    compiled,
+    surrogate_density,
+)
 from sbfkit_plugins.samplers.delayed import Delayed, warm_up
 from sbfkit_plugins.samplers.metric import Metric, shrink
 
-MAX_STEPS = 600
+MAX_STEPS = 400
+MAX_RUNS = 6
+STEPS_PER_STAR = 0.02
+"""Roughly what one more star costs the exact step, in leapfrog steps."""
 DIVERGENCE = 30.0
 """A trajectory is given up once its energy has strayed this far."""
 
@@ -56,7 +67,7 @@ class _Trajectories(Delayed):
 
     @property
     def target(self) -> float:
-        return float(os.environ.get("TG", 0.75))
+        return 0.75
 
     def propose(
         self, posterior: Posterior, position: FloatArray, step: float, rng: np.random.Generator
@@ -67,7 +78,9 @@ class _Trajectories(Delayed):
             size = step * math.exp(rng.uniform(-0.6, 0.2) - 1.5 * (rng.random() < 0.05))
             steps = math.ceil(min(self.duration / step, MAX_STEPS) * rng.uniform(0.5, 1.5))
             momentum = rng.standard_normal(position.size)
-            end, gain, log_chance = self.surrogate.call(posterior, _trajectory, self.metric, position, momentum, size, steps)
+            end, gain, log_chance = self.surrogate.call(
+                posterior, _trajectory, self.metric, position, momentum, size, steps
+            )
             chances += math.exp(min(log_chance, 0))
             if log_chance > -rng.exponential():
                 position, gained = end, gained + gain
@@ -89,9 +102,17 @@ class Hamiltonian(Sampler):
     ) -> tuple[Transition, Sequence[FloatArray]]:
         def build(surrogate: Surrogate, recent: FloatArray, previous: Delayed | None) -> Delayed:
             draws = recent.reshape(-1, start.size)
-            metric = Metric.of(posterior, surrogate, draws)
-            duration = float(os.environ.get("DU", 3))
-            print(len(metric.widths), previous and previous.step, surrogate._tables.layout, len(surrogate._slots), metric.whiten(draws).std(0).max(), draws[:,:8].mean(0).round(2), flush=True)
-            return _Trajectories(surrogate, previous.step if previous else 0.05, metric=metric, duration=duration)
+            metric = Metric.of(posterior, surrogate, draws, rng)
+            if previous is None:
+                return _Trajectories(surrogate, 0.05, metric=metric, duration=6.0)
+            # Long enough to cross the posterior where it is widest, in the metric's units.
+            white = metric.whiten(draws - draws.mean(axis=0))
+            duration = max(1.3 * np.linalg.norm(white, 2) / math.sqrt(len(draws)), 2.0)
+            # About as much time in trajectories as in the exact step.
+            steps = min(duration / previous.step, MAX_STEPS)
+            runs = math.ceil(
+                min(STEPS_PER_STAR * sum(term.size for term in posterior.terms) / steps, MAX_RUNS)
+            )
+            return _Trajectories(surrogate, previous.step, metric=metric, duration=duration, runs=runs)
 
         return warm_up(build, self.chains, posterior, start, run, rng)

@@ -6,9 +6,11 @@ import numpy as np
 
 from sbfkit.plugin import FloatArray, Posterior, Surrogate, compiled
 
-PLACES = 12
-"""Draws over which the curvature is averaged."""
-STIFF = 1.6
+PLACES = 240
+SWEEPS = (1, 1, 3)
+"""For each refinement: how often every direction is probed."""
+UNUSUAL = 0.3
+"""A direction is listed if the log of its width is further than this from 0."""
 
 u64 = np.uint64
 
@@ -22,21 +24,41 @@ class Metric(NamedTuple):
     """The standard deviation along each."""
 
     @classmethod
-    def of(cls, posterior: Posterior, surrogate: Surrogate, draws: FloatArray) -> Self:
-        """From the surrogate's mean curvature at some of `draws`, of shape (draw, size)."""
+    def of(
+        cls, posterior: Posterior, surrogate: Surrogate, draws: FloatArray, rng: np.random.Generator
+    ) -> Self:
+        """From the surrogate's curvature at `draws`, of shape (draw, size).
+
+        The stiff directions turn from draw to draw, so many draws are each probed along a few directions.
+        The metric is refined until, in its own units, the mean square of the curvature is 1.
+        """
         size = draws.shape[1]
-        places = draws[np.unique(np.linspace(0, len(draws) - 1, max(PLACES, 2000 // size)).astype(int))]
-        curvature, step = np.zeros((size, size)), 3e-4
-        for place in places:
-            _, gradients = surrogate.evaluate(posterior, np.vstack([place, place + step * np.eye(size)]))
-            curvature += np.nan_to_num(gradients[0] - gradients[1:]) / (step * len(places))
-        values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
-        stiff = np.abs(values) > STIFF
-        return cls(np.ascontiguousarray(vectors.T[stiff], dtype=np.float32), np.abs(values[stiff]) ** -0.5)
+        places = draws[np.unique(np.linspace(0, len(draws) - 1, PLACES).astype(int))]
+        gradients = surrogate.evaluate(posterior, places)[1]
+        root, step = np.eye(size), 1e-3
+        for count in SWEEPS:
+            sweeps = max(count, 200 * count // size)
+            probes = (
+                np.vstack([np.linalg.qr(rng.standard_normal((size, size)))[0] for _ in range(sweeps)])
+                @ root.T
+            )
+            at = rng.integers(len(places), size=len(probes))
+            changes = (
+                (surrogate.evaluate(posterior, places[at] + step * probes)[1] - gradients[at]) @ root / step
+            )
+            squares, axes = np.linalg.eigh(changes.T @ changes / sweeps)
+            root, step = root @ axes * np.maximum(squares, 1e-2) ** -0.25, 0.02
+        vectors, widths, _ = np.linalg.svd(root)
+        # A flat direction may be an accident of averaging, so the draws must bear it out.
+        widths = np.minimum(widths, np.maximum(2 * (draws @ vectors).std(axis=0), 1))
+        unusual = np.abs(np.log(widths)) > UNUSUAL
+        return cls(np.ascontiguousarray(vectors.T[unusual], dtype=np.float32), widths[unusual])
 
     def whiten(self, positions: FloatArray) -> FloatArray:
         """Positions (..., size) in units of the standard deviations."""
-        return np.asarray(positions + (positions @ self.directions.T * (1 / self.widths - 1)) @ self.directions)
+        return np.asarray(
+            positions + (positions @ self.directions.T * (1 / self.widths - 1)) @ self.directions
+        )
 
 
 @compiled

@@ -23,7 +23,9 @@ from sbfkit_plugins.samplers.metric import Metric, shrink
 
 
 @compiled
-def _walk(model: Any, metric: Metric, start: FloatArray, moves: FloatArray, bars: FloatArray) -> tuple[FloatArray, float, int]:
+def _walk(
+    model: Any, metric: Metric, start: FloatArray, moves: FloatArray, bars: FloatArray
+) -> tuple[FloatArray, float, int]:
     position, move, nothing, accepted = start.copy(), np.empty(start.size), np.empty(0), 0
     first = height = surrogate_density(model, position, nothing)
     for k in range(bars.size):
@@ -48,8 +50,12 @@ class _Walks(Delayed):
         self, posterior: Posterior, position: FloatArray, step: float, rng: np.random.Generator
     ) -> tuple[FloatArray, float, float]:
         count = min(100 + 10 * position.size, 1500)
-        moves = rng.standard_normal((count, position.size)) * (step * np.exp(rng.uniform(-1, 0.5, (count, 1))))
-        end, gain, accepted = self.surrogate.call(posterior, _walk, self.metric, position, moves, -rng.exponential(size=count))
+        moves = rng.standard_normal((count, position.size)) * (
+            step * np.exp(rng.uniform(-1, 0.5, (count, 1)))
+        )
+        end, gain, accepted = self.surrogate.call(
+            posterior, _walk, self.metric, position, moves, -rng.exponential(size=count)
+        )
         return end, gain, accepted / count
 
 
@@ -67,14 +73,16 @@ class Metropolis(Sampler):
             draws = recent.reshape(-1, start.size)
             if not isinstance(prior, CellLatent):
                 step = previous.step if previous else 1 / np.sqrt(start.size)
-                return _Walks(surrogate, step, metric=Metric.of(posterior, surrogate, draws))
+                return _Walks(surrogate, step, metric=Metric.of(posterior, surrogate, draws, rng))
             heads = draws[:, : -prior.size]
             # The spread of each parameter within a chain, once there is one to measure.
             spread = recent[..., : -prior.size].std(axis=1).mean(axis=0) + (0.02 if len(heads) == 1 else 1e-4)
             root = np.diag([*spread, posterior.counted**-0.5])
             rows = surrogate.at(posterior, posterior.state(draws[-1]).theta)[1].astype(float)
             slopes = rows[1 : 1 + posterior.weighted] / np.maximum(rows[0], 1e-12)
-            return Exchanges(surrogate, previous.step if previous else 1.0, prior=prior, root=root, slopes=slopes)
+            return Exchanges(
+                surrogate, previous.step if previous else 1.0, prior=prior, root=root, slopes=slopes
+            )
 
         if isinstance(prior, CellLatent):
             # No exchange is ever large beside a pair's detections, so the cells that the MAP emptied need some.

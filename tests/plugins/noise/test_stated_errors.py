@@ -49,7 +49,9 @@ def test_stars_keep_their_own_errors_and_gaps_are_filled(table):
     assert np.argwhere(np.isnan(errors)).tolist() == [[0, 1]]
     np.testing.assert_allclose(errors[1:4, 0], law(table.v[1:4]), rtol=0.03)
     np.testing.assert_array_equal(errors[4:], stated[4:])
-    assert noise.error_columns() == ("ev", "ei")
+    true = Magnitudes(BANDS, np.array([[22.0, 21.0]]))
+    written = noise.error_columns(true)
+    assert [written["ev"][0], written["ei"][0]] == list(noise.scatter(true).sigma[0])
 
 
 def test_one_star_is_enough(table):

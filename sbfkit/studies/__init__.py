@@ -1,0 +1,1 @@
+"""Many simulations and fits at once: the paper's experiments, and tests of the error bars."""

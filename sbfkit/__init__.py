@@ -17,6 +17,13 @@ if TYPE_CHECKING:
     from sbfkit.studies.calibration import calibrate
     from sbfkit.studies.paper import demo
     from sbfkit.studies.reproduction import reproduce
+    from sbfkit.tools.checking import check
+    from sbfkit.tools.components import plugins
+    from sbfkit.tools.from_match import init_from_match
+    from sbfkit.tools.json_schema import schema
+    from sbfkit.tools.library import inspect_library
+    from sbfkit.tools.planning import plan_asts
+    from sbfkit.tools.starter import init
 
 _MODULES = {
     "FitWarning": "errors",
@@ -26,11 +33,18 @@ _MODULES = {
     "Result": "results",
     "Spec": "spec",
     "calibrate": "studies.calibration",
+    "check": "tools.checking",
     "compare": "report",
     "demo": "studies.paper",
     "fit": "fitting",
+    "init": "tools.starter",
+    "init_from_match": "tools.from_match",
+    "inspect_library": "tools.library",
+    "plan_asts": "tools.planning",
+    "plugins": "tools.components",
     "register": "registry",
     "reproduce": "studies.reproduction",
+    "schema": "tools.json_schema",
     "simulate": "simulation",
 }
 
@@ -42,11 +56,18 @@ __all__ = [
     "Result",
     "Spec",
     "calibrate",
+    "check",
     "compare",
     "demo",
     "fit",
+    "init",
+    "init_from_match",
+    "inspect_library",
+    "plan_asts",
+    "plugins",
     "register",
     "reproduce",
+    "schema",
     "simulate",
 ]
 

@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, TypeVar
 
 import tomli_w
 from pydantic import Field, NonNegativeInt, PositiveInt, ValidationError, model_validator
@@ -22,6 +22,8 @@ from sbfkit.model.sightline import Sightline
 from sbfkit.tables import Source, read_text
 
 MAX_BORN = 50_000_000
+
+S = TypeVar("S", bound=Section)
 
 
 def _default(description: str) -> Any:
@@ -79,7 +81,7 @@ class Spec(Section):
         if isinstance(source, Spec):
             return source
         if isinstance(source, Mapping):
-            return cls._validated(source, Path.cwd())
+            return validated(cls, source)
         text = read_text(Path(source))
         with located(Path(source).name):
             try:
@@ -89,14 +91,7 @@ class Spec(Section):
                     f"this is not valid TOML: {error}. Numbers take a decimal point, text takes straight "
                     "quotes, and a Windows path takes single quotes or forward slashes"
                 ) from None
-            return cls._validated(table, Path(source).resolve().parent)
-
-    @classmethod
-    def _validated(cls, table: Mapping[str, Any], folder: Path) -> "Spec":
-        try:
-            return cls.model_validate(dict(table), context={"folder": folder})
-        except ValidationError as error:
-            raise InputError("\n".join(dict.fromkeys(_explain(error)))) from None
+        return validated(cls, table, Path(source))
 
     def changed(self, **sections: Any) -> "Spec":
         """A copy with some top-level keys replaced, by components or by dicts."""
@@ -108,6 +103,22 @@ class Spec(Section):
 
 
 SpecSource: TypeAlias = Spec | Mapping[str, Any] | str | Path
+
+
+def label_of(source: SpecSource) -> str:
+    """What a message calls a spec."""
+    return Path(source).name if isinstance(source, str | Path) else "spec"
+
+
+def validated(section: type[S], table: Mapping[str, Any], file: Path | None = None) -> S:
+    """A spec, or a part of one, as `file` states it. Raises `InputError`, with a line for each fault."""
+    try:
+        return section.model_validate(
+            dict(table), context={"folder": file.resolve().parent if file else Path.cwd()}
+        )
+    except ValidationError as error:
+        faults = dict.fromkeys(_explain(error))
+        raise InputError("\n".join(f"{file.name}: {fault}" if file else fault for fault in faults)) from None
 
 
 def plain(value: Any, folder: Path | None = None) -> Any:

@@ -1,0 +1,1 @@
+"""The commands, in the order of `sbfkit --help`. Each calls one Python function, and prints."""

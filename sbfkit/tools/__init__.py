@@ -1,0 +1,1 @@
+"""What the commands do before and around a fit. `sbfkit` exports the function behind each."""

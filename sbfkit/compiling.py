@@ -14,3 +14,8 @@ _FAST = {"reassoc", "contract", "arcp", "nsz", "afn"}
 def compiled(function: F) -> F:
     """Compile with numba, once: the result is cached on disk, and runs without Python's lock."""
     return cast(F, numba.njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")(function))
+
+
+def inlined(function: F) -> F:
+    """As `compiled`, for a function so brief that passing it many arrays would cost more than its work."""
+    return cast(F, numba.njit(inline="always", fastmath=_FAST, error_model="numpy")(function))

@@ -30,16 +30,20 @@ class Workers:
     def __init__(self, count: int = 1) -> None:
         self.count = count
 
-    def here(self, function: Callable[[J], R], jobs: Sequence[J]) -> list[R]:
-        """function(job) for each job, in this process."""
+    def _threads(self, function: Callable[[J], R], jobs: Sequence[J]) -> Iterator[R]:
         if self.count == 1 or len(jobs) == 1:
-            return [function(job) for job in jobs]
+            yield from map(function, jobs)
+            return
         pool = ThreadPoolExecutor(self.count)
         try:
-            futures = [pool.submit(contextvars.copy_context().run, function, job) for job in jobs]
-            return [future.result() for future in futures]
+            for future in [pool.submit(contextvars.copy_context().run, function, job) for job in jobs]:
+                yield future.result()
         finally:
             pool.shutdown(cancel_futures=True)
+
+    def here(self, function: Callable[[J], R], jobs: Sequence[J]) -> list[R]:
+        """function(job) for each job, in this process."""
+        return list(self._threads(function, jobs))
 
     def map(self, function: Callable[[S, J], R], shared: S, jobs: Sequence[J]) -> list[R]:
         """function(shared, job) for each job, wherever the workers are. All three must pickle."""
@@ -47,7 +51,7 @@ class Workers:
 
     def each(self, function: Callable[[J], R], jobs: Sequence[J]) -> Iterator[R]:
         """function(job) for long jobs, such as whole fits, in order and as they finish."""
-        return map(function, jobs)
+        return self._threads(function, jobs)
 
 
 class _Parcel:

@@ -15,7 +15,7 @@ from sbfkit.progress import Progress, quiet
 from sbfkit.storage.checkpoint import Checkpoint
 from sbfkit.workers import Workers
 
-FIRST_LEG = 150
+FIRST_LEG = 100
 LONGEST_LEG = 400
 
 

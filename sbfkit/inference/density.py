@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sbfkit.arrays import FloatArray, IntArray
-from sbfkit.compiling import compiled
+from sbfkit.compiling import compiled, inlined
 from sbfkit.response.lattice import spline
 
 LATTICE_REACH = 40
 """Nodes on each side of the origin. Beyond them the density is zero."""
+
+u64 = np.uint64
 
 
 class Tables(NamedTuple):
@@ -23,6 +25,7 @@ class Tables(NamedTuple):
     wanted: FloatArray
     """Set to 1 and θ where the density needs a node that has no slot. The density is then NaN."""
     contaminants: FloatArray
+    """Shape (ratio, row)."""
     origin: FloatArray
     layout: IntArray
     """For each observation: its first row, first direction, first exact star and end; its ratios' range."""
@@ -39,88 +42,99 @@ class Tables(NamedTuple):
     scale_free: bool
 
 
-@compiled
-def score(
-    tables: Tables, features: FloatArray, theta: FloatArray, ratios: FloatArray, slopes: FloatArray
-) -> float:
-    """The log likelihood from features = rows @ born.
+@inlined
+def _log_product(values: FloatArray, low: int, high: int) -> float:
+    """Σ log(values), for values near 1, with few logarithms."""
+    product = 1.0
+    for row in range(u64(low), u64(high)):
+        product *= max(values[row], 1e-12)
+    if 1e-150 < product < 1e150:
+        return math.log(product)
+    total = 0.0
+    for row in range(u64(low), u64(high)):
+        total += math.log(max(values[row], 1e-12))
+    return total
 
-    Unless it is empty, `slopes` is filled with the gradient in the features, then θ, then the ratios.
-    """
-    weighted, wants = tables.curvatures.shape[2], slopes.size > 0
-    at_theta, at_ratio = features.size, features.size + theta.size
-    slopes[:] = 0
-    value, total, counted, unit = 0.0, 0.0, 0.0, 1.0
-    # The second sweep adds the counts' gradient, which needs their total.
-    for sweep in range(2 if wants else 1):
-        for o in range(tables.layout.shape[0]):
-            first, directions, exact, end = (
-                tables.layout[o, 0],
-                tables.layout[o, 1],
-                tables.layout[o, 2],
-                tables.layout[o, 3],
-            )
-            low, high = tables.layout[o, 4], tables.layout[o, 5]
-            if not features[first] > 0:
-                return -math.inf
-            stars, per, crowding, growth = tables.stars[o], 1 / features[first], 1.0, 0.0
-            for e in range(low, high):
-                crowding += ratios[e]
-            for k in range(weighted):
-                move = theta[k] - tables.centre[k]
-                growth += move * features[first + 1 + k] * per
-                for j in range(weighted):
-                    bend = move * (theta[j] - tables.centre[j]) / 2
-                    growth += bend * tables.curvatures[o, 1, k, j]
-                    value += bend * tables.curvatures[o, 0, k, j] * (sweep == 0)
-            expected = tables.areas[o] * features[first] * math.exp(growth) * crowding
 
-            if sweep == 1:
-                surplus = stars - unit * expected if expected > 0 else 0.0
-                slopes[first] += surplus * per
-                for k in range(weighted):
-                    move, rate = theta[k] - tables.centre[k], features[first + 1 + k] * per
-                    slopes[first + 1 + k] = surplus * move * per
-                    slopes[first] -= surplus * move * rate * per
-                    slopes[at_theta + k] += surplus * rate
-                    for j in range(weighted):
-                        both = tables.curvatures[o, 0, k, j] + surplus * tables.curvatures[o, 1, k, j]
-                        slopes[at_theta + k] += both * (theta[j] - tables.centre[j])
-                for e in range(low, high):
-                    slopes[at_ratio + e] += (surplus - stars) / crowding
-                continue
+@inlined
+def _expected(tables: Tables, o: int, features: FloatArray, theta: FloatArray, crowding: float) -> float:
+    first, growth = tables.layout[o, 0], 0.0
+    for k in range(tables.curvatures.shape[2]):
+        rate = features[first + 1 + k] / features[first]
+        for j in range(tables.curvatures.shape[2]):
+            rate += tables.curvatures[o, 1, k, j] * (theta[j] - tables.centre[j]) / 2
+        growth += rate * (theta[k] - tables.centre[k])
+    return float(tables.areas[o] * features[first] * math.exp(growth) * crowding)
 
-            value -= stars * math.log(crowding)
-            if tables.areas[o] > 0:
-                value, total, counted = value + stars * math.log(expected), total + expected, counted + stars
-            product = 1.0
-            for row in range(first + 1 + weighted, end):
-                y = features[row] * per
-                for e in range(low, high):
-                    y += tables.contaminants[row, e] * ratios[e]
-                if row >= exact:
-                    y = max(y, 1e-12)
-                    product, slope = product * y, 1 / y
-                    if not 1e-250 < product < 1e250:
-                        value, product = value + math.log(product), 1.0
-                elif row >= directions:
-                    slope = tables.origin[row] - y
-                    value -= slope**2 / 2
-                else:
-                    k = row - first - weighted - 2
-                    slope = 1.0 if k < 0 else theta[k] - tables.centre[k]
-                    value += slope * y
-                    if wants and k >= 0:
-                        slopes[at_theta + k] += y
-                if wants:
-                    slopes[row] = slope * per
-                    slopes[first] -= slope * features[row] * per**2
-                    for e in range(low, high):
-                        slopes[at_ratio + e] += slope * tables.contaminants[row, e]
-            value += math.log(product)
-        if tables.scale_free:
-            unit = counted / total
+
+@inlined
+def score(tables: Tables, features: FloatArray, theta: FloatArray, ratios: FloatArray, y: FloatArray) -> float:
+    """The log likelihood from features = rows @ born. Fills `y` with the features for one detection."""
+    weighted, value, total, counted = tables.curvatures.shape[2], 0.0, 0.0, 0.0
+    for o in range(tables.layout.shape[0]):
+        first, directions = tables.layout[o, 0], tables.layout[o, 1]
+        exact, end = tables.layout[o, 2], tables.layout[o, 3]
+        per, crowding = 1 / max(features[first], 1e-300), 1.0
+        for row in range(u64(first), u64(end)):
+            y[row] = features[row] * per
+        for e in range(tables.layout[o, 4], tables.layout[o, 5]):
+            crowding += ratios[e]
+            for row in range(u64(first), u64(end)):
+                y[row] += tables.contaminants[e, row] * ratios[e]
+        value += y[first + 1 + weighted] + _log_product(y, exact, end)
+        for k in range(weighted):
+            rate = y[first + 2 + weighted + k]
+            for j in range(weighted):
+                rate += tables.curvatures[o, 0, k, j] * (theta[j] - tables.centre[j]) / 2
+            value += rate * (theta[k] - tables.centre[k])
+        for row in range(u64(directions), u64(exact)):
+            value -= (y[row] - tables.origin[row]) ** 2 / 2
+        expected = _expected(tables, o, features, theta, crowding)
+        value += tables.stars[o] * math.log((expected if tables.areas[o] > 0 else 1.0) / crowding)
+        total, counted = total + expected, counted + tables.stars[o] * (tables.areas[o] > 0)
     return value - (counted * math.log(total) if tables.scale_free else total)
+
+
+@compiled
+def _slopes(tables: Tables, features: FloatArray, theta: FloatArray, ratios: FloatArray, y: FloatArray) -> FloatArray:
+    """The gradient of `score` in the features, then in θ, then in the ratios."""
+    weighted, count = tables.curvatures.shape[2], tables.layout.shape[0]
+    slopes = np.zeros(features.size + theta.size + ratios.size)
+    at_theta, at_ratio = features.size, features.size + theta.size
+    crowding, expected, counted = np.ones(count), np.empty(count), 0.0
+    for o in range(count):
+        crowding[o] += ratios[tables.layout[o, 4] : tables.layout[o, 5]].sum()
+        expected[o] = _expected(tables, o, features, theta, crowding[o])
+        counted += tables.stars[o] * (tables.areas[o] > 0)
+    unit = counted / expected.sum() if tables.scale_free else 1.0
+    for o in range(count):
+        first, directions = tables.layout[o, 0], tables.layout[o, 1]
+        exact, end = tables.layout[o, 2], tables.layout[o, 3]
+        surplus = tables.stars[o] - unit * expected[o] if tables.areas[o] > 0 else 0.0
+        # First the slopes in y; then, through the division by the detections, in the features.
+        slopes[first + 1 + weighted] = 1
+        for k in range(weighted):
+            move = theta[k] - tables.centre[k]
+            slopes[first + 1 + k], slopes[first + 2 + weighted + k] = surplus * move, move
+            slopes[at_theta + k] += surplus * y[first + 1 + k] + y[first + 2 + weighted + k]
+            for j in range(weighted):
+                both = tables.curvatures[o, 0, k, j] + surplus * tables.curvatures[o, 1, k, j]
+                slopes[at_theta + k] += both * (theta[j] - tables.centre[j])
+        for row in range(u64(directions), u64(exact)):
+            slopes[row] = tables.origin[row] - y[row]
+        for row in range(u64(exact), u64(end)):
+            slopes[row] = 1 / max(y[row], 1e-12)
+        for e in range(tables.layout[o, 4], tables.layout[o, 5]):
+            pull = (surplus - tables.stars[o]) / crowding[o]
+            for row in range(u64(first), u64(end)):
+                pull += slopes[row] * tables.contaminants[e, row]
+            slopes[at_ratio + e] = pull
+        per, pull = 1 / max(features[first], 1e-300), 0.0
+        for row in range(u64(first), u64(end)):
+            slopes[row] *= per
+            pull += slopes[row] * features[row]
+        slopes[first] = (surplus - pull) * per
+    return slopes
 
 
 @compiled
@@ -156,7 +170,7 @@ def surrogate_density(model: Any, position: FloatArray, gradient: FloatArray) ->
     """
     tables, forward, backward, data = model
     fitted, cells, size = tables.centre.size, tables.rows.shape[2], tables.rows.shape[1]
-    start = fitted + tables.contaminants.shape[1]
+    start = fitted + len(tables.contaminants)
     theta, ratios, born = np.empty(fitted), np.exp(position[fitted:start]), np.empty(cells)
     value: float = forward(position[start:], data, born)
     lower, upper, mean, precision = (
@@ -186,13 +200,14 @@ def surrogate_density(model: Any, position: FloatArray, gradient: FloatArray) ->
         np.dot(tables.rows[slots[n]], single, parts[n])
         for row in range(size):
             features[row] += weights[n] * scale * parts[n, row]
-    slopes = np.empty(size + start if gradient.size else 0)
-    value += score(tables, features, theta, ratios, slopes)
+    y = np.empty(size)
+    value += score(tables, features, theta, ratios, y)
     if not math.isfinite(value):
         return -math.inf
     if gradient.size == 0:
         return value
 
+    slopes = _slopes(tables, features, theta, ratios, y)
     by_born, by_feature = np.zeros(cells), (slopes[:size] * scale).astype(np.float32)
     # From the last node, which is the likeliest to be still in the cache.
     for n in range(slots.size - 1, -1, -1):

@@ -62,7 +62,7 @@ class Surrogate:
             rows=np.zeros((1, rows, born.size), np.float32),
             slots=np.full((2 * LATTICE_REACH + 1) ** len(posterior.lattice.inverse), -1, np.int32),
             wanted=np.zeros(0),
-            contaminants=contaminants,
+            contaminants=np.ascontiguousarray(contaminants.T),
             origin=origin,
             layout=np.array(layout, dtype=np.int64),
             stars=np.array([term.size for term in posterior.terms], dtype=float),

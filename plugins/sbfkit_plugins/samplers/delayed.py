@@ -9,8 +9,10 @@ import numpy as np
 
 from sbfkit.plugin import FloatArray, Leg, Posterior, Run, Surrogate, Transition
 
-WARM_UP = (10, 15, 25, 40, 60, 60)
+WARM_UP = (8, 12, 20, 30, 40)
 """Draws in each chain between rebuildings of the surrogate."""
+SLIDING_WARM_UP = (60, 80)
+"""More of them, for chains that must spread along a degeneracy with the distance or the dust."""
 UNCHECKED_LEGS = 3
 """The first surrogates are too rough for the exact step to accept much, so those legs go without it."""
 
@@ -68,7 +70,7 @@ def warm_up(
     """
     ends, recent = [start] * chains, np.array([[start]])
     transition = None
-    for index, draws in enumerate(WARM_UP):
+    for index, draws in enumerate(WARM_UP + SLIDING_WARM_UP * bool(posterior.lattice.inverse.size)):
         transition = build(
             Surrogate(posterior, list(recent.reshape(-1, start.size)), rng), recent, transition
         )

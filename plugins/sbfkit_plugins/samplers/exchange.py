@@ -11,8 +11,8 @@ from sbfkit_plugins.samplers.delayed import Delayed
 
 LOG_BORN = np.linspace(-12, 25, 1481)
 """Where the prior of a cell is tabulated, so that a prior in plain NumPy runs as fast as any."""
-BATCHES = 16
-SWEEPS = 4
+BATCHES = 6
+SWEEPS = 8
 
 
 @compiled
@@ -33,7 +33,7 @@ def _height(
         value += _cell_prior(prior, born[cell])
         for row in range(features.size):
             features[row] += columns[cell, row] * born[cell]
-    return value + score(tables, features, theta, ratios, np.empty(0))
+    return value + score(tables, features, theta, ratios, np.empty(features.size))
 
 
 @compiled
@@ -47,31 +47,32 @@ def _exchange(
 ) -> float:
     """One move for each row of uniform `numbers`, made on `born` in place. Returns the gain in log density."""
     theta, ratios, born = state
-    features, trial, nothing = np.empty(columns.shape[1]), np.empty(columns.shape[1]), np.empty(0)
+    features, trial, work = np.empty(columns.shape[1]), np.empty(columns.shape[1]), np.empty(columns.shape[1])
     _height(tables, columns, prior, state, features)
-    height, gain = score(tables, features, theta, ratios, nothing), 0.0
-    for u in numbers:
+    height, gain = score(tables, features, theta, ratios, work), 0.0
+    for n in range(len(numbers)):
         # Cells of neighbouring ages look most alike. A fifth of the moves change the metallicity too.
-        one, sideways = int(u[0] * born.size), (u[1] < 0.1) - (u[1] > 0.9) * 1
-        older = (1 + int(5 * u[2] ** 3) - abs(sideways)) * (1 if u[3] < 0.5 else -1)
+        one, sideways = int(numbers[n, 0] * born.size), (numbers[n, 1] < 0.1) - (numbers[n, 1] > 0.9) * 1
+        older = (1 + int(5 * numbers[n, 2] ** 3) - abs(sideways)) * (1 if numbers[n, 3] < 0.5 else -1)
         other = one + older * fehs + sideways
         if not (0 <= one % fehs + sideways < fehs and 0 <= other < born.size):
             continue
-        seen, other_seen = max(columns[one, 0], 1e-12), max(columns[other, 0], 1e-12)
+        seen, other_seen = max(float(columns[one, 0]), 1e-12), max(float(columns[other, 0]), 1e-12)
         # The pair's detections do not change, so a step in proportion to them is symmetric.
         pair = born[one] * seen + born[other] * other_seen
-        passed = (2 * u[4] - 1) * min(pair, 3 * math.sqrt(pair)) * (1.0 if u[5] < 0.7 else 0.3)
+        passed = (2 * numbers[n, 4] - 1) * min(pair, 3 * math.sqrt(pair)) * (1.0 if numbers[n, 5] < 0.7 else 0.3)
         less, more = passed / seen, passed / other_seen
         if less >= born[one] or -more >= born[other]:
             continue
         for row in range(trial.size):
             trial[row] = features[row] - less * columns[one, row] + more * columns[other, row]
-        new = score(tables, trial, theta, ratios, nothing)
+        new = score(tables, trial, theta, ratios, work)
         change = new - height + _cell_prior(prior, born[one] - less) - _cell_prior(prior, born[one])
         change += _cell_prior(prior, born[other] + more) - _cell_prior(prior, born[other])
-        if change > math.log(u[6]):
+        if change > math.log(numbers[n, 6]):
             born[one], born[other], height, gain = born[one] - less, born[other] + more, new, gain + change
-            features, trial = trial, features
+            for row in range(trial.size):
+                features[row] = trial[row]
     return gain
 
 

@@ -22,7 +22,7 @@ from sbfkit_plugins.samplers.metric import Metric, shrink
 
 MAX_STEPS = 400
 MAX_RUNS = 6
-STEPS_PER_STAR = 0.02
+STEPS_PER_STAR = 0.012
 """Roughly what one more star costs the exact step, in leapfrog steps."""
 DIVERGENCE = 30.0
 """A trajectory is given up once its energy has strayed this far."""

@@ -10,7 +10,7 @@ from sbfkit.component import Section
 from sbfkit.parameters import Limits, Parameter
 
 # Narrow towards 1, where the light of the companion changes fastest.
-STRIP_EDGES = (0.3, 0.5, 0.65, 0.77, 0.87, 0.94, 0.985)
+STRIP_EDGES = (0.4, 0.65, 0.84, 0.96)
 
 
 class MassRatio(Section):

@@ -9,7 +9,7 @@ from sbfkit.arrays import FloatArray, IntArray
 from sbfkit.model.grid import Grid
 from sbfkit.model.population import REFERENCE_SLOPE
 
-PATCH_LOG_AGE = 0.06
+PATCH_LOG_AGE = 0.11
 PATCH_FEH = 0.13
 
 

@@ -13,9 +13,12 @@ from sbfkit.model.population import Population
 from sbfkit.model.tracks import Tracks
 from sbfkit.response.mesh import Mesh, reference_births
 
-LONGEST_LOG_MASS = 0.05
-UNEVENNESS = 0.04
-"""A star may be misplaced along a stroke by this share of its length."""
+LOG_MASS_PER_MAG = 1 / 3
+"""The longest stroke in ln(mass), relative to the longest in magnitude."""
+UNEVENNESS_PER_MAG = 0.3
+"""Likewise, the share of its length by which a star may be misplaced along a stroke."""
+BINARY_COARSENING = (2.0, 3.0)
+"""Of the longest stroke and of the slack. The spread of mass ratios hides the difference."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,7 @@ def _straight(
         length += (line[last, b] - line[first, b]) ** 2
         if abs(line[last, b] - line[first, b]) > longest:
             return False
-    if span <= 0 or span > LONGEST_LOG_MASS * mass[first]:
+    if span <= 0 or span > LOG_MASS_PER_MAG * longest * mass[first]:
         return False
     for point in range(first + 1, last):
         share, missed, forward = (mass[point] - mass[first]) / span, 0.0, 0.0
@@ -84,7 +87,7 @@ def _straight(
             missed += error**2
             forward += error * step
         forward = forward**2 / max(length, 1e-30)
-        if missed - forward > slack**2 or forward > UNEVENNESS**2 * length + slack**2:
+        if missed - forward > slack**2 or forward > (UNEVENNESS_PER_MAG * min(longest, 0.3)) ** 2 * length + slack**2:
             return False
     return True
 
@@ -106,7 +109,7 @@ def _cut(
             if span > 1e-13 and masses[last] > low and masses[first] < high:
                 start, end = max((low - masses[first]) / span, 0.0), min((high - masses[first]) / span, 1.0)
                 need = max(
-                    np.abs(line[last] - line[first]).max() / longest, span / masses[first] / LONGEST_LOG_MASS
+                    np.abs(line[last] - line[first]).max() / longest, span / masses[first] / (LOG_MASS_PER_MAG * longest)
                 )
                 pieces = max(int(np.ceil(need * (end - start))), 1)
                 step = (end - start) / pieces
@@ -172,7 +175,8 @@ def trace(
 
     def sheet(light: FloatArray, reddening: FloatArray, share: float, depth: FloatArray | None) -> Strokes:
         lines = np.add.reduce([light[corner] for corner in mesh.corners.T]) / 4
-        cuts = _cut(central_mass, lines, limits.min, limits.max, longest, slack)
+        longer, slacker = (1.0, 1.0) if depth is None else BINARY_COARSENING
+        cuts = _cut(central_mass, lines, limits.min, limits.max, longest * longer, slack * slacker)
         patch = cuts[:, 0].astype(int)
         laid = _lay(light, mesh.corners, cuts)
         widths = laid[:, 1:]

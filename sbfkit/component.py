@@ -29,7 +29,15 @@ SpecPath = Annotated[Path, AfterValidator(_resolve)]
 class Section(BaseModel):
     """A frozen table of a spec. Unknown keys are errors, and so are NaN and infinity."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        defer_build=True,
+        # So that `model_dump` gives a table that reads back, with the fields of each plugin's own class.
+        polymorphic_serialization=True,
+        serialize_by_alias=True,
+    )
 
     @model_validator(mode="wrap")
     @classmethod

@@ -82,7 +82,7 @@ def _installed() -> tuple[list[Entry], list[str]]:
             components = [item for items in manager.hook.register_components() for item in items]
             for component in components:
                 kind_of(component)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             failed.append(
                 f"The plugin {point.value} ({package}) failed to load, and is left out: "
                 f"{type(error).__name__}: {error}"

@@ -47,6 +47,16 @@ class Scatter:
         covariance = np.square(sigma)[:, :, None] * np.eye(sigma.shape[1])
         return cls(np.ones((1, len(sigma))), np.zeros((1, *sigma.shape)), covariance[None])
 
+    def is_sound(self, stars: int, bands: int) -> bool:
+        """Whether it is a finite, normalised mixture for so many stars and bands."""
+        parts, shape = (self.weight, self.bias, self.covariance), (len(self.weight), stars)
+        return bool(
+            [np.shape(part) for part in parts] == [shape, (*shape, bands), (*shape, bands, bands)]
+            and all(np.isfinite(part).all() for part in parts)
+            and np.allclose(self.weight.sum(axis=0), 1)
+            and (np.diagonal(self.covariance, axis1=2, axis2=3) >= 0).all()
+        )
+
     @property
     def sigma(self) -> FloatArray:
         """The mixture's standard deviation, of shape (star, band)."""

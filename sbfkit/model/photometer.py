@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from sbfkit.arrays import BoolArray, FloatArray
-from sbfkit.errors import InputError, located, suggest
+from sbfkit.errors import InputError, PluginError, located, suggest
 from sbfkit.interfaces.library import BandTable, Corrections, System
 from sbfkit.isochrones import THEORY, Isochrones
 from sbfkit.model.extinction import extinction_ratio
@@ -41,6 +41,17 @@ class Band:
     """The library's own magnitudes, which are preferred."""
     table: BandTable | None
     stated_ratio: float | None
+    corrections_kind: str
+
+    def correction(self, log_teff: FloatArray, log_g: FloatArray, feh: FloatArray, av: float) -> FloatArray:
+        """From `table`, checked."""
+        assert self.table
+        values = self.table.correction(log_teff, log_g, feh, av)
+        if np.shape(values) != feh.shape or not np.isfinite(values).all():
+            raise PluginError(
+                f'the corrections "{self.corrections_kind}" must give each star a finite "{self.name}"'
+            )
+        return values
 
     @property
     def reddening_table(self) -> BandTable | None:
@@ -70,7 +81,7 @@ def _find(name: str, passbands: Passbands, isochrones: Isochrones, corrections: 
         raise InputError(
             f'no band "{name}" in {places} (system "{passbands.system}"). {suggest(name, [*own, *tabulated])}'
         )
-    return Band(name, column, table, passbands.extinction_ratios.get(name))
+    return Band(name, column, table, passbands.extinction_ratios.get(name), corrections.kind)
 
 
 @dataclass(frozen=True)
@@ -107,14 +118,14 @@ class Photometer:
             log_l, log_teff, log_g = (read(self.isochrones.theory[name]) for name in THEORY)
         for index, band in enumerate(self.bands):
             if band.table:
-                bare = band.table.correction(log_teff, log_g, feh, 0.0)
+                bare = band.correction(log_teff, log_g, feh, 0.0)
             own = band.column
             magnitudes[:, index] = (
                 SOLAR_BOLOMETRIC_MAGNITUDE - 2.5 * log_l - bare if own is None else read(own)
             )
             if self.dusty and (table := band.reddening_table):
                 low = min(max(av - AV_STEP / 2, 0.0), (table.max_av or 0.0) - AV_STEP)
-                near, far = (bare - table.correction(log_teff, log_g, feh, a) for a in (low, low + AV_STEP))
+                near, far = (bare - band.correction(log_teff, log_g, feh, a) for a in (low, low + AV_STEP))
                 reddening[:, index] = (far - near) / AV_STEP
                 magnitudes[:, index] += near + (av - low) * reddening[:, index]
             elif self.dusty:

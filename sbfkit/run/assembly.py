@@ -60,9 +60,11 @@ def _slides(problem: Problem, integrator: StrokeIntegrator) -> FloatArray:
 def _checked_prior(problem: Problem) -> Latent:
     latent = problem.spec.prior.on(problem.spec.grid)
     z = np.zeros(latent.size)
-    born, gradient = latent.born(z), latent.gradient(z, np.ones(problem.spec.grid.size))
-    shaped = np.shape(born) == (problem.spec.grid.size,) and np.shape(gradient) == z.shape
-    if not shaped or not np.isfinite([*born, *gradient, latent.log_density(z)]).all() or born.min() < 0:
+    born, density = latent.born(z), latent.log_density(z)
+    shaped = np.shape(born) == (problem.spec.grid.size,) and np.ndim(density) == 0
+    gradient = latent.gradient(z, np.ones(problem.spec.grid.size)) if shaped else z
+    shaped &= np.shape(gradient) == z.shape
+    if not shaped or not np.isfinite([*born, *gradient, density]).all() or np.min(born) < 0:
         raise PluginError(
             f'the prior "{problem.spec.prior.kind}" must give finite, flat births that are not negative, '
             "a finite density, and a gradient of the shape of z"

@@ -54,7 +54,8 @@ def _boxes(model: FloatArray, data: FloatArray) -> tuple[IntArray, IntArray]:
     for row in np.unique(rows[0]):
         inside = [model[rows[0] == row], data[rows[1] == row]]
         # Measure colour from the slice's own slope, so that the wings lie beside the sequence.
-        slope = np.polyfit(inside[0][:, -1], inside[0][:, 0], 1)[0] if len(inside[0]) > 10 else 1.0
+        sloped = len(inside[0]) > 10 and np.ptp(inside[0][:, -1]) > 0
+        slope = np.polyfit(inside[0][:, -1], inside[0][:, 0], 1)[0] if sloped else 1.0
         colours = [values[:, 0] - slope * values[:, -1] for values in inside]
         cuts = np.quantile(colours[0], COLOUR_EDGES)
         for box, own, colour in zip(boxes, rows, colours, strict=True):

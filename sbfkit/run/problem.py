@@ -80,7 +80,7 @@ def _parameters(spec: Spec) -> tuple[Parameters, int]:
     return Parameters(weighted | declared(spec.sightline) | offsets), len(Parameters(weighted).names)
 
 
-def _glimpse(population: Population, photometer: Photometer, values: Mapping[str, float]) -> Points:
+def glimpse(population: Population, photometer: Photometer, values: Mapping[str, float]) -> Points:
     """Some twenty thousand single stars, spread over the grid and along its isochrones."""
     grid, shares = population.grid, even_shares(20_000, 7)
     age, feh = (
@@ -103,6 +103,8 @@ def _check_models(
         return checked(observation, "selection", observation.selection(points), (len(points),))
 
     chance = seen(models) if len(models) else np.zeros(0)
+    if (chance > 1 + 1e-6).any():
+        raise PluginError(f'the observation "{observation.kind}": selection gave a chance above 1')
     if not (chance > 1e-4).any():
         spans = zip(models.magnitudes.bands, models.magnitudes.values.T, strict=True)
         where = "".join(
@@ -156,19 +158,17 @@ class Problem:
         """Read and check everything. Raises `InputError`."""
         population, (parameters, weighted) = _population(spec), _parameters(spec)
         values = parameters.named(parameters.centre)
-        # Unless one is stated, the area that `born` counts is that of the first full field.
-        unstated = sorted(
-            (one for one in spec.observations if one.area is None), key=lambda one: not one.census
-        )
+        # Unless it states another, the first full field has the area that `born` counts.
+        first = min((one for one in spec.observations if one.area != "free"), key=lambda one: not one.census)
         stated = any(isinstance(one.area, float) for one in spec.observations)
-        counted = next((one for one in unstated if one.census or not stated), None)
+        counted = first if first.area is None and (first.census or not stated) else None
         datasets = []
         for index, observation in enumerate(spec.observations):
             with located(f"observations[{index}]"):
                 photometer = population.photometer(observation.passbands())
                 sample = observation.read(observation.catalog.read()) if observation.catalog else None
                 _check_sample(observation, sample)
-                models = _glimpse(population, photometer, values)
+                models = glimpse(population, photometer, values)
                 area = observation.area if isinstance(observation.area, float) else None
                 dataset = Dataset(observation, photometer, 1.0 if observation is counted else area, sample)
                 dataset = replace(dataset, observation=observation.bind(sample, models))
@@ -180,9 +180,10 @@ class Problem:
 def _check_sample(observation: Observation, sample: Sample | None) -> None:
     if sample is None:
         return
-    if np.shape(sample.values) != (len(sample.rows), len(sample.quantities)):
+    shape = len(sample.rows), len(sample.quantities)
+    if any(np.shape(part) != shape for part in (sample.values, sample.errors) if part is not None):
         raise PluginError(
-            f'the observation "{observation.kind}": read must give values of shape (row, quantity)'
+            f'the observation "{observation.kind}": read must give values and errors of shape (row, quantity)'
         )
     if not len(sample.rows):
         reasons = ", ".join(f"{count} for {reason}" for reason, count in sample.rows.dropped.items())

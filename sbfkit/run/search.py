@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from sbfkit.arrays import FloatArray
+from sbfkit.errors import PluginError
 from sbfkit.progress import Progress
 from sbfkit.run.assembly import Assembly
 from sbfkit.run.problem import Problem
@@ -29,7 +30,10 @@ def find_sightline(problem: Problem, workers: Workers, progress: Progress) -> Fl
         progress("Finding the distance and the dust", len(calls) / budget)
         calls.append(scaled)
         theta, rng = theta_at(scaled), np.random.default_rng((problem.spec.seed, 0))
-        return -problem.spec.optimizer.profile(assembly.posterior(theta, sliding=False), theta, rng)
+        height = problem.spec.optimizer.profile(assembly.posterior(theta, sliding=False), theta, rng)
+        if np.ndim(height) or np.isnan(height):
+            raise PluginError(f'the optimizer "{problem.spec.optimizer.kind}": profile must give one number')
+        return -height
 
     bounds = (parameters.table[:2, first:] - centre[first:]).T / unit[:, None] * 0.98
     options = {"maxfev": budget, "initial_tr_radius": 0.7, "final_tr_radius": 0.03}

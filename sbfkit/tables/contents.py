@@ -6,6 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sbfkit.errors import InputError
 from sbfkit.tables.cells import Cells
 from sbfkit.tables.files import decode
@@ -54,3 +56,10 @@ class Columns:
     """For artificial stars: by band, the index of the column of input magnitudes."""
     positional: bool = False
     """Whether the columns are the bands in their order, as in a MATCH file."""
+
+    def is_rectangular(self) -> bool:
+        """Whether each name has an array of `length` cells. Arrays that are built on demand are not built."""
+        built = self.cells if isinstance(self.cells, list | tuple | np.ndarray) else ()
+        return len(self.cells) == len(self.names) and all(
+            isinstance(cells, np.ndarray) and cells.shape[:1] == (self.length,) for cells in built
+        )

@@ -9,7 +9,7 @@ from pydantic.json_schema import SkipJsonSchema
 
 from sbfkit import registry
 from sbfkit.component import Section, SpecPath
-from sbfkit.errors import InputError, located, suggest
+from sbfkit.errors import InputError, PluginError, located, suggest
 from sbfkit.interfaces.format import Format
 from sbfkit.tables.conditions import SpecWhere
 from sbfkit.tables.contents import Columns, TableFile
@@ -107,6 +107,10 @@ class Source(Section):
             if chosen is None:
                 raise InputError(f"its format is unknown. Set `format`. {suggest('', _kinds())}")
             columns = chosen.read(file)
+            if not isinstance(columns, Columns) or not columns.is_rectangular():
+                raise PluginError(
+                    f'the format "{chosen.kind}" must give Columns, with `length` cells for each name'
+                )
             check_size(columns.length, len(columns.names))
         return columns
 

@@ -17,6 +17,7 @@ from sbfkit.plugin import (
     Observation,
     Parameter,
     Passbands,
+    PluginError,
     Points,
     Rows,
     Sample,
@@ -29,6 +30,21 @@ from sbfkit.plugin import (
 from sbfkit_plugins.observations.camera import Camera
 from sbfkit_plugins.observations.contamination import Cloud, Foreground
 from sbfkit_plugins.observations.region import Polygon, Range, Region
+
+
+def _check_noise(noise: Noise, models: Magnitudes, errors: FloatArray | None, sample: Sample | None) -> None:
+    """Before the completeness uses the noise, so that the right plugin is blamed."""
+    if not noise.scatter(Magnitudes(models.bands, models.values[::20])).is_sound(*models.values[::20].shape):
+        raise PluginError(
+            f'the noise "{noise.kind}" must give a finite Scatter of the stated shapes, '
+            "with weights that sum to 1 and variances that are not negative"
+        )
+    if errors is not None and sample is not None:
+        present = np.isfinite(sample.values)
+        if np.shape(errors) != present.shape or not np.isfinite(errors[present]).all():
+            raise PluginError(
+                f'the noise "{noise.kind}": star_errors must give each magnitude a finite error'
+            )
 
 
 class Photometry(Observation):
@@ -143,6 +159,7 @@ class Photometry(Observation):
         with located("noise"):
             noise = self.noise.bind(survey)
             errors = noise.star_errors()
+            _check_noise(noise, models.magnitudes, errors, sample)
         with located("completeness"):
             completeness = self.completeness.bind(survey, noise)
             completeness.check_models(models.take(region.contains(models.magnitudes.values)).magnitudes)

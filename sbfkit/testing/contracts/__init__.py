@@ -1,0 +1,1 @@
+"""The contracts, laid out as `sbfkit.interfaces` is. Tests import them from `sbfkit.testing`."""

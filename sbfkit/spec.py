@@ -1,13 +1,17 @@
 """The run spec: everything that decides a result."""
 
+import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self, TypeAlias, TypeVar
 
 import tomli_w
 from pydantic import Field, NonNegativeInt, PositiveInt, ValidationError, model_validator
+from pydantic_core import ErrorDetails
 
+from sbfkit import registry
 from sbfkit.component import Section
 from sbfkit.errors import InputError, located
 from sbfkit.interfaces.history import History
@@ -87,10 +91,7 @@ class Spec(Section):
             try:
                 table = tomllib.loads(text)
             except (tomllib.TOMLDecodeError, RecursionError) as error:
-                raise InputError(
-                    f"this is not valid TOML: {error}. Numbers take a decimal point, text takes straight "
-                    "quotes, and a Windows path takes single quotes or forward slashes"
-                ) from None
+                raise InputError(f"this is not valid TOML: {error}. {_toml_advice(text)}") from None
         return validated(cls, table, Path(source))
 
     def changed(self, **sections: Any) -> "Spec":
@@ -135,6 +136,18 @@ def plain(value: Any, folder: Path | None = None) -> Any:
     return value
 
 
+def _toml_advice(text: str) -> str:
+    advice = (
+        "Numbers take a decimal point, text takes straight quotes, and a Windows path takes single quotes or "
+        "forward slashes"
+    )
+    # These come with text pasted from a paper or a web page, and look like what TOML wants.
+    if odd := re.search(r"(?m)^[^#\n]*?([\u00a0\u200b\u2009\u202f−–“”])", text):
+        line = text.count("\n", 0, odd.start()) + 1
+        advice += f". Line {line} holds the character {unicodedata.name(odd[1])}: retype it"
+    return advice
+
+
 def _explain(error: ValidationError) -> Iterator[str]:
     faults = error.errors()
     for fault in faults:
@@ -149,5 +162,33 @@ def _explain(error: ValidationError) -> Iterator[str]:
             for step in place
             if "[" not in str(step) and "constrained" not in str(step)
         ]
-        message = "this key is required. Add it" if fault["type"] == "missing" else fault["msg"]
-        yield ": ".join(filter(None, ["".join(steps).lstrip("."), message.removeprefix("Value error, ")]))
+        yield ": ".join(filter(None, ["".join(steps).lstrip("."), _cause(fault)]))
+
+
+def _cause(fault: ErrorDetails) -> str:
+    """In TOML's terms, where pydantic would speak of Python's."""
+    kind, given, limits = fault["type"], fault["input"], fault.get("ctx", {})
+    if kind == "missing":
+        in_list = isinstance(fault["loc"][-1], int)
+        return "the list is too short. Add this value" if in_list else "this key is required. Add it"
+    if kind in ("model_type", "dict_type"):
+        is_kind = (
+            kind == "model_type"
+            and isinstance(given, str)
+            and any(
+                entry.component.interface().__name__ == limits["class_name"] for entry in registry.entries()
+            )
+        )
+        example = f'kind = "{given}"' if is_kind else "key = value"
+        return f"this must be a table, as in {{ {example} }}"
+    if kind == "tuple_type":
+        doubled = ", or tables with [[double brackets]] around their name" if isinstance(given, dict) else ""
+        return f"this must be a list in [square brackets]{doubled}"
+    if kind in ("too_short", "too_long"):
+        wanted = (
+            f"at least {limits['min_length']}" if kind == "too_short" else f"at most {limits['max_length']}"
+        )
+        return f"the list needs {wanted} values, and has {limits['actual_length']}"
+    if kind == "path_type":
+        return "this must be a path, in quotes"
+    return fault["msg"].removeprefix("Value error, ").replace("Input should be", "this must be")

@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+from scipy.spatial import KDTree
+
 from sbfkit import registry
-from sbfkit.errors import collect_warnings, located
+from sbfkit.errors import collect_warnings, located, warn
 from sbfkit.report import save_figure
 from sbfkit.results import file_stems, staged_folder
 from sbfkit.run.assembly import Assembly
@@ -12,9 +15,10 @@ from sbfkit.run.groups import read_truth
 from sbfkit.run.memory import available_bytes, check_memory, estimate_bytes
 from sbfkit.run.problem import Dataset, Problem
 from sbfkit.spec import Spec, SpecSource, label_of
-from sbfkit.tools.overlay_figure import has_diagram, overlay_figure
+from sbfkit.tools.overlay_figure import has_diagram, isochrone, overlay_figure
 from sbfkit.workers import Workers
 
+_FAR_MAG = 0.5
 _REASONS = {
     "where": "fail the catalog's `where`",
     "missing": "lack a value",
@@ -38,8 +42,8 @@ class Checked:
         spec = self.problem.spec
         (ages, metallicities), age, feh = spec.grid.shape, spec.grid.age.bounds, spec.grid.feh.bounds
         lines = [
-            f"Grid: {ages} × {metallicities} cells, {age[0]:.3g} to {age[-1]:.3g} Gyr, [Fe/H] {feh[0]:.3g} to "
-            f'{feh[-1]:.3g}, on the library "{spec.library.kind}"',
+            f"Grid: {ages} × {metallicities} cells, {age[0]:.3g} to {age[-1]:.3g} Gyr, "
+            f'[Fe/H] {feh[0]:.3g} to {feh[-1]:.3g}, on the library "{spec.library.kind}"',
             f"Fitted with the births: {', '.join(self.problem.parameters.names) or 'nothing'}",
         ]
         for dataset in self.problem.datasets:
@@ -61,6 +65,22 @@ def _counts(dataset: Dataset) -> list[str]:
     ]
 
 
+def _warn_if_apart(problem: Problem, dataset: Dataset) -> None:
+    """The outliers would take such stars, and only a whole fit later would anything say so."""
+    grid, stars = problem.spec.grid, dataset.sample.values
+    ages, metallicities = (np.quantile(axis.centres, np.linspace(0, 1, 7)) for axis in (grid.age, grid.feh))
+    curves = [
+        isochrone(problem, dataset, age, feh).magnitudes.values for age in ages for feh in metallicities
+    ]
+    stars = stars[np.isfinite(stars).all(axis=1)]
+    far = np.isinf(KDTree(np.vstack(curves)).query(stars, p=np.inf, distance_upper_bound=_FAR_MAG)[0])
+    if 2 * far.sum() > far.size:
+        warn(
+            f'{far.mean():.0%} of the stars of "{dataset.observation.name}" lie over {_FAR_MAG} mag from the '
+            "isochrones. Check the distance, the extinction, the order of the bands and the grid."
+        )
+
+
 def check(spec: SpecSource, out: str | Path | None = None) -> Checked:
     """Read and check all that a fit would before it integrates the response. Raises `InputError`.
 
@@ -75,8 +95,11 @@ def check(spec: SpecSource, out: str | Path | None = None) -> Checked:
             needed, size = estimate_bytes(problem), Assembly(problem, Workers()).size
             with located("sampler"):
                 spec.sampler.check(size)
+        drawn = {one.observation.name: one for one in problem.datasets if has_diagram(one)}
+        for dataset in drawn.values():
+            if dataset.found:
+                _warn_if_apart(problem, dataset)
     figures = []
-    drawn = {one.observation.name: one for one in problem.datasets if has_diagram(one)}
     if out is not None and drawn:
         # A check is run again after each edit, so it replaces its own figures, and touches nothing else.
         with staged_folder(out, force=True, prune=("figures/check_*",)) as staged:

@@ -8,8 +8,8 @@ from sbfkit.errors import InputError
 
 def check_new(path: Path, force: bool | None = None) -> None:
     """Raise `InputError` if `path` is taken. `force` is None where a command has no such option."""
-    if path.is_dir():
-        raise InputError(f"{path}: this is a folder. Give the name of a file.")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: this is a folder or a device. Give the name of a file.")
     if os.path.lexists(path) and not force:
         other = "remove it first" if force is None else "pass --force (force=True in Python) to replace it"
         raise InputError(f"{path}: the file exists. Choose another name, or {other}.")
@@ -18,12 +18,13 @@ def check_new(path: Path, force: bool | None = None) -> None:
 def write_new(path: Path, text: str, force: bool | None = None) -> None:
     """Write `text` as UTF-8, making the folders that lead to it. Raises `InputError`."""
     check_new(path, force)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    target = path.resolve()
+    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         try:
             partial.write_text(text, encoding="utf-8")
-            partial.replace(path)
+            partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:

@@ -60,7 +60,7 @@ def _stars(dataset: Dataset, bands: int) -> tuple[FloatArray, FloatArray]:
 def _view(*groups: FloatArray, margin: float) -> FloatArray:
     """Limits that hold each group, but for its few strays."""
     finite = [group[np.isfinite(group)] for group in groups]
-    ends = np.array([np.percentile(group, [0.1, 99.9]) for group in finite if group.size] or [[0, 1]])
+    ends = np.array([np.percentile(group, [0.1, 99.9]) for group in finite if group.size] or [np.arange(2.0)])
     return np.array([ends.min() - margin, ends.max() + margin])
 
 
@@ -79,7 +79,7 @@ def overlay_figure(problem: Problem, dataset: Dataset) -> Figure:
     ]
     models = np.vstack([used[:0], *seen])
     rows, columns = min(len(bands) - 1, _MOST_DIAGRAMS), metallicities.size
-    figure, axes = new_figure(rows, columns, width=max(WIDTH * columns / 3, 4.8), panel_height=3.0, top=0.65)
+    figure, axes = new_figure(rows, columns, width=max(WIDTH * columns / 3, 4.8), panel_height=3.0, top=0.5)
     size = float(np.clip(3000 / max(len(used), 1), 0.4, 4))
     for index, ax in enumerate(axes):
         blue, column = divmod(index, columns)
@@ -100,8 +100,7 @@ def overlay_figure(problem: Problem, dataset: Dataset) -> Figure:
     entries: dict[str, Any] = {
         f"{age:.3g} Gyr": Line2D([], [], color=colour) for age, colour in zip(ages, _COLOURS, strict=False)
     }
-    for name, stars, colour in (("Fitted stars", used, INK), ("Cut out", left_out, _LEFT_OUT)):
-        if len(stars):
-            entries[name] = Line2D([], [], color=colour, marker="o", markersize=3, linewidth=0)
+    if len(left_out):
+        entries["Stars cut out"] = Line2D([], [], color=_LEFT_OUT, marker="o", markersize=3, linewidth=0)
     legend(figure, entries)
     return figure

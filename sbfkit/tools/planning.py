@@ -19,6 +19,8 @@ BEYOND_CUTS = 1.0
 """How far, in magnitudes, past a cut or the catalog's faintest star a true star may still scatter in."""
 SHIFT, SCATTER = 0.5, 0.15
 """The margin about the models: in all bands together, and in each band alone."""
+CATALOG_SHARE = 0.15
+"""So much of the list surrounds the catalog's own stars, some of which lie where no model does."""
 
 _SIGHTLINES, _MODELS_EACH = 24, 6000
 _PRIOR_SDS = 3
@@ -66,8 +68,8 @@ def _models(spec: Spec, index: int, rng: np.random.Generator) -> FloatArray:
     return np.vstack(parts)
 
 
-def _within_reach(observation: Observation, models: FloatArray) -> FloatArray:
-    """The models that could scatter into the catalog, and the catalog's own stars, which models may miss."""
+def _within_reach(observation: Observation, models: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The models that could scatter into the catalog, and the catalog's own stars."""
     bands, cuts = observation.passbands().bands, getattr(observation, "cuts", {})
     low, high = np.array([cuts.get(band, (-np.inf, np.inf)) for band in bands]).T
     stars = models[:0]
@@ -79,13 +81,14 @@ def _within_reach(observation: Observation, models: FloatArray) -> FloatArray:
     near = ((models > low - BEYOND_CUTS) & (models < high + BEYOND_CUTS)).all(axis=1)
     if not near.any():
         raise InputError(
-            "no model star comes near the cuts or the catalog. Check them, the distance, the extinction and grid.mass"
+            "no model star comes near the cuts or the catalog. "
+            "Check them, the distance, the extinction and grid.mass"
         )
-    return np.vstack([models[near], stars])
+    return models[near], stars
 
 
 def _spread_evenly(points: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
-    """As many stars for each box that holds any point, so that short phases are tested as well as long ones."""
+    """As many stars for each box that holds a point, so that short phases are tested as well as long."""
     place = np.column_stack([points[:, -1], points[:, :-1] - points[:, -1:]]) // _BOX
     _, box, crowd = np.unique(place, axis=0, return_inverse=True, return_counts=True)
     chosen = rng.choice(points, count, p=1 / (crowd[box.ravel()] * crowd.size))
@@ -118,8 +121,11 @@ def plan_asts(
         index, chosen = _chosen(spec, observation)
         models = _models(spec, index, rng)
         with located(f"observations[{index}]"):
-            points = _within_reach(chosen, models)
-    table = Table(_spread_evenly(points, stars, rng).round(4), names=chosen.passbands().bands)
+            models, catalog = _within_reach(chosen, models)
+    about_catalog = int(CATALOG_SHARE * stars) if len(catalog) else 0
+    counts = (models, stars - about_catalog), (catalog, about_catalog)
+    listed = np.vstack([_spread_evenly(points, count, rng) for points, count in counts if count])
+    table = Table(rng.permutation(listed).round(4), names=chosen.passbands().bands)
     if out is not None:
         table.write(
             text := io.StringIO(), format=_FORMATS.get(Path(out).suffix.lower(), "ascii.commented_header")

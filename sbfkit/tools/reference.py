@@ -1,4 +1,4 @@
-"""The manual's page of every key, from the spec's classes. `python -m sbfkit.tools.reference FILE` writes it."""
+"""The manual's page of every key. `python -m sbfkit.tools.reference FILE` writes it."""
 
 import re
 import sys

@@ -37,7 +37,7 @@ def init(
 def check(
     spec: SpecFile, out: Annotated[Path | None, out_option("NAME-check, for NAME.toml")] = None
 ) -> None:
-    """Read a spec's data, and plot isochrones over them, without a fit."""
+    """Read the data and overlay isochrones, without a fit."""
     found = sbfkit.check(spec, out or named_after(spec, "check"))
     terminal.say(*found.lines())
     terminal.caution(found.warnings)

@@ -38,7 +38,7 @@ def reproduce(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Run the experiments of Gennaro et al. 2015."""
+    """Run the experiments of the 2015 paper."""
     with terminal.progress_bar() as progress:
         study = sbfkit.reproduce(
             cases or None, out, force=force, workers=workers, scheduler=scheduler, progress=progress

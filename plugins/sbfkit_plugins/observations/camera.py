@@ -11,6 +11,7 @@ from sbfkit.plugin import (
     BoolArray,
     Completeness,
     FloatArray,
+    IntArray,
     Magnitudes,
     Noise,
     PluginError,
@@ -24,17 +25,23 @@ SOFTNESS = 0.45
 """Under quadrature, this much of each error is still integrated exactly, so that cuts stay smooth."""
 PIECES = 6
 CHUNK = 2048
+CORNER_POINTS = 256
 
 
 @cache
-def _unit_points(bands: int) -> FloatArray:
+def _unit_points(bands: int, count: int = 64) -> FloatArray:
     """Mirrored points that stand for a unit Gaussian, with exactly its covariance."""
     from scipy.stats import qmc
 
-    half = ndtri(qmc.Sobol(bands, rng=0).random(32))
+    half = ndtri(qmc.Sobol(bands, rng=0).random(count // 2))
     points = np.vstack([half, -half])
     variances, axes = np.linalg.eigh(points.T @ points / len(points))
     return np.asarray(points @ axes / np.sqrt(variances) @ axes.T)
+
+
+def _chunks(chosen: BoolArray) -> list[IntArray]:
+    rows = np.flatnonzero(chosen)
+    return [rows[start : start + CHUNK] for start in range(0, rows.size, CHUNK)]
 
 
 @compiled
@@ -142,9 +149,11 @@ class Camera(Blur):
             simple = uneven & (edges < 2) & ~at_edge[~self.region.by_band].any(axis=0)
             passing[simple] = self._separable.average(mean[simple], covariance[simple])
             uneven &= ~simple
-        rest = np.flatnonzero(uneven)
-        for chunk in np.split(rest, range(CHUNK, rest.size, CHUNK)) if rest.size else ():
+        for chunk in _chunks(uneven & (edges < 2)):
             passing[chunk] = self._quadrature(mean[chunk], covariance[chunk], edges[chunk] > 0)
+        for chunk in _chunks(uneven & (edges > 1)):
+            # The points end near 3σ. The floor keeps the models beyond that in the likelihood.
+            passing[chunk] = np.maximum(self._corner(mean[chunk], covariance[chunk]), 0.01 * passing[chunk])
         return np.asarray(passing)
 
     @cached_property
@@ -162,6 +171,13 @@ class Camera(Blur):
             self.region.chances(centres.reshape(-1, bands), soft).prod(axis=0).reshape(-1, points)
         )
         return np.asarray(kept.mean(axis=1))
+
+    def _corner(self, mean: FloatArray, covariance: FloatArray) -> FloatArray:
+        """Where edges meet. Their chances are correlated, and softened edges would count them as independent."""
+        points = mean[:, None] + _scattered(covariance, _unit_points(len(self.bands), CORNER_POINTS))
+        flat = points.reshape(-1, len(self.bands))
+        kept = self.found(flat, "measured") * self.region.contains(flat)
+        return np.asarray(kept.reshape(points.shape[:2]).mean(axis=1))
 
     def density(self, stars: FloatArray, variance: FloatArray | None, true: Magnitudes) -> FloatArray:
         """The likelihood of each star (row) for each true point (column), plainly computed."""

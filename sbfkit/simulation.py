@@ -44,6 +44,9 @@ def true_values(problem: Problem, simulation: Simulation) -> dict[str, float]:
         values["imf_slope"] = DEFAULT_SLOPE
     for name in simulation.parameters.keys() - values.keys():
         raise InputError(f'simulation.parameters: there is no parameter "{name}". {suggest(name, values)}')
+    for name, highest in (("binary_fraction", 1), ("extinction_av", np.inf)):
+        if not 0 <= simulation.parameters.get(name, 0) <= highest:
+            raise InputError(f"simulation.parameters.{name}: must lie between 0 and {highest:g}")
     return values | simulation.parameters
 
 
@@ -110,6 +113,11 @@ def _targets(draw: Callable[[], dict[str, FloatArray]], count: int) -> dict[str,
 def draw_mock(problem: Problem, simulation: Simulation, seed: int) -> Mock:
     """Simulate every observation of a problem. Each sees stars of its own."""
     spec, values, rng = problem.spec, true_values(problem, simulation), np.random.default_rng((seed, 3))
+    if "extinction_av" in simulation.parameters:
+        # The fit may assume no dust, or less, and then its bands have no law that reaches the true amount.
+        sightline = dict(spec.sightline) | {"extinction_av": values["extinction_av"]}
+        with located("simulation.parameters"):
+            problem = Problem.of(spec.changed(sightline=sightline))
     names = [one.name for one in spec.observations]
     for name in simulation.stars.keys() - {one.observation.name for one in problem.datasets if not one.area}:
         raise InputError(

@@ -1,8 +1,10 @@
 """Lists of arrays on disk, which are either whole or absent."""
 
+import io
 import os
 import tempfile
 import zipfile
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,13 +13,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 
+def _names(count: int) -> list[str]:
+    """Each name holds the count, because a zip file's directory has no checksum, and can lose entries."""
+    return [f"{index}-of-{count}" for index in range(count)]
+
+
 def write_arrays(path: Path, arrays: Sequence[NDArray[Any]]) -> None:
     """Write beside `path`, and then move into place."""
     path.parent.mkdir(parents=True, exist_ok=True)
     handle, name = tempfile.mkstemp(dir=path.parent, suffix=".part")
     try:
         with os.fdopen(handle, "wb") as file:
-            np.savez(file, *arrays)
+            np.savez(file, **dict(zip(_names(len(arrays)), arrays, strict=True)))
         Path(name).replace(path)
     finally:
         Path(name).unlink(missing_ok=True)
@@ -26,16 +33,9 @@ def write_arrays(path: Path, arrays: Sequence[NDArray[Any]]) -> None:
 def read_arrays(path: Path) -> list[NDArray[Any]] | None:
     """The arrays; None if the file is missing, or fails its checksums. Nothing is unpickled."""
     try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-            return [archive[f"arr_{index}"] for index in range(len(archive.files))]
-    except (
-        OSError,
-        ValueError,
-        EOFError,
-        KeyError,
-        TypeError,
-        SyntaxError,
-        NotImplementedError,
-        zipfile.BadZipFile,
-    ):
+        with zipfile.ZipFile(path) as archive:
+            # A checksum is compared only if the entry is read to its end, which a damaged shape would prevent.
+            entries = (archive.read(f"{name}.npy") for name in _names(len(archive.namelist())))
+            return [np.load(io.BytesIO(entry), allow_pickle=False) for entry in entries] or None
+    except (OSError, ValueError, EOFError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error):
         return None

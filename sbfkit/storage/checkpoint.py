@@ -3,15 +3,26 @@
 import shutil
 from collections.abc import Callable
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sbfkit.arrays import FloatArray
 from sbfkit.errors import InputError
 from sbfkit.storage.archive import read_arrays, write_arrays
 
 FOLDER = ".checkpoint"
+
+
+def _keep(path: Path, arrays: list[NDArray[Any]]) -> None:
+    try:
+        write_arrays(path, arrays)
+    except OSError as error:
+        raise InputError(
+            f"{path.parent}: cannot write the checkpoint ({error.strerror or error}). "
+            "Free some space, and go on with --resume"
+        ) from error
 
 
 class Checkpoint:
@@ -35,7 +46,7 @@ class Checkpoint:
         # Left until the first step, so that a run which is refused touches nothing.
         def begin() -> None:
             cls(out / FOLDER).discard()
-            write_arrays(key, [own])
+            _keep(key, [own])
 
         return cls(out / FOLDER, begin)
 
@@ -49,7 +60,7 @@ class Checkpoint:
         path = self.folder / f"{step}.npz"
         if (arrays := read_arrays(path)) is None:
             arrays = run()
-            write_arrays(path, arrays)
+            _keep(path, arrays)
         return arrays
 
     def discard(self) -> None:

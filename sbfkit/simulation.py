@@ -135,8 +135,9 @@ def draw_mock(problem: Problem, simulation: Simulation, seed: int) -> Mock:
         inside = (age >= edges[0][0]) & (age <= edges[0][-1]) & (feh >= edges[1][0]) & (feh <= edges[1][-1])
         if inside.sum() < 0.99 * count:
             raise InputError(
-                f"simulation.history: {1 - inside.mean():.0%} of its stars lie outside the grid, at ages {age.min():.3g} "
-                f"to {age.max():.3g} Gyr and [Fe/H] {feh.min():.2f} to {feh.max():.2f}. Widen the grid"
+                f"simulation.history: {1 - inside.mean():.0%} of its stars lie outside the grid, at ages "
+                f"{age.min():.3g} to {age.max():.3g} Gyr and [Fe/H] {feh.min():.2f} to {feh.max():.2f}. "
+                "Widen the grid"
             )
         return draw_births(problem.population, age[inside], feh[inside], values, rng)
 
@@ -167,6 +168,6 @@ def draw_mock(problem: Problem, simulation: Simulation, seed: int) -> Mock:
 
 
 def simulate(spec: SpecSource, seed: int | None = None) -> Mock:
-    """Draw catalogs from the spec's `simulation`, by default the paper's bulge. `seed` replaces the spec's."""
+    """Draw catalogs from the spec's `simulation`, by default the paper's bulge. `seed` replaces its own."""
     spec = Spec.load(spec)
     return draw_mock(Problem.of(spec), spec.simulation or Simulation(), spec.seed if seed is None else seed)

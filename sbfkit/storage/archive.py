@@ -34,7 +34,7 @@ def read_arrays(path: Path) -> list[NDArray[Any]] | None:
     """The arrays; None if the file is missing, or fails its checksums. Nothing is unpickled."""
     try:
         with zipfile.ZipFile(path) as archive:
-            # A checksum is compared only if the entry is read to its end, which a damaged shape would prevent.
+            # A checksum is compared only at an entry's end, which a damaged shape would leave unread.
             entries = (archive.read(f"{name}.npy") for name in _names(len(archive.namelist())))
             return [np.load(io.BytesIO(entry), allow_pickle=False) for entry in entries] or None
     except (OSError, ValueError, EOFError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error):

@@ -124,7 +124,7 @@ class Camera(Blur):
     def _passing(
         self, mean: FloatArray, along: FloatArray, error: FloatArray, whole: bool = True
     ) -> FloatArray:
-        """The chance of being kept, for measurements that are Gaussian about a place uniform along a stroke."""
+        """The chance of being kept, for Gaussian measurements about a place uniform along a stroke."""
         covariance = error + along[:, :, None] * along[:, None] / 12
         chances = self.region.chances(mean, covariance)
         passing = chances.prod(axis=0)
@@ -173,7 +173,7 @@ class Camera(Blur):
         return np.asarray(kept.mean(axis=1))
 
     def _corner(self, mean: FloatArray, covariance: FloatArray) -> FloatArray:
-        """Where edges meet. Their chances are correlated, and softened edges would count them as independent."""
+        """Where edges meet. Their chances are correlated, which softened edges would ignore."""
         points = mean[:, None] + _scattered(covariance, _unit_points(len(self.bands), CORNER_POINTS))
         flat = points.reshape(-1, len(self.bands))
         kept = self.found(flat, "measured") * self.region.contains(flat)

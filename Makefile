@@ -19,7 +19,9 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint
 validate: $(VENV)/.has-test
 	$(BIN)/python -m tests.validation --out out/validation
 
+# ASteCA pins versions of NumPy and astropy that sbfkit cannot use, but runs on the newer ones.
 bench: $(VENV)/.has-bench
+	$(BIN)/python -m pip install --quiet --no-deps asteca==0.5.8
 	$(BIN)/python -m tests.benchmarks
 
 $(BIN)/python:

@@ -57,7 +57,7 @@ def load_isochrones(library: Library, coverage: Coverage) -> Isochrones:
     return isochrones
 
 
-def _population(spec: Spec) -> Population:
+def load_population(spec: Spec) -> Population:
     age, feh = spec.grid.age.bounds, spec.grid.feh.bounds
     with located("library"):
         isochrones = load_isochrones(spec.library, Coverage((age[0], age[-1]), (feh[0], feh[-1])))
@@ -69,7 +69,7 @@ def _population(spec: Spec) -> Population:
     )
 
 
-def _parameters(spec: Spec) -> tuple[Parameters, int]:
+def declare_parameters(spec: Spec) -> tuple[Parameters, int]:
     weighted = declared(spec.imf, "imf_") | declared(spec.binaries, "binary_")
     offsets: dict[str, float | Free] = {}
     for observation in spec.observations:
@@ -156,7 +156,7 @@ class Problem:
     @classmethod
     def of(cls, spec: Spec) -> Self:
         """Read and check everything. Raises `InputError`."""
-        population, (parameters, weighted) = _population(spec), _parameters(spec)
+        population, (parameters, weighted) = load_population(spec), declare_parameters(spec)
         values = parameters.named(parameters.centre)
         # Unless it states another, the first full field has the area that `born` counts.
         first = min((one for one in spec.observations if one.area != "free"), key=lambda one: not one.census)

@@ -10,7 +10,7 @@ from sbfkit.arrays import FloatArray
 from sbfkit.errors import InputError, located, suggest
 from sbfkit.interfaces.observation import Observation
 from sbfkit.model.tracks import Tracks
-from sbfkit.run.problem import _parameters, _population
+from sbfkit.run.problem import declare_parameters, load_population
 from sbfkit.spec import Spec, SpecSource, label_of
 from sbfkit.tools.new_file import check_new, write_new
 
@@ -46,7 +46,7 @@ def _chosen(spec: Spec, name: str | None) -> tuple[int, Observation]:
 
 def _models(spec: Spec, index: int, rng: np.random.Generator) -> FloatArray:
     """True magnitudes along the whole grid's isochrones, with every companion, distance and dust allowed."""
-    population, (parameters, _) = _population(spec), _parameters(spec)
+    population, (parameters, _) = load_population(spec), declare_parameters(spec)
     with located(f"observations[{index}]"):
         photometer = population.photometer(spec.observations[index].passbands())
     lower, upper, mean, _precision = parameters.table

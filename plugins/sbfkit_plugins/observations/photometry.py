@@ -169,6 +169,11 @@ class Photometry(Observation):
             self.bands, noise, completeness, region, self.model_error, self.thinning == "paper", variance
         )
         bound._sample = sample
+        if len(models) and (best := bound._camera.errors(models.magnitudes).sigma.min()) > 1:
+            raise InputError(
+                f"no model star could be observed: even the best has an error of {best:.3g} mag. "
+                "Check the distance and its spread, and that the noise is that of these magnitudes"
+            )
         return bound
 
     def blur(self) -> Blur:

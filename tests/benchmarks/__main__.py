@@ -1,0 +1,16 @@
+"""The benchmarks: `python -m tests.benchmarks [NAME ...]`. Run them with nothing else on the machine."""
+
+import os
+import sys
+from importlib import import_module
+
+from threadpoolctl import threadpool_limits
+
+NAMES = ("response", "commands", "reading", "samplers", "cluster", "scale")
+
+os.environ["SBFKIT_CACHE_GB"] = "0"
+for name in sys.argv[1:] or NAMES:
+    module = import_module(f"tests.benchmarks.{name}")
+    with threadpool_limits(1):
+        for figure, value in module.run().items():
+            print(f"{name}.{figure}: {value:.4g}", flush=True)

@@ -1,0 +1,40 @@
+"""What the benchmarks share."""
+
+import os
+import subprocess
+import sys
+import time
+
+import sbfkit
+from sbfkit.run.assembly import Assembly
+from sbfkit.run.problem import Problem
+from sbfkit.studies.paper import CATALOGS
+from sbfkit.workers import Workers
+
+
+def best_seconds(function, repeats=3):
+    """The least time of some calls, after one that loads and compiles."""
+    function()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def command(*arguments):
+    """The seconds and the peak gigabytes of one `sbfkit` command, from its start to its exit."""
+    start = time.perf_counter()
+    process = subprocess.Popen([sys.executable, "-m", "sbfkit", *map(str, arguments)], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0
+    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9
+
+
+def blg(**sections):
+    return Problem.of(sbfkit.simulate(CATALOGS["Blg"].spec(**sections)).spec)
+
+
+def posterior_of(problem, workers=1):
+    return Assembly(problem, Workers(workers)).posterior(problem.parameters.centre)

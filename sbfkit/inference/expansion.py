@@ -53,6 +53,9 @@ def _probe(
             density[stars if everything else np.ix_(stars, used)] += rows @ matrix[:, used]
     drawn = density[:, : len(states)]
     drawn += term.contaminants @ np.array([state.ratios[term.ratios] for state in states]).T
+    # The contaminants have Poisson noise too. Unprobed, their stars would pull a ratio up without limit.
+    noise = np.sqrt(centre.state.ratios[term.ratios] / term.size)[:, None]
+    density[:, len(states) :] += term.contaminants @ (noise * rng.standard_normal((noise.size, PROBES)))
     mean = np.maximum(drawn.mean(axis=1, dtype=float), 1e10 * TINY)
     drawn -= mean[:, None]
     drawn /= np.sqrt(len(states))

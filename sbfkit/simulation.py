@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -141,6 +142,9 @@ def draw_mock(problem: Problem, simulation: Simulation, seed: int) -> Mock:
             )
         return draw_births(problem.population, age[inside], feh[inside], values, rng)
 
+    def sighting(dataset: Dataset) -> dict[str, FloatArray]:
+        return observe(problem, dataset, populate(BATCH / 4), values, rng)
+
     births = populate(simulation.born)
     counted = next((one for one in problem.datasets if one.area == 1), None)
     observations: list[Any] = []
@@ -153,9 +157,7 @@ def draw_mock(problem: Problem, simulation: Simulation, seed: int) -> Mock:
                 size = simulation.stars.get(stated.name) or (
                     len(dataset.found.rows) if dataset.found else DEFAULT_TARGETS
                 )
-                columns = _targets(
-                    lambda one=dataset: observe(problem, one, populate(BATCH / 4), values, rng), size
-                )  # type: ignore[misc]
+                columns = _targets(partial(sighting, dataset), size)
             if not len(next(iter(columns.values()))):
                 raise InputError("no simulated star is observed. Raise simulation.born, or widen the cuts")
         catalog = as_catalog(columns, stated.catalog.where if stated.catalog else {})

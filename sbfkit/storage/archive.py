@@ -24,7 +24,8 @@ def write_arrays(path: Path, arrays: Sequence[NDArray[Any]]) -> None:
     handle, name = tempfile.mkstemp(dir=path.parent, suffix=".part")
     try:
         with os.fdopen(handle, "wb") as file:
-            np.savez(file, **dict(zip(_names(len(arrays)), arrays, strict=True)))
+            named: dict[str, Any] = dict(zip(_names(len(arrays)), arrays, strict=True))
+            np.savez(file, **named)
         Path(name).replace(path)
     finally:
         Path(name).unlink(missing_ok=True)

@@ -94,7 +94,7 @@ def test_response_matches_brute_force(case):
     keys, sections = CASES[case]
     spec = mocked(photometry(**keys), **{"imf": {"slope": -2.0}, "born": 200} | sections)
     # Brute force is noisiest where few of its points lie within a star's errors.
-    factor = 8 if case == "sharp cuts" else 4 if case in ("no model error", "both") else 1
+    factor = 8 if case == "sharp cuts" else 4 if case in ("no model error", "both", "binaries") else 1
     check(spec, points=POINTS * max(factor, 2 if case in SPREADS or "binaries" in sections else 1))
 
 

@@ -50,9 +50,7 @@ class Section(BaseModel):
             for key in value:
                 if key not in known:
                     hint = suggest(str(key), known)
-                    raise PydanticCustomError(
-                        "unknown_key", "unknown key. {hint}", {"key": key, "hint": hint}
-                    )
+                    raise PydanticCustomError("unknown_key", "unknown key. {hint}", {"key": key, "hint": hint})
         return handler(value)
 
     @classmethod
@@ -89,6 +87,4 @@ class Component(Section):
             return kinds[kind]
         cause = "missing" if kind is None else f'no {cls.__name__.lower()} of kind "{kind}"'
         hint = " ".join([suggest(str(kind or ""), kinds), *registry.failures()])
-        raise PydanticCustomError(
-            "unknown_kind", "{cause}. {hint}", {"key": "kind", "cause": cause, "hint": hint}
-        )
+        raise PydanticCustomError("unknown_kind", "{cause}. {hint}", {"key": "kind", "cause": cause, "hint": hint})

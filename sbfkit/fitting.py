@@ -54,9 +54,7 @@ def _states(posterior: Posterior, draws: Draws) -> list[State]:
         born, named = draws.pick(index)
         shares = [np.array([named[name] for name in term.share_names]) for term in posterior.terms]
         ratios = np.concatenate([share / (1 - share.sum()) for share in shares])
-        states.append(
-            State(np.array([named[name] for name in posterior.parameters.names]), ratios, born.ravel())
-        )
+        states.append(State(np.array([named[name] for name in posterior.parameters.names]), ratios, born.ravel()))
     return states
 
 
@@ -82,9 +80,7 @@ def _convergence(spec: Spec, sampled: Sampled | None) -> dict[str, Any]:
 
 
 def _goodness(problem: Problem, checks: list[Check]) -> dict[str, Any]:
-    each = {
-        one.observation.name: p_value([check]) for one, check in zip(problem.datasets, checks, strict=True)
-    }
+    each = {one.observation.name: p_value([check]) for one, check in zip(problem.datasets, checks, strict=True)}
     for name, value in each.items():
         if value < POOR_FIT:
             warn(
@@ -94,9 +90,7 @@ def _goodness(problem: Problem, checks: list[Check]) -> dict[str, Any]:
     return {"p_value": p_value(checks), "observations": each}
 
 
-def solve(
-    spec: Spec, workers: Workers, checkpoint: Checkpoint | None = None, progress: Progress = quiet
-) -> Result:
+def solve(spec: Spec, workers: Workers, checkpoint: Checkpoint | None = None, progress: Progress = quiet) -> Result:
     """Fit a spec with workers that are already open."""
     stage, checkpoint = _Stages(progress), checkpoint or Checkpoint()
     with collect_warnings() as warnings:
@@ -112,9 +106,7 @@ def solve(
         with stage("optimize", "Finding the distance and the dust"):
             theta = problem.parameters.centre
             if problem.weighted < theta.size:
-                (theta,) = checkpoint.recall(
-                    "sightline", lambda: [find_sightline(problem, workers, progress)]
-                )
+                (theta,) = checkpoint.recall("sightline", lambda: [find_sightline(problem, workers, progress)])
         with stage("response", "Integrating the response"):
             posterior = assembly.posterior(theta)
             check_posterior(problem, posterior)
@@ -133,9 +125,7 @@ def solve(
                 index, dataset = job // 2, problem.datasets[job // 2]
                 if job % 2:
                     return star_table(problem, posterior, index, _states(posterior, draws))
-                extra = dict(
-                    zip(posterior.terms[index].share_names, assembly.contaminants[index], strict=True)
-                )
+                extra = dict(zip(posterior.terms[index].share_names, assembly.contaminants[index], strict=True))
                 return check_fit(problem, dataset, extra, draws, np.random.default_rng((spec.seed, 4, index)))
 
             reviews = workers.here(review, range(2 * len(problem.datasets)))
@@ -145,10 +135,7 @@ def solve(
         summary = {
             **_convergence(spec, sampled),
             "sampler": spec.sampler.kind if sampled else "none",
-            "stars": {
-                name: {"read": one.read, "used": len(one), "dropped": one.dropped}
-                for name, one in rows.items()
-            },
+            "stars": {name: {"read": one.read, "used": len(one), "dropped": one.dropped} for name, one in rows.items()},
             "goodness_of_fit": _goodness(problem, checks),
             "warnings": warnings,
             "provenance": provenance.provenance(spec),

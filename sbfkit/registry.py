@@ -84,8 +84,7 @@ def _installed() -> tuple[list[Entry], list[str]]:
                 kind_of(component)
         except (Exception, SystemExit) as error:
             failed.append(
-                f"The plugin {point.value} ({package}) failed to load, and is left out: "
-                f"{type(error).__name__}: {error}"
+                f"The plugin {point.value} ({package}) failed to load, and is left out: {type(error).__name__}: {error}"
             )
         else:
             found += [Entry(component, package, version) for component in components]

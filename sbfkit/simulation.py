@@ -56,9 +56,7 @@ def as_catalog(columns: Mapping[str, FloatArray], where: Where) -> Source:
     table = Table(dict(columns))
     for name, condition in where.items():
         if name.casefold() not in map(str.casefold, table.colnames):
-            table[name] = [np.clip(0.0, *condition) if isinstance(condition, tuple) else condition] * len(
-                table
-            )
+            table[name] = [np.clip(0.0, *condition) if isinstance(condition, tuple) else condition] * len(table)
     return Source(table=table, where=where)
 
 
@@ -90,14 +88,10 @@ def observe(
     """The columns of the catalog that one observation makes of these stars."""
     parts = []
     for start in range(0, max(len(births), 1), BATCH):
-        points = problem.population.observe(
-            births.take(slice(start, start + BATCH)), dataset.photometer, values
-        )[1]
+        points = problem.population.observe(births.take(slice(start, start + BATCH)), dataset.photometer, values)[1]
         parts.append(dataset.observation.simulate(points, rng))
     if len({len(column) for column in parts[0].values()}) != 1:
-        raise PluginError(
-            f'the observation "{dataset.observation.kind}": simulate must give columns of one length'
-        )
+        raise PluginError(f'the observation "{dataset.observation.kind}": simulate must give columns of one length')
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
@@ -121,9 +115,7 @@ def draw_mock(problem: Problem, simulation: Simulation, seed: int) -> Mock:
             problem = Problem.of(spec.changed(sightline=sightline))
     names = [one.name for one in spec.observations]
     for name in simulation.stars.keys() - {one.observation.name for one in problem.datasets if not one.area}:
-        raise InputError(
-            f'simulation.stars: no observation of free area is named "{name}". {suggest(name, names)}'
-        )
+        raise InputError(f'simulation.stars: no observation of free area is named "{name}". {suggest(name, names)}')
 
     def populate(expected: float) -> Births:
         count = int(rng.poisson(expected))

@@ -74,9 +74,7 @@ class Spec(Section):
         if len(set(names)) < len(names):
             raise ValueError("two observations have the same name. Give each its own")
         if all(observation.area == "free" for observation in self.observations):
-            raise ValueError(
-                'every observation has area = "free". Leave it out of the one that `born` counts'
-            )
+            raise ValueError('every observation has area = "free". Leave it out of the one that `born` counts')
         return self
 
     @classmethod
@@ -114,9 +112,7 @@ def label_of(source: SpecSource) -> str:
 def validated(section: type[S], table: Mapping[str, Any], file: Path | None = None) -> S:
     """A spec, or a part of one, as `file` states it. Raises `InputError`, with a line for each fault."""
     try:
-        return section.model_validate(
-            dict(table), context={"folder": file.resolve().parent if file else Path.cwd()}
-        )
+        return section.model_validate(dict(table), context={"folder": file.resolve().parent if file else Path.cwd()})
     except ValidationError as error:
         faults = dict.fromkeys(_explain(error))
         raise InputError("\n".join(f"{file.name}: {fault}" if file else fault for fault in faults)) from None
@@ -175,9 +171,7 @@ def _cause(fault: ErrorDetails) -> str:
         is_kind = (
             kind == "model_type"
             and isinstance(given, str)
-            and any(
-                entry.component.interface().__name__ == limits["class_name"] for entry in registry.entries()
-            )
+            and any(entry.component.interface().__name__ == limits["class_name"] for entry in registry.entries())
         )
         example = f'kind = "{given}"' if is_kind else "key = value"
         return f"this must be a table, as in {{ {example} }}"
@@ -185,9 +179,7 @@ def _cause(fault: ErrorDetails) -> str:
         doubled = ", or tables with [[double brackets]] around their name" if isinstance(given, dict) else ""
         return f"this must be a list in [square brackets]{doubled}"
     if kind in ("too_short", "too_long"):
-        wanted = (
-            f"at least {limits['min_length']}" if kind == "too_short" else f"at most {limits['max_length']}"
-        )
+        wanted = f"at least {limits['min_length']}" if kind == "too_short" else f"at most {limits['max_length']}"
         return f"the list needs {wanted} values, and has {limits['actual_length']}"
     if kind == "path_type":
         return "this must be a path, in quotes"

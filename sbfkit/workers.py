@@ -94,9 +94,7 @@ class Cluster(Workers):
 
 
 @contextmanager
-def open_workers(
-    count: int | None = None, scheduler: str | None = None, processes: bool = False
-) -> Iterator[Workers]:
+def open_workers(count: int | None = None, scheduler: str | None = None, processes: bool = False) -> Iterator[Workers]:
     """`count` workers here (by default one for each core), or those of the Dask scheduler at an address.
 
     With `processes`, the workers here are Dask processes, which suits many separate fits.
@@ -113,9 +111,7 @@ def open_workers(
             import dask
             from distributed import Client
         except ImportError:
-            raise InputError(
-                'this needs Dask: install sbfkit with its extra, as in pip install ".[dask]"'
-            ) from None
+            raise InputError('this needs Dask: install sbfkit with its extra, as in pip install ".[dask]"') from None
         here = {"n_workers": count, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
         try:
             client = Client(scheduler, timeout=10) if scheduler else Client(**here, memory_limit=0)

@@ -25,6 +25,4 @@ def test_each_file_is_short_and_uses_only_the_public_names():
         nodes = list(ast.walk(ast.parse(text)))
         modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
         modules |= {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
-        assert {name for name in modules if name.split(".")[0] in ("sbfkit", "sbfkit_plugins")} == {
-            "sbfkit.plugin"
-        }
+        assert {name for name in modules if name.split(".")[0] in ("sbfkit", "sbfkit_plugins")} == {"sbfkit.plugin"}

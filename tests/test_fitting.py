@@ -45,9 +45,7 @@ def test_binaries_and_a_foreground_are_recovered():
     rng = np.random.default_rng(0)
     red = rng.uniform(2, 6.4, 560)
     strangers = Table({GREEN: red + rng.normal(1, 0.3, red.size), RED: red})
-    spec = mocked(
-        born=1200, binaries={"fraction": {"uniform": (0, 1)}}, true={"binary_fraction": 0.3}, **QUICK
-    )
+    spec = mocked(born=1200, binaries={"fraction": {"uniform": (0, 1)}}, true={"binary_fraction": 0.3}, **QUICK)
     catalog = vstack([spec.observations[0].catalog.table, strangers[:60]])
     result = fit(with_catalog(spec, catalog, foreground=strangers[60:]))
     draws = result.data["posterior"]
@@ -74,8 +72,6 @@ def test_a_saved_result_reruns_from_its_own_folder(tmp_path):
 @pytest.mark.parametrize("prior", ["log-gaussian", "lomax", "parametric"])
 def test_one_cell_and_a_handful_of_stars(prior):
     grid = {"mass": {"min": 0.4, "max": 1.3}, "age": {"edges": [9.0, 10.0]}, "feh": {"edges": [-1.0, -0.9]}}
-    result = fit(
-        mocked(photometry(outliers=True), born=12, grid=grid, prior={"kind": prior}, sampler={"chains": 2})
-    )
+    result = fit(mocked(photometry(outliers=True), born=12, grid=grid, prior={"kind": prior}, sampler={"chains": 2}))
     assert result.summary["converged"]
     assert_recovered(result.data["posterior"]["born"], 12)

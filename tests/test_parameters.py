@@ -30,9 +30,7 @@ def test_the_density_of_the_position_gives_the_stated_prior(prior, expected):
 def test_gradient_and_round_trip():
     parameters = of(distance_modulus={"normal": (20, 0.1)}, extinction_av={"uniform": (0, 2)})
     position, pull = np.array([0.3, -1.2]), np.array([2.0, -3.0])
-    differences = approx_fprime(
-        position, lambda x: parameters.log_density(x) + pull @ parameters.constrain(x)
-    )
+    differences = approx_fprime(position, lambda x: parameters.log_density(x) + pull @ parameters.constrain(x))
     np.testing.assert_allclose(parameters.gradient(position, pull), differences, rtol=1e-4)
     np.testing.assert_allclose(parameters.unconstrain(parameters.constrain(position)), position)
 

@@ -23,9 +23,7 @@ def test_a_module_exports_exactly_what_is_listed(module):
     assert sorted(import_module(module).__all__) == sorted(documented()[module])
 
 
-@pytest.mark.parametrize(
-    ("module", "name"), [(key, name) for key, names in documented().items() for name in names]
-)
+@pytest.mark.parametrize(("module", "name"), [(key, name) for key, names in documented().items() for name in names])
 def test_each_name_can_be_imported(module, name):
     # A submodule of the same name would hide a function once it had been imported.
     assert not ismodule(getattr(import_module(module), name))

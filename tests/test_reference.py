@@ -55,7 +55,11 @@ def test_a_catalog_from_the_victoria_regina_file_and_the_marcs_tables_is_recover
             "age": {"min": 5.5, "max": 13.5, "step": 0.5},
             "feh": {"min": 0, "max": 0, "step": 0.1},
         },
-        "library": {"kind": "victoria-regina", "path": data / "models/victoria_regina", "corrections": corrections},
+        "library": {
+            "kind": "victoria-regina",
+            "path": data / "models/victoria_regina",
+            "corrections": corrections,
+        },
         "observations": [photometry],
         "simulation": {"history": history},
     }

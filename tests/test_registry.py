@@ -252,9 +252,7 @@ def bad_sampler(spoil):
 
 
 def bad_history(spoil):
-    history = broken(
-        History, draw=lambda self, count, rng: (spoil(np.full(count, 10.2)), np.full(count, -0.95))
-    )
+    history = broken(History, draw=lambda self, count, rng: (spoil(np.full(count, 10.2)), np.full(count, -0.95)))
     sbfkit.simulate(SPEC | {"simulation": {"born": 100, "history": history()}})
 
 
@@ -296,9 +294,7 @@ def test_a_sample_with_errors_of_the_wrong_shape_names_the_plugin():
 
 
 # NaN is no fault in a format: it is a missing value.
-@pytest.mark.parametrize(
-    "columns", [None, Columns(("v", "i"), [np.ones(2)], 2), Columns(("v",), [np.ones(3)], 2)]
-)
+@pytest.mark.parametrize("columns", [None, Columns(("v", "i"), [np.ones(2)], 2), Columns(("v",), [np.ones(3)], 2)])
 def test_a_ragged_table_names_the_format(tmp_path, columns):
     (tmp_path / "stars").write_text("anything")
     with (

@@ -20,9 +20,7 @@ def test_the_prefix_is_not_doubled(tmp_path):
     assert (new_plugin("sbfkit-yale", tmp_path) / "sbfkit_yale" / "__init__.py").is_file()
 
 
-@pytest.mark.parametrize(
-    "name", ["", "2mass", "../up", "a b", 'a"b', "a--b", "é", "a\n", "x" * 51, "plugins"]
-)
+@pytest.mark.parametrize("name", ["", "2mass", "../up", "a b", 'a"b', "a--b", "é", "a\n", "x" * 51, "plugins"])
 def test_a_bad_name_is_refused(tmp_path, name):
     with pytest.raises(InputError, match="name"):
         new_plugin(name, tmp_path)

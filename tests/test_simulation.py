@@ -40,9 +40,7 @@ def test_births_follow_the_imf_the_binaries_and_the_spreads():
 def test_each_field_has_the_stars_that_its_area_and_response_predict():
     shallow = photometry(name="shallow", area=2.5, cuts={}, noise={"kind": "wfc3-bulge", "scale": 20.0})
     sections = {"imf": {"slope": -1.0}, "binaries": {"fraction": 0.4}}
-    mock = simulate(
-        small(photometry(), shallow, spectroscopy(), born=60_000, stars={"targets": 33}, **sections)
-    )
+    mock = simulate(small(photometry(), shallow, spectroscopy(), born=60_000, stars={"targets": 33}, **sections))
     assert len(mock.catalogs["targets"]) == 33
     few = [dict(one) | {"catalog": mock.catalogs[one.name][:20]} for one in mock.spec.observations[:2]]
     posterior = assembled(mock.spec.changed(observations=few))[1]

@@ -28,7 +28,10 @@ FLAT = {"kind": "table", "table": None}
 def small(name="Blg", born=2500, parameters=None, **sections):
     from astropy.table import Table
 
-    boxes = Table(rows=[(10, 12, -1.3, -0.9, 2), (10, 11, -0.9, -0.7, 1)], names="age_min age_max feh_min feh_max born".split())
+    boxes = Table(
+        rows=[(10, 12, -1.3, -0.9, 2), (10, 11, -0.9, -0.7, 1)],
+        names=["age_min", "age_max", "feh_min", "feh_max", "born"],
+    )
     simulation = {"born": born, "history": FLAT | {"table": boxes}, "parameters": parameters or {}}
     return CATALOGS[name].spec(8.0, grid=COARSE, simulation=simulation, **sections)
 

@@ -57,9 +57,7 @@ def cluster(tmp_path):
             return process
 
         scheduler = start("scheduler", "--port", "0")
-        workers = [
-            start("worker", "--no-nanny", "--nthreads", "1", "--local-directory", tmp_path) for _ in "ab"
-        ]
+        workers = [start("worker", "--no-nanny", "--nthreads", "1", "--local-directory", tmp_path) for _ in "ab"]
         while not file.exists() or not file.read_text().rstrip().endswith("}"):
             assert scheduler.poll() is None
             time.sleep(0.1)

@@ -17,9 +17,7 @@ Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="In place of 
 
 def out_option(default: str, metavar: str = "DIR") -> Any:
     """`--out`, whose default is told in words because it can depend on the other arguments."""
-    return typer.Option(
-        "--out", "-o", metavar=metavar, help=f"Where to write. Default: {default}", show_default=False
-    )
+    return typer.Option("--out", "-o", metavar=metavar, help=f"Where to write. Default: {default}", show_default=False)
 
 
 def named_after(spec: Path, ending: str) -> Path:

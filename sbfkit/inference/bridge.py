@@ -32,9 +32,7 @@ def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
     return value
 
 
-def _backward(
-    z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray
-) -> None:
+def _backward(z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray) -> None:
     with numba.objmode():
         _backward_in_python(z, data, by_born, gradient)
 

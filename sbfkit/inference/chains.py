@@ -29,9 +29,7 @@ class Draws:
     """Shape (chain, draw, age, feh)."""
 
     @classmethod
-    def at(
-        cls, posterior: Posterior, positions: FloatArray, rng: np.random.Generator | None = None
-    ) -> "Draws":
+    def at(cls, posterior: Posterior, positions: FloatArray, rng: np.random.Generator | None = None) -> "Draws":
         """From positions of shape (chain, draw, size)."""
         values: list[dict[str, float]] = []
         born = np.empty((*positions.shape[:2], *posterior.shape), np.float32)
@@ -44,9 +42,7 @@ class Draws:
                 named |= dict(zip(term.share_names, ratios / (1 + ratios.sum()), strict=True))
             latent = posterior.prior.parameters(posterior.split(positions[index])[2])
             values.append(named | {f"prior_{name}": value for name, value in latent.items()})
-        return cls(
-            {name: np.reshape([row[name] for row in values], born.shape[:2]) for name in values[0]}, born
-        )
+        return cls({name: np.reshape([row[name] for row in values], born.shape[:2]) for name in values[0]}, born)
 
     def pick(self, index: int) -> tuple[FloatArray, dict[str, float]]:
         """The births and the parameters of one draw, counted through the chains."""
@@ -54,9 +50,7 @@ class Draws:
         return born, {name: float(draws.flat[index]) for name, draws in self.parameters.items()}
 
     def followed_by(self, later: "Draws") -> "Draws":
-        parameters = {
-            name: np.hstack([early, later.parameters[name]]) for name, early in self.parameters.items()
-        }
+        parameters = {name: np.hstack([early, later.parameters[name]]) for name, early in self.parameters.items()}
         return Draws(parameters, np.hstack([self.born, later.born]))
 
 
@@ -75,9 +69,7 @@ def _advance(posterior: Posterior, job: tuple[Transition, FloatArray, int, Any])
 class _Runner:
     """Each leg of each chain has its own seed, so a leg from a checkpoint is the one that would be run."""
 
-    def __init__(
-        self, posterior: Posterior, kind: str, seed: int, workers: Workers, checkpoint: Checkpoint
-    ) -> None:
+    def __init__(self, posterior: Posterior, kind: str, seed: int, workers: Workers, checkpoint: Checkpoint) -> None:
         self.posterior, self.kind, self.seed, self.workers, self.checkpoint = (
             posterior,
             kind,
@@ -91,15 +83,11 @@ class _Runner:
         self.legs += 1
 
         def run() -> list[FloatArray]:
-            jobs = [
-                (transition, end, draws, (self.seed, 2, self.legs, chain)) for chain, end in enumerate(ends)
-            ]
+            jobs = [(transition, end, draws, (self.seed, 2, self.legs, chain)) for chain, end in enumerate(ends)]
             legs = self.workers.map(_advance, self.posterior, jobs)
             for leg in legs:
                 if leg.draws.shape != (draws, self.posterior.size) or not np.isfinite(leg.draws).all():
-                    raise PluginError(
-                        f'the sampler "{self.kind}" must give {draws} finite positions in each leg'
-                    )
+                    raise PluginError(f'the sampler "{self.kind}" must give {draws} finite positions in each leg')
             return [np.array(part) for part in zip(*legs, strict=True)]
 
         return [Leg(*parts) for parts in zip(*self.checkpoint.recall(f"leg-{self.legs}", run), strict=True)]
@@ -125,9 +113,7 @@ def sample(
     while True:
         progress("Sampling", share)
         needed = length * (1 / max(share, 0.1) - 1) if length else FIRST_LEG
-        count = min(
-            int(np.clip(needed, 50 + length // 10, max(LONGEST_LEG, length // 4))), sampler.max_draws - length
-        )
+        count = min(int(np.clip(needed, 50 + length // 10, max(LONGEST_LEG, length // 4))), sampler.max_draws - length)
         legs = run(transition, ends, count)
         ends, length = [leg.end for leg in legs], length + count
         accepted += count * float(np.mean([leg.statistics[0] for leg in legs]))

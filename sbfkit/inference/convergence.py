@@ -9,15 +9,14 @@ import numpy as np
 from sbfkit.arrays import FloatArray
 
 MAX_RHAT = 1.05
+MIN_ESS = 200
 WATCHED_FRACTIONS = (0.02, 0.98)
 
 
 def cumulative_fractions(born: FloatArray) -> dict[str, FloatArray]:
     """From born(..., age, feh): the shares of births below each upper edge, by "age" and by "feh"."""
     sums = {"age": born.sum(axis=-1, dtype=float), "feh": born.sum(axis=-2, dtype=float)}
-    return {
-        axis: np.cumsum(total, axis=-1) / total.sum(axis=-1, keepdims=True) for axis, total in sums.items()
-    }
+    return {axis: np.cumsum(total, axis=-1) / total.sum(axis=-1, keepdims=True) for axis, total in sums.items()}
 
 
 @dataclass(frozen=True)

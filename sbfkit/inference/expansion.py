@@ -64,9 +64,7 @@ def _probe(
     return mean, np.clip(density, -1e6, 1e6, out=density)
 
 
-def _curvatures(
-    posterior: Posterior, index: int, centre: State, steps: FloatArray
-) -> tuple[FloatArray, FloatArray]:
+def _curvatures(posterior: Posterior, index: int, centre: State, steps: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The second derivatives of the shape, and of log count, in the weighted parameters."""
 
     def both(move: FloatArray) -> FloatArray:
@@ -130,22 +128,15 @@ class Expansion:
         directions = probes @ (vectors[:, kept] / np.sqrt(variances[kept])).astype(np.float32)
 
         spreads = np.array([free.spread for free in posterior.parameters.free.values()])
-        room = np.minimum(
-            centre.theta - posterior.parameters.table[0], posterior.parameters.table[1] - centre.theta
-        )
+        room = np.minimum(centre.theta - posterior.parameters.table[0], posterior.parameters.table[1] - centre.theta)
         steps = np.diag(np.minimum(0.03 * spreads, room))[:weighted]
         weights = posterior.weights(centre.theta)
         slopes = np.array(
-            [
-                (posterior.weights(centre.theta + s) - posterior.weights(centre.theta - s)) / (2 * s.sum())
-                for s in steps
-            ]
+            [(posterior.weights(centre.theta + s) - posterior.weights(centre.theta - s)) / (2 * s.sum()) for s in steps]
         ).reshape(weighted, weights.size)
         around = [(term.responses[node], share) for node, share in posterior.lattice.around(centre.theta)]
         born = centre.born / prediction.count
-        count_slopes = np.array(
-            [sum(s * one.detected(slope) @ born for one, s in around) for slope in slopes]
-        )
+        count_slopes = np.array([sum(s * one.detected(slope) @ born for one, s in around) for slope in slopes])
         by_star = np.zeros((term.size, weighted))
         for k, slope in enumerate(slopes):
             change = sum(share * one.intensity(slope, born) for one, share in around)
@@ -153,9 +144,7 @@ class Expansion:
 
         mixing = np.column_stack([exact < 0, -by_star, directions]).astype(np.float32)
         relative = term.contaminants / mean[:, None]
-        contaminants = np.vstack(
-            [np.zeros((1 + weighted, relative.shape[1])), mixing.T @ relative, relative[chosen]]
-        )
+        contaminants = np.vstack([np.zeros((1 + weighted, relative.shape[1])), mixing.T @ relative, relative[chosen]])
         mixing[:, 1 : 1 + weighted] -= count_slopes
         return cls(
             weights=weights,
@@ -186,7 +175,5 @@ class Expansion:
         body[0] -= self.members * rows[0]
         for k, slope in enumerate(self.slopes):
             constant = self.members * self.count_slopes[k] + self.shape_slopes[k]
-            body[1 + k] += (
-                response.gather(slope, 1 / self.mean) - self.members * rows[1 + k] + constant * rows[0]
-            )
+            body[1 + k] += response.gather(slope, 1 / self.mean) - self.members * rows[1 + k] + constant * rows[0]
         return np.where(np.abs(rows) > 1e-15, rows, 0).astype(np.float32)

@@ -155,9 +155,7 @@ class Posterior:
         weights = self.weights(state.theta)
         nodes, shares = zip(*self.lattice.around(state.theta), strict=True)
         for term in self.terms:
-            blend = [
-                (one, share * weights) for one, share in zip(term.responses.fetch(nodes), shares, strict=True)
-            ]
+            blend = [(one, share * weights) for one, share in zip(term.responses.fetch(nodes), shares, strict=True)]
             yield Prediction(term, blend, state)
 
     def log_likelihood(self, state: State) -> float:

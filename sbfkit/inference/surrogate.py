@@ -36,18 +36,14 @@ def _densities(model: Any, positions: FloatArray, gradients: FloatArray) -> Floa
 class Surrogate:
     """The posterior, expanded about some of its draws. Every method takes the posterior it was built from."""
 
-    def __init__(
-        self, posterior: Posterior, positions: Sequence[FloatArray], rng: np.random.Generator
-    ) -> None:
+    def __init__(self, posterior: Posterior, positions: Sequence[FloatArray], rng: np.random.Generator) -> None:
         picks = np.unique(np.linspace(0, len(positions) - 1, MAX_DRAWS).astype(int))
         states = [posterior.state(positions[k]) for k in picks]
         theta, ratios, born = (
             np.mean(parts, axis=0) for parts in zip(*(vars(s).values() for s in states), strict=True)
         )
         centre = State(theta, ratios, born)
-        self.expansions = [
-            Expansion.about(posterior, k, states, centre, rng) for k in range(len(posterior.terms))
-        ]
+        self.expansions = [Expansion.about(posterior, k, states, centre, rng) for k in range(len(posterior.terms))]
 
         sizes = [len(one.contaminants) for one in self.expansions]
         rows = sum(sizes)
@@ -83,9 +79,7 @@ class Surrogate:
         for k, node in enumerate(nodes):
             if node in self._slots:
                 continue
-            rows = np.vstack(
-                [one.rows(found[k]) for one, found in zip(self.expansions, responses, strict=True)]
-            )
+            rows = np.vstack([one.rows(found[k]) for one, found in zip(self.expansions, responses, strict=True)])
             with _growing:
                 if node in self._slots:
                     continue
@@ -101,9 +95,7 @@ class Surrogate:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Arrays can arrive from another process read-only, or in a buffer that is shared.
-        tables = Tables(
-            *(np.array(part) if isinstance(part, np.ndarray) else part for part in state["_tables"])
-        )
+        tables = Tables(*(np.array(part) if isinstance(part, np.ndarray) else part for part in state["_tables"]))
         vars(self).update(state, _tables=tables)
 
     def call(self, posterior: Posterior, kernel: Callable[..., R], *arguments: Any) -> R:

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from sbfkit.arrays import FloatArray
 from sbfkit.component import Component
+from sbfkit.inference.convergence import MIN_ESS
 from sbfkit.inference.posterior import Posterior
 
 
@@ -51,7 +52,7 @@ class Sampler(Component):
 
     chains: int = Field(4, ge=2, le=256, description="Number of chains.")
     max_draws: int = Field(4000, ge=8, description="Draws in each chain after which the run gives up.")
-    min_ess: float = Field(200, ge=200, description="The bulk effective sample size to reach.")
+    min_ess: float = Field(MIN_ESS, ge=MIN_ESS, description="The bulk effective sample size to reach.")
 
     def check(self, size: int) -> None:
         """Raise `InputError`, before any work, if a posterior of this many dimensions cannot be sampled."""

@@ -30,9 +30,7 @@ class MassRatio(Section):
 
     def strips(self) -> list[tuple[float, FloatArray]]:
         """Narrow ranges of q: each one's share of the binaries, and its two Gauss-Legendre nodes."""
-        edges = np.array([self.min, *(edge for edge in STRIP_EDGES if edge > self.min), 1]) ** (
-            self.power + 1
-        )
+        edges = np.array([self.min, *(edge for edge in STRIP_EDGES if edge > self.min), 1]) ** (self.power + 1)
         shares = (edges - edges[0]) / (1 - edges[0])
         nodes = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
         return [
@@ -44,7 +42,5 @@ class MassRatio(Section):
 class Binaries(Section):
     """With binaries, `born` counts systems, and the IMF is that of the primaries."""
 
-    fraction: Annotated[Parameter, Limits(0, 1)] = Field(
-        0.0, description="Share of systems with a companion."
-    )
+    fraction: Annotated[Parameter, Limits(0, 1)] = Field(0.0, description="Share of systems with a companion.")
     mass_ratio: MassRatio = Field(MassRatio(), description="Distribution of the companion's relative mass.")

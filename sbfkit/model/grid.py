@@ -59,9 +59,7 @@ class Axis(Section):
     def _at(self, offset: float, extra: int) -> FloatArray:
         assert self.min is not None
         index = np.arange(round(self._steps()) + 1 + extra) + offset
-        return np.round(
-            self.min * self.ratio**index if self.ratio else self.min + (self.step or 0) * index, 12
-        )
+        return np.round(self.min * self.ratio**index if self.ratio else self.min + (self.step or 0) * index, 12)
 
     @property
     def bounds(self) -> FloatArray:

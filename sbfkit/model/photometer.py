@@ -48,9 +48,7 @@ class Band:
         assert self.table
         values = self.table.correction(log_teff, log_g, feh, av)
         if np.shape(values) != feh.shape or not np.isfinite(values).all():
-            raise PluginError(
-                f'the corrections "{self.corrections_kind}" must give each star a finite "{self.name}"'
-            )
+            raise PluginError(f'the corrections "{self.corrections_kind}" must give each star a finite "{self.name}"')
         return values
 
     @property
@@ -94,9 +92,7 @@ class Photometer:
     """False if no star of the run has any extinction, so that no band needs a dust law."""
 
     @classmethod
-    def build(
-        cls, passbands: Passbands, isochrones: Isochrones, corrections: Corrections, dusty: bool
-    ) -> Self:
+    def build(cls, passbands: Passbands, isochrones: Isochrones, corrections: Corrections, dusty: bool) -> Self:
         bands = []
         for index, name in enumerate(passbands.bands):
             with located(f"{passbands.key}[{index}]"):
@@ -120,9 +116,7 @@ class Photometer:
             if band.table:
                 bare = band.correction(log_teff, log_g, feh, 0.0)
             own = band.column
-            magnitudes[:, index] = (
-                SOLAR_BOLOMETRIC_MAGNITUDE - 2.5 * log_l - bare if own is None else read(own)
-            )
+            magnitudes[:, index] = SOLAR_BOLOMETRIC_MAGNITUDE - 2.5 * log_l - bare if own is None else read(own)
             if self.dusty and (table := band.reddening_table):
                 low = min(max(av - AV_STEP / 2, 0.0), (table.max_av or 0.0) - AV_STEP)
                 near, far = (bare - band.correction(log_teff, log_g, feh, a) for a in (low, low + AV_STEP))

@@ -97,9 +97,7 @@ class Population:
         """The distance modulus plus each band's offset."""
         return values["distance_modulus"] + np.array([values.get(offset_name(band), 0.0) for band in bands])
 
-    def observe(
-        self, births: Births, photometer: Photometer, values: Mapping[str, float]
-    ) -> tuple[IntArray, Points]:
+    def observe(self, births: Births, photometer: Photometer, values: Mapping[str, float]) -> tuple[IntArray, Points]:
         """The indices of the systems that still shine, and how those look."""
         tracks = Tracks.at(self.isochrones, births.age_gyr, births.feh)
         lowest, highest = tracks.mass_range()
@@ -112,17 +110,12 @@ class Population:
             place = others.phase(mass)
             companion = photometer.magnitudes(lambda c: others.value(c, place), births.feh[pairs], av)
             primary = magnitudes[pairs], reddening[pairs]
-            magnitudes[pairs], reddening[pairs] = add_companion(
-                primary, companion, mass / lowest[alive][pairs]
-            )
+            magnitudes[pairs], reddening[pairs] = add_companion(primary, companion, mass / lowest[alive][pairs])
         bands = tuple(band.name for band in photometer.bands)
         magnitudes += self.shift(bands, values) + births.extra_distance[:, None]
         magnitudes += reddening * births.extra_av[:, None]
         known = self.isochrones.theory
-        theory = {
-            name: tracks.value(known[name], phase) if known else np.full(alive.size, np.nan)
-            for name in THEORY
-        }
+        theory = {name: tracks.value(known[name], phase) if known else np.full(alive.size, np.nan) for name in THEORY}
         return alive, Points(**vars(births), **theory, magnitudes=Magnitudes(bands, magnitudes))
 
     def births(

@@ -87,9 +87,7 @@ class Spread(Section):
         steps = min(math.ceil((offsets[-1] - offsets[0]) / SLAB_MAG), MAX_SLABS)
         cuts = np.searchsorted(offsets, np.linspace(offsets[0], offsets[-1], steps + 1)[1:-1])
         if not self.uniform:
-            cuts = np.union1d(
-                cuts, (np.array([0.02, 0.12, 0.35, 0.65, 0.88, 0.98]) * offsets.size).astype(int)
-            )
+            cuts = np.union1d(cuts, (np.array([0.02, 0.12, 0.35, 0.65, 0.88, 0.98]) * offsets.size).astype(int))
         return [
             Slab(piece.size / offsets.size, float(piece.mean()), width=float(piece.std() * math.sqrt(12)))
             for piece in np.split(offsets, cuts)

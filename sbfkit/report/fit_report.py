@@ -131,10 +131,7 @@ def _diagnostics(page: Page, result: Result) -> None:
     worst = sorted((diagnostics.get("quantities") or {}).items(), key=lambda item: item[1].get("ess") or 0)
     page.table(
         ["Slowest quantities", "R-hat", "Bulk ESS"],
-        (
-            [name, number(of.get("rhat"), 0.01), number(of.get("ess"), 10)]
-            for name, of in worst[:_WORST_SHOWN]
-        ),
+        ([name, number(of.get("rhat"), 0.01), number(of.get("ess"), 10)] for name, of in worst[:_WORST_SHOWN]),
     )
 
 

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
 from sbfkit.arrays import FloatArray
+from sbfkit.inference.convergence import MAX_RHAT, MIN_ESS
 from sbfkit.report import panels
 from sbfkit.report.style import (
     BLUE,
@@ -23,11 +24,11 @@ from sbfkit.report.style import (
 from sbfkit.report.wording import label
 from sbfkit.results import Result
 
-RHAT_LIMIT, ESS_LIMIT = 1.05, 200
+RHAT_LIMIT, ESS_LIMIT = MAX_RHAT, MIN_ESS
 
 _MOST_TRACES, _MOST_JOINT = 8, 6
 _TRACE_CHAINS, _TRACE_POINTS = 8, 500
-_NUISANCES = ("offset_", "foreground_share_", "outlier_share_", "prior_")
+_NUISANCES = ("offset_", "foreground_share_", "clump_share_", "outlier_share_", "prior_")
 
 
 def diagnostics_figure(result: Result) -> Figure | None:

@@ -191,9 +191,7 @@ class StrokeIntegrator:
                 jobs.append((stars, values[stars], None if own is None else own[stars], key))
         return jobs
 
-    def build(
-        self, values: Mapping[str, float], workers: Workers, excess: FloatArray | None = None
-    ) -> Response:
+    def build(self, values: Mapping[str, float], workers: Workers, excess: FloatArray | None = None) -> Response:
         """The response. `excess` is a covariance that the caller will add, and is taken from the errors."""
         population = self.population
         # Pieces small enough to stay in the cache, and to keep several cores at work on a single sheet.

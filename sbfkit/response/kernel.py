@@ -189,7 +189,5 @@ def tally(
     place = np.clip((at - log_mass[0]) / (log_mass[1] - log_mass[0]), 0, log_mass.size - 1.000001)
     low, size = place.astype(int), shape[0] * shape[1] * channels * log_mass.size
     index = slot * log_mass.size + low
-    counts = np.bincount(index, found * (1 + low - place), size) + np.bincount(
-        index + 1, found * (place - low), size
-    )
+    counts = np.bincount(index, found * (1 + low - place), size) + np.bincount(index + 1, found * (place - low), size)
     return np.ascontiguousarray(counts.reshape(shape[1], shape[0], -1).T.reshape(-1, shape[0] * shape[1]))

@@ -62,9 +62,7 @@ class Lattice:
         # The blend's error goes as the step cubed, and adds up as the root of the number of stars.
         sigmas = 1.4 * min(1.0, (stars / 4000) ** (-1 / 6))
         steps = np.minimum(sigmas / strengths[kept], 2.0)
-        return cls(
-            origin, (directions[kept] * spreads).T * steps, directions[kept] / spreads / steps[:, None]
-        )
+        return cls(origin, (directions[kept] * spreads).T * steps, directions[kept] / spreads / steps[:, None])
 
     @property
     def blur(self) -> FloatArray:

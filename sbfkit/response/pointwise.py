@@ -54,9 +54,7 @@ def model_points(
         used = high > low
         births = (mesh.share[patch] * reference_births(low, high))[used]
         for channel in range(population.channels):
-            born = population.births(
-                ((low + high) / 2)[used], age[used], feh[used], channel, shares[2:, used]
-            )
+            born = population.births(((low + high) / 2)[used], age[used], feh[used], channel, shares[2:, used])
             alive, points = population.observe(born, photometer, values)
             yield points, mesh.column[patch[used][alive]] * population.channels + channel, births[alive]
 
@@ -69,9 +67,7 @@ def checked(observation: Observation, method: str, values: FloatArray, shape: tu
         fault = "NaN, infinite or negative values"
     else:
         return np.asarray(values, dtype=float)
-    raise PluginError(
-        f'the observation "{observation.kind}" ({type(observation).__module__}): {method} gave {fault}'
-    )
+    raise PluginError(f'the observation "{observation.kind}" ({type(observation).__module__}): {method} gave {fault}')
 
 
 @dataclass(frozen=True)
@@ -107,16 +103,10 @@ class PointIntegrator:
         population, grid = self.population, self.population.grid
         counts = np.zeros((population.channels * population.log_mass.size, grid.size))
         batches, size = [], BATCH_PAIRS // BLOCK_STARS
-        for points, slot, births in model_points(
-            population, self.photometer, values, Mesh.of(grid), self.per_step
-        ):
-            chance = checked(
-                self.observation, "selection", self.observation.selection(points), (len(points),)
-            )
+        for points, slot, births in model_points(population, self.photometer, values, Mesh.of(grid), self.per_step):
+            chance = checked(self.observation, "selection", self.observation.selection(points), (len(points),))
             log_mass = np.log(points.mass)
-            counts += tally(
-                grid.shape, population.log_mass, population.channels, slot, log_mass, births * chance
-            )
+            counts += tally(grid.shape, population.log_mass, population.channels, slot, log_mass, births * chance)
             seen = np.flatnonzero(chance > 0)
             for part in np.split(seen, range(size, seen.size, size)) if seen.size else ():
                 powers = births[part] * log_mass[part] ** np.arange(3)[:, None]
@@ -126,8 +116,6 @@ class PointIntegrator:
         if not batches:
             return Response(grid.shape, (), counts)
         block = np.arange(len(self.sample.values)) // BLOCK_STARS
-        jobs = [
-            (np.flatnonzero(block == k), self.sample.take(block == k, "block")) for k in range(block[-1] + 1)
-        ]
+        jobs = [(np.flatnonzero(block == k), self.sample.take(block == k, "block")) for k in range(block[-1] + 1)]
         cloud = _Cloud(self.observation, batches, population.log_mass, population.channels)
         return Response(grid.shape, tuple(workers.map(_block, cloud, jobs)), counts)

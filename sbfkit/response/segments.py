@@ -45,9 +45,7 @@ def _tail(z: np.float32) -> np.float32:
     """1 − Φ(z) to 2e-7, by formula 7.1.28 of Abramowitz and Stegun."""
     x = min(abs(z), f32(7)) * f32(math.sqrt(0.5))
     high = f32(0.0001520143) + x * (f32(0.0002765672) + x * f32(0.0000430638))
-    value = f32(1) / (
-        f32(1) + x * (f32(0.0705230784) + x * (f32(0.0422820123) + x * (f32(0.0092705272) + x * high)))
-    )
+    value = f32(1) / (f32(1) + x * (f32(0.0705230784) + x * (f32(0.0422820123) + x * (f32(0.0092705272) + x * high))))
     value *= value
     value *= value
     value *= value

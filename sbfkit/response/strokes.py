@@ -68,9 +68,7 @@ def _extent(across: FloatArray) -> FloatArray:
 
 
 @compiled
-def _straight(
-    mass: FloatArray, line: FloatArray, first: int, last: int, longest: float, slack: float
-) -> bool:
+def _straight(mass: FloatArray, line: FloatArray, first: int, last: int, longest: float, slack: float) -> bool:
     """Whether one stroke can stand for the points from `first` to `last`."""
     span, length = mass[last] - mass[first], 0.0
     for b in range(line.shape[1]):
@@ -93,9 +91,7 @@ def _straight(
 
 
 @compiled
-def _cut(
-    mass: FloatArray, lines: FloatArray, low: float, high: float, longest: float, slack: float
-) -> FloatArray:
+def _cut(mass: FloatArray, lines: FloatArray, low: float, high: float, longest: float, slack: float) -> FloatArray:
     """Rows of patch, first point, last point, and the shares of the way at which a stroke starts and ends."""
     rows = []
     for patch in range(mass.shape[0]):
@@ -109,7 +105,8 @@ def _cut(
             if span > 1e-13 and masses[last] > low and masses[first] < high:
                 start, end = max((low - masses[first]) / span, 0.0), min((high - masses[first]) / span, 1.0)
                 need = max(
-                    np.abs(line[last] - line[first]).max() / longest, span / masses[first] / (LOG_MASS_PER_MAG * longest)
+                    np.abs(line[last] - line[first]).max() / longest,
+                    span / masses[first] / (LOG_MASS_PER_MAG * longest),
                 )
                 pieces = max(int(np.ceil(need * (end - start))), 1)
                 step = (end - start) / pieces
@@ -159,9 +156,7 @@ def _at_mass(mass: FloatArray, values: FloatArray, ratio: float) -> FloatArray:
     return found
 
 
-def trace(
-    population: Population, photometer: Photometer, av: float, longest: float, slack: float
-) -> Iterator[Strokes]:
+def trace(population: Population, photometer: Photometer, av: float, longest: float, slack: float) -> Iterator[Strokes]:
     """The single stars, then each strip of mass ratios, in absolute magnitudes behind `av`.
 
     No stroke is longer than `longest` magnitudes in any band, or leaves its isochrone by more than `slack`.

@@ -19,9 +19,7 @@ _LIMIT_SHARE = 0.18
 def cautions(history: History, parameters: dict[str, xr.DataArray]) -> Iterator[str]:
     """One sentence or two for each reason to doubt the posterior."""
     yield from _grid_edges(history.age_shares, history.age_edges, "age", ("youngest", "oldest"), " Gyr")
-    yield from _grid_edges(
-        history.feh_shares, history.feh_edges, "feh", ("most metal-poor", "most metal-rich"), " dex"
-    )
+    yield from _grid_edges(history.feh_shares, history.feh_edges, "feh", ("most metal-poor", "most metal-rich"), " dex")
     for name, variable in parameters.items():
         draws = np.ravel(variable.values)
         yield from _prior_limits(name, draws, variable.attrs.get("lower"), variable.attrs.get("upper"))
@@ -33,9 +31,7 @@ def cautions(history: History, parameters: dict[str, xr.DataArray]) -> Iterator[
             )
 
 
-def _grid_edges(
-    shares: FloatArray, edges: FloatArray, key: str, ends: tuple[str, str], unit: str
-) -> Iterator[str]:
+def _grid_edges(shares: FloatArray, edges: FloatArray, key: str, ends: tuple[str, str], unit: str) -> Iterator[str]:
     widths = np.diff(edges)
     if len(widths) == 1:
         return

@@ -24,12 +24,8 @@ def envelope_tables(results: Mapping[str, Result]) -> dict[str, Table]:
     histories = [result.history for result in results.values()]
     return {
         "envelope": _numbers(list(results.values())),
-        "envelope_cumulative_sfh": _curves(
-            "age", "Gyr", [(h.age_edges, h.cumulative_sfh) for h in histories]
-        ),
-        "envelope_cumulative_mdf": _curves(
-            "feh", "dex", [(h.feh_edges, h.cumulative_mdf) for h in histories]
-        ),
+        "envelope_cumulative_sfh": _curves("age", "Gyr", [(h.age_edges, h.cumulative_sfh) for h in histories]),
+        "envelope_cumulative_mdf": _curves("feh", "dex", [(h.feh_edges, h.cumulative_mdf) for h in histories]),
     }
 
 
@@ -65,7 +61,5 @@ def _numbers(results: Sequence[Result]) -> Table:
 def _curves(axis: str, unit: str, curves: Sequence[tuple[FloatArray, Band]]) -> Table:
     """One row for each edge of any grid. Beyond its own grid, a cumulative curve stays at 0 or 1."""
     points = np.unique(np.round(np.concatenate([edges for edges, _ in curves]), 10))
-    values = [
-        [np.interp(points, edges, y) for y in (band.median, band.low, band.high)] for edges, band in curves
-    ]
+    values = [[np.interp(points, edges, y) for y in (band.median, band.low, band.high)] for edges, band in curves]
     return Table([Column(points, axis, unit=unit), *_spread(np.array(values))])

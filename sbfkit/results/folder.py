@@ -40,9 +40,7 @@ def check_destination(folder: str | Path, force: bool = False) -> None:
 
 
 @contextmanager
-def staged_folder(
-    folder: str | Path, force: bool = False, *, prune: Sequence[str] = ("figures/*",)
-) -> Iterator[Path]:
+def staged_folder(folder: str | Path, force: bool = False, *, prune: Sequence[str] = ("figures/*",)) -> Iterator[Path]:
     """Yield an empty folder to write in; its files move to `folder` if the block ends without error.
 
     A file in the way is replaced if sbfkit wrote it and nobody has changed it. Any other is kept as

@@ -16,6 +16,7 @@ _BY_PREFIX = {
     "offset_": ("Offset", "mag"),
     "outlier_share_": ("Outlier share", ""),
     "foreground_share_": ("Foreground share", ""),
+    "clump_share_": ("Clump share", ""),
     "imf_": ("IMF", ""),
     "prior_": ("Prior", ""),
 }

@@ -111,9 +111,7 @@ class Result:
         files = {"stars": star_files, "attachments": list(self.attachments)}
         with staged_folder(folder, force, prune=("figures/*", "stars_*.ecsv")) as staged:
             storage.write_draws(self.data, staged / "posterior.nc")
-            storage.write_json(
-                {"format": storage.FORMAT} | self.summary | {"files": files}, staged / "summary.json"
-            )
+            storage.write_json({"format": storage.FORMAT} | self.summary | {"files": files}, staged / "summary.json")
             (staged / "run.toml").write_bytes(self.spec_toml.encode())
             for stem, table in self.tables.items():
                 storage.write_ecsv(table, staged / f"{stem}.ecsv")
@@ -122,9 +120,7 @@ class Result:
             write_fit_report(self, staged, figures)
             for name, content in self.attachments.items():
                 if not _is_inside(name) or (staged / name).exists():
-                    raise InputError(
-                        f'attachment "{name}": the name is taken, or leaves the folder. Choose another.'
-                    )
+                    raise InputError(f'attachment "{name}": the name is taken, or leaves the folder. Choose another.')
                 (staged / name).parent.mkdir(parents=True, exist_ok=True)
                 (staged / name).write_bytes(content)
         return Path(folder)

@@ -84,8 +84,7 @@ def read_draws(path: Path) -> xr.DataTree:
 def write_ecsv(table: Table, path: Path) -> None:
     """Write a table as comma-separated ECSV."""
     simple = all(
-        isinstance(column, Column) and column.ndim == 1 and column.dtype.kind in "fiubU"
-        for column in table.itercols()
+        isinstance(column, Column) and column.ndim == 1 and column.dtype.kind in "fiubU" for column in table.itercols()
     )
     by_arrow = simple and len(table) >= _MANY_ROWS
     text = io.StringIO()

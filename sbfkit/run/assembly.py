@@ -42,9 +42,7 @@ class _NodeBuilder:
     excess: FloatArray
 
     def __call__(self, node: Node) -> Response:
-        return self.integrator.build(
-            self.problem.parameters.named(self.lattice.theta(node)), Workers(), self.excess
-        )
+        return self.integrator.build(self.problem.parameters.named(self.lattice.theta(node)), Workers(), self.excess)
 
 
 def _slides(problem: Problem, integrator: StrokeIntegrator) -> FloatArray:
@@ -129,9 +127,7 @@ class Assembly:
         with located(f"observations[{index}]"):
             response = self._cached(index, values, build)
             if not response.counts.any():
-                raise InputError(
-                    "no model star could be observed. Check the cuts or selection, and the distance"
-                )
+                raise InputError("no model star could be observed. Check the cuts or selection, and the distance")
         return response
 
     def posterior(self, theta: FloatArray, sliding: bool = True) -> Posterior:
@@ -139,17 +135,11 @@ class Assembly:
         problem, values = self.problem, self.problem.parameters.named(theta)
         lattice, builders = Lattice.point(theta), dict[int, Callable[[Node], Response]]()
         if sliding and problem.weighted < theta.size:
-            found = {
-                k: self._integrator(k, one, values["extinction_av"]) for k, one in enumerate(problem.datasets)
-            }
+            found = {k: self._integrator(k, one, values["extinction_av"]) for k, one in enumerate(problem.datasets)}
             strokes = {k: (one, _slides(problem, one)) for k, one in found.items() if one}
             if not strokes:
-                raise InputError(
-                    "sightline: the distance and extinction can be fitted only with photometry. Fix them"
-                )
-            slides = [
-                moves / np.nanquantile(one.sigma, 0.05, axis=0)[:, None] for one, moves in strokes.values()
-            ]
+                raise InputError("sightline: the distance and extinction can be fitted only with photometry. Fix them")
+            slides = [moves / np.nanquantile(one.sigma, 0.05, axis=0)[:, None] for one, moves in strokes.values()]
             best = sum(
                 int((one.sigma < 2 * np.nanquantile(one.sigma, 0.05, axis=0)).any(axis=1).sum())
                 for one, _ in strokes.values()
@@ -162,9 +152,7 @@ class Assembly:
             }
         terms, start = [], 0
         for index, (dataset, extra) in enumerate(zip(problem.datasets, self.contaminants, strict=True)):
-            responses = Nodes(
-                builders.get(index) or _Constant(self._response(index, values)), nodes_that_fit(problem)
-            )
+            responses = Nodes(builders.get(index) or _Constant(self._response(index, values)), nodes_that_fit(problem))
             self.workers.here(responses.__getitem__, [node for node, _ in lattice.around(theta)])
             kept, name = self._kept[index], dataset.observation.name
             densities = np.array([one.density[kept] for one in extra]).reshape(len(extra), kept.sum()).T
@@ -174,9 +162,7 @@ class Assembly:
             terms.append(Term(name, responses, area, densities, slice(start, start + len(extra)), names))
             start += len(extra)
         weigh, shape = problem.population.weights, problem.spec.grid.shape
-        return Posterior(
-            tuple(terms), problem.parameters, problem.weighted, weigh, lattice, self.prior, shape
-        )
+        return Posterior(tuple(terms), problem.parameters, problem.weighted, weigh, lattice, self.prior, shape)
 
 
 def check_posterior(problem: Problem, posterior: Posterior) -> None:
@@ -189,13 +175,10 @@ def check_posterior(problem: Problem, posterior: Posterior) -> None:
         if lost.any():
             rows, stars = dataset.sample.rows, dataset.sample
             first = ", ".join(
-                f"{name} = {value:g}"
-                for name, value in zip(stars.quantities, stars.values[lost][0], strict=True)
+                f"{name} = {value:g}" for name, value in zip(stars.quantities, stars.values[lost][0], strict=True)
             )
             allow = (
-                "Set outliers = true, cut them out"
-                if hasattr(dataset.observation, "outliers")
-                else "Leave them out"
+                "Set outliers = true, cut them out" if hasattr(dataset.observation, "outliers") else "Leave them out"
             )
             raise InputError(
                 f"observations[{index}]: no model explains {lost.sum()} of the stars of {rows.label}; the first is "
@@ -203,9 +186,7 @@ def check_posterior(problem: Problem, posterior: Posterior) -> None:
             )
     seen = np.max([one.detected for one in predictions], axis=0)
     if (unseen := int((seen < 1e-6 * seen.max()).sum())) and posterior.prior.scale_free:
-        warn(
-            f"No star from {unseen} of the cells could be observed, so their births come from the prior alone."
-        )
+        warn(f"No star from {unseen} of the cells could be observed, so their births come from the prior alone.")
     elif unseen:
         raise InputError(
             f'no star from {unseen} of the cells could be observed, and the prior "{problem.spec.prior.kind}" '

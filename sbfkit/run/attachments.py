@@ -23,9 +23,7 @@ def detach(spec: Spec) -> tuple[Spec, dict[str, bytes]]:
                 files[str(name)] = (folder / name).read_bytes()
             return value.model_copy(update={"table": None, "path": name})
         if isinstance(value, Section):
-            return value.model_copy(
-                update={key: rewrite(part, f"{key}_{label}".rstrip("_")) for key, part in value}
-            )
+            return value.model_copy(update={key: rewrite(part, f"{key}_{label}".rstrip("_")) for key, part in value})
         return value
 
     observations = tuple(rewrite(one, stems[one.name]) for one in spec.observations)

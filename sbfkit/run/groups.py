@@ -23,9 +23,7 @@ def _draws(problem: Problem, draws: Draws) -> xr.Dataset:
         )
         for at in np.ndindex(*shape)
     ]
-    limits = {
-        name: {"lower": one.lower, "upper": one.upper} for name, one in free.items() if np.isinf(one.sd)
-    }
+    limits = {name: {"lower": one.lower, "upper": one.upper} for name, one in free.items() if np.isinf(one.sd)}
     variables: dict[str, Any] = {
         name: (("chain", "draw"), values, limits.get(name, {}))
         for name, values in (draws.parameters | {"mass_per_born": np.reshape(masses, shape)}).items()
@@ -49,14 +47,10 @@ def read_truth(problem: Problem) -> xr.Dataset | None:
         age, feh, born = (rows.numbers(name) for name in ("age_gyr", "feh", "born"))
         counts = np.histogram2d(age, feh, (spec.grid.age.bounds, spec.grid.feh.bounds), weights=born)[0]
         if not np.isfinite([age, feh, born]).all() or not counts.sum() > 0:
-            raise InputError(
-                f"{rows.label}: needs age_gyr, feh and born in every row, and some births on the grid"
-            )
+            raise InputError(f"{rows.label}: needs age_gyr, feh and born in every row, and some births on the grid")
     known = problem.parameters.declared.keys()
     values = {
-        name: float(value)
-        for name, value in rows.meta.items()
-        if name in known and isinstance(value, int | float)
+        name: float(value) for name, value in rows.meta.items() if name in known and isinstance(value, int | float)
     }
     scalars = {name: value for name, value in values.items() if name in problem.parameters.names}
     if values.keys() == known:

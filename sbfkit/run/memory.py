@@ -54,12 +54,7 @@ def _least_nodes(problem: Problem) -> int:
 def estimate_bytes(problem: Problem) -> float:
     """The least memory in which the fit runs."""
     draws = 3 * 4 * problem.spec.sampler.chains * 1000 * problem.spec.grid.size
-    return (
-        BASE_BYTES
-        + _least_nodes(problem) * _response_bytes(problem)
-        + BYTES_PER_STAR * _stars(problem)
-        + draws
-    )
+    return BASE_BYTES + _least_nodes(problem) * _response_bytes(problem) + BYTES_PER_STAR * _stars(problem) + draws
 
 
 def nodes_that_fit(problem: Problem) -> int:

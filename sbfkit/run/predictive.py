@@ -81,12 +81,9 @@ def _members(
         size = int(min(1.1 * (count - total) * (tried + 1) / (total + 1), 400_000)) + 500
         cells = np.divmod(rng.choice(born.size, size, p=born.ravel() / born.sum()), grid.shape[1])
         age, feh = (
-            rng.uniform(axis.bounds[k], axis.bounds[k + 1])
-            for axis, k in zip((grid.age, grid.feh), cells, strict=True)
+            rng.uniform(axis.bounds[k], axis.bounds[k + 1]) for axis, k in zip((grid.age, grid.feh), cells, strict=True)
         )
-        columns = observe(
-            problem, dataset, draw_births(problem.population, age, feh, values, rng), values, rng
-        )
+        columns = observe(problem, dataset, draw_births(problem.population, age, feh, values, rng), values, rng)
         found.append(columns)
         total, tried = total + len(next(iter(columns.values()))), tried + size
     if not total:
@@ -123,9 +120,7 @@ def check_fit(
     replicas = rng.multinomial(len(data), shares, REPLICAS)
     copies = rng.multinomial(len(stars), shares, REPLICAS) + 0.5
     copies *= len(data) / copies.sum(axis=-1, keepdims=True)
-    excess = _deviance(np.bincount(observed, minlength=boxes), len(data) * shares) - _deviance(
-        replicas, copies
-    )
+    excess = _deviance(np.bincount(observed, minlength=boxes), len(data) * shares) - _deviance(replicas, copies)
     return Check(
         rng.permutation(stars)[:200_000],
         len(dataset.sample.values) / min(len(stars), 200_000),

@@ -37,9 +37,7 @@ class Dataset:
     @property
     def sample(self) -> Sample:
         if self.found is None:
-            raise InputError(
-                f'the observation "{self.observation.name}" has no stars to fit. Set its `catalog`'
-            )
+            raise InputError(f'the observation "{self.observation.name}" has no stars to fit. Set its `catalog`')
         return self.found
 
 
@@ -49,9 +47,7 @@ def load_isochrones(library: Library, coverage: Coverage) -> Isochrones:
     except InputError:
         raise
     except ValueError as error:
-        raise PluginError(
-            f'the library "{library.kind}" gave isochrones that cannot be used: {error}'
-        ) from error
+        raise PluginError(f'the library "{library.kind}" gave isochrones that cannot be used: {error}') from error
     if not isinstance(isochrones, Isochrones):
         raise PluginError(f'the library "{library.kind}" must return Isochrones from load')
     return isochrones
@@ -64,9 +60,7 @@ def load_population(spec: Spec) -> Population:
     source = f'the library "{spec.library.kind}"'
     check_reach(spec.grid.age, "age", isochrones.age_gyr[0], isochrones.age_gyr[-1], source)
     check_reach(spec.grid.feh, "feh", isochrones.feh[0], isochrones.feh[-1], source)
-    return Population(
-        spec.grid, isochrones, spec.library.corrections, spec.imf, spec.binaries, spec.sightline
-    )
+    return Population(spec.grid, isochrones, spec.library.corrections, spec.imf, spec.binaries, spec.sightline)
 
 
 def declare_parameters(spec: Spec) -> tuple[Parameters, int]:
@@ -93,9 +87,7 @@ def glimpse(population: Population, photometer: Photometer, values: Mapping[str,
     return population.observe(births, photometer, values)[1]
 
 
-def _check_models(
-    population: Population, dataset: Dataset, models: Points, values: Mapping[str, float]
-) -> None:
+def _check_models(population: Population, dataset: Dataset, models: Points, values: Mapping[str, float]) -> None:
     """Refuse an observation that no model enters, or that would see stars which the models lack."""
     observation, grid = dataset.observation, population.grid
 
@@ -107,9 +99,7 @@ def _check_models(
         raise PluginError(f'the observation "{observation.kind}": selection gave a chance above 1')
     if not (chance > 1e-4).any():
         spans = zip(models.magnitudes.bands, models.magnitudes.values.T, strict=True)
-        where = "".join(
-            f" In {band} they span {v.min():.1f} to {v.max():.1f}." for band, v in spans if v.size
-        )
+        where = "".join(f" In {band} they span {v.min():.1f} to {v.max():.1f}." for band, v in spans if v.size)
         raise InputError(
             f"no model star could be observed.{where} Check the cuts or selection, the distance and "
             "extinction with their spreads, and grid.mass"
@@ -117,9 +107,7 @@ def _check_models(
     age, feh = (part.ravel() for part in np.meshgrid(grid.age.centres, grid.feh.centres))
     lowest = Tracks.at(population.isochrones, age, feh).mass_range()[0]
     if (short := lowest > 1.02 * grid.mass.min).any():
-        births = population.births(
-            1.0001 * lowest[short], age[short], feh[short], 0.0, np.full((4, short.sum()), 0.5)
-        )
+        births = population.births(1.0001 * lowest[short], age[short], feh[short], 0.0, np.full((4, short.sum()), 0.5))
         ends = population.observe(births, dataset.photometer, values)[1]
         if (missed := ends.take(seen(ends) > 0.05)).mass.size:
             k = missed.mass.argmax()
@@ -187,8 +175,6 @@ def _check_sample(observation: Observation, sample: Sample | None) -> None:
         )
     if not len(sample.rows):
         reasons = ", ".join(f"{count} for {reason}" for reason, count in sample.rows.dropped.items())
-        raise InputError(
-            f"{sample.rows.label}: no star is left (dropped: {reasons}). Check the columns and cuts"
-        )
+        raise InputError(f"{sample.rows.label}: no star is left (dropped: {reasons}). Check the columns and cuts")
     if len(sample.rows) > MAX_STARS:
         raise InputError(f"{sample.rows.label}: over {MAX_STARS:,} stars, the limit. Fit a part of the field")

@@ -13,14 +13,11 @@ def star_table(problem: Problem, posterior: Posterior, index: int, states: Seque
     """For one observation: each star's mass, age and [Fe/H] if it is a member, averaged over `states`."""
     population, sample = problem.population, problem.datasets[index].sample
     age, feh = (
-        part.ravel()
-        for part in np.meshgrid(population.grid.age.centres, population.grid.feh.centres, indexing="ij")
+        part.ravel() for part in np.meshgrid(population.grid.age.centres, population.grid.feh.centres, indexing="ij")
     )
     age_width, feh_width = (
         part.ravel()
-        for part in np.meshgrid(
-            np.diff(population.grid.age.bounds), np.diff(population.grid.feh.bounds), indexing="ij"
-        )
+        for part in np.meshgrid(np.diff(population.grid.age.bounds), np.diff(population.grid.feh.bounds), indexing="ij")
     )
     lowest = feh.min() - 1
     mass = np.tile(np.exp(population.log_mass), population.channels)
@@ -35,17 +32,11 @@ def star_table(problem: Problem, posterior: Posterior, index: int, states: Seque
     for state in states:
         prediction = list(posterior.predict(state))[index]
         for row, (by_mass, by_cell) in zip(sums, factors, strict=True):
-            total = sum(
-                one.intensity(weights * by_mass, state.born * by_cell) for one, weights in prediction.blend
-            )
+            total = sum(one.intensity(weights * by_mass, state.born * by_cell) for one, weights in prediction.blend)
             row += total / prediction.count / prediction.density
     with np.errstate(all="ignore"):
-        masses, binaries, ages, age_squares, fehs, feh_squares = np.where(
-            sums[0] > 0, sums[1:] / sums[0], np.nan
-        )
-    table = Table(
-        [Column(sample.rows.row_numbers, "row", description="In the catalog's rows of data, from 1")]
-    )
+        masses, binaries, ages, age_squares, fehs, feh_squares = np.where(sums[0] > 0, sums[1:] / sums[0], np.nan)
+    table = Table([Column(sample.rows.row_numbers, "row", description="In the catalog's rows of data, from 1")])
     for name, values in zip(sample.quantities, sample.values.T, strict=True):
         table[name] = values
     for name, values, unit, meaning in (
@@ -62,7 +53,5 @@ def star_table(problem: Problem, posterior: Posterior, index: int, states: Seque
             "Chance of being an outlier or foreground",
         ),
     ):
-        table.add_column(
-            Column(values.astype(np.float32), name, unit=unit, description=meaning), rename_duplicate=True
-        )
+        table.add_column(Column(values.astype(np.float32), name, unit=unit, description=meaning), rename_duplicate=True)
     return table

@@ -31,9 +31,7 @@ class ResponseCache:
         try:
             return cls(folder / "responses", 1e9 * float(size))
         except ValueError:
-            raise InputError(
-                f'SBFKIT_CACHE_GB is "{size}". Set it to a number of gigabytes, or to 0'
-            ) from None
+            raise InputError(f'SBFKIT_CACHE_GB is "{size}". Set it to a number of gigabytes, or to 0') from None
 
     def fetch(self, key: str, shape: tuple[int, int], build: Callable[[], Response]) -> Response:
         """The response stored under `key`. One that is missing or damaged is built, and stored if it fits."""

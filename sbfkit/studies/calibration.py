@@ -52,11 +52,23 @@ class Calibration:
             name: {key: sum(getattr(getattr(score, name), key) for score in scores) for key in ("edges", "held")}
             for name in ("sfh", "mdf")
         }
-        return {"catalogs": len(scores), "converged": sum(score.converged for score in scores), "numbers": numbers, **curves}
+        return {
+            "catalogs": len(scores),
+            "converged": sum(score.converged for score in scores),
+            "numbers": numbers,
+            **curves,
+        }
 
     def _rows(self) -> list[tuple[str, ...]]:
         return [
-            (name, f"{one['mean_error']:+.3g}", f"{one['sd']:.3g}", f"{one['mean_pull']:+.2f}", f"{one['in_68']:.0%}", f"{one['in_95']:.0%}")
+            (
+                name,
+                f"{one['mean_error']:+.3g}",
+                f"{one['sd']:.3g}",
+                f"{one['mean_pull']:+.2f}",
+                f"{one['in_68']:.0%}",
+                f"{one['in_95']:.0%}",
+            )
             for name, one in self.summary["numbers"].items()
         ]
 
@@ -70,7 +82,10 @@ class Calibration:
 
     def lines(self) -> list[str]:
         """The findings, as plain text."""
-        return [*self._sentences(), *("".join(f"{cell:<18}" for cell in row).rstrip() for row in [HEADER, *self._rows()])]
+        return [
+            *self._sentences(),
+            *("".join(f"{cell:<18}" for cell in row).rstrip() for row in [HEADER, *self._rows()]),
+        ]
 
     def figure(self) -> Figure:
         """For the first numbers: each catalog's error, and how often intervals of each size hold the truth."""
@@ -86,13 +101,21 @@ class Calibration:
             noise = 2 * np.sqrt(levels * (1 - levels) / count)
             below.fill_between(levels, levels - noise, levels + noise, color=ORANGE, alpha=0.25, linewidth=0)
             below.plot(levels, [np.mean([one.held(level) for one in found]) for level in levels], color=BLUE)
-            below.set(xlabel="Probability of the interval", ylabel="Share that hold the truth", xlim=(0, 1), ylim=(0, 1))
+            below.set(
+                xlabel="Probability of the interval",
+                ylabel="Share that hold the truth",
+                xlim=(0, 1),
+                ylim=(0, 1),
+            )
         return figure
 
     def save(self, folder: str | Path, force: bool = False) -> None:
         """Write calibration.json, report.html and the figure."""
         with staged_folder(folder, force) as staged:
-            write_json(self.summary | {"scores": [asdict(score) for score in self.scores]}, staged / "calibration.json")
+            write_json(
+                self.summary | {"scores": [asdict(score) for score in self.scores]},
+                staged / "calibration.json",
+            )
             page = Page("Bias and coverage")
             page.bullets(self._sentences())
             page.table(HEADER, self._rows())
@@ -104,7 +127,9 @@ class Calibration:
             page.write(staged / "report.html")
 
 
-def run_trials(jobs: Sequence[tuple[Spec, int]], workers: int | None, scheduler: str | None, progress: Progress) -> Calibration:
+def run_trials(
+    jobs: Sequence[tuple[Spec, int]], workers: int | None, scheduler: str | None, progress: Progress
+) -> Calibration:
     scores: list[Score] = []
     with open_workers(workers, scheduler, processes=workers is not None) as pool:
         progress("Fitting simulated catalogs", 0.0)

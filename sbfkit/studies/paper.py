@@ -47,8 +47,7 @@ class Catalog:
         # The paper's models have the bulge's α-enhancement, and these corrections follow it.
         library = {"kind": "dartmouth", "corrections": {"kind": "marcs", "alpha": "std"}}
         return Spec.load(
-            {"grid": GRID, "library": library, "observations": [photometry], "simulation": simulation}
-            | sections
+            {"grid": GRID, "library": library, "observations": [photometry], "simulation": simulation} | sections
         )
 
 

@@ -20,7 +20,11 @@ NAMES = [band.partition("/")[2] for band in BANDS]
 
 
 def _cmd(ax: Axes, values: FloatArray, blue: int = -2, red: int = -1, **style: object) -> object:
-    dots = ax.scatter(values[:, blue] - values[:, red], values[:, -1], **{"s": 0.4, "linewidths": 0, "rasterized": True} | style)  # type: ignore[arg-type]
+    dots = ax.scatter(
+        values[:, blue] - values[:, red],
+        values[:, -1],
+        **{"s": 0.4, "linewidths": 0, "rasterized": True} | style,
+    )  # type: ignore[arg-type]
     ax.set(xlabel=f"{NAMES[blue]} − {NAMES[red]}", ylabel=NAMES[-1])
     ax.yaxis.set_inverted(True)
     return dots
@@ -82,7 +86,10 @@ def _one_box(problem: Problem, values: Mapping[str, float], rng: np.random.Gener
         near = _cmd(ax, stars[likelihood > 0], c=np.log10(likelihood[likelihood > 0]), cmap="RdPu", s=7)
         colour_bar(ax, near, f"log f, in the box at {mass} M☉")  # type: ignore[arg-type]
         colour = true[:, -2] - true[:, -1]
-        ax.set(xlim=(colour.min() - 0.15, colour.max() + 0.15), ylim=(true[:, -1].max() + 0.3, true[:, -1].min() - 0.3))
+        ax.set(
+            xlim=(colour.min() - 0.15, colour.max() + 0.15),
+            ylim=(true[:, -1].max() + 0.3, true[:, -1].min() - 0.3),
+        )
     return figure
 
 
@@ -95,11 +102,18 @@ def _three_stars(problem: Problem, mock: Mock, rng: np.random.Generator) -> Figu
         measured = np.column_stack(list(dataset.observation.simulate(star, rng).values()))
         # Giants take up so little of the range of masses that it takes this many draws to find them.
         count, truth = 1_500_000, np.array([star.mass[0], star.age_gyr[0], star.feh[0]])
-        spans = [truth[0] * np.array([0.85, 1.2]), grid.age.bounds[[0, -1]], np.clip(truth[2] + np.array([-0.4, 0.4]), *grid.feh.bounds[[0, -1]])]
+        spans = [
+            truth[0] * np.array([0.85, 1.2]),
+            grid.age.bounds[[0, -1]],
+            np.clip(truth[2] + np.array([-0.4, 0.4]), *grid.feh.bounds[[0, -1]]),
+        ]
         mass, age, feh = (rng.uniform(low, high, count) for low, high in spans)
         births = population.births(mass, age, feh, 0.0, np.full((4, count), 0.5))
         points = population.observe(births, dataset.photometer, mock.values)[1]
-        weight, where = _densities(problem, measured, points)[0], np.array([points.mass, points.age_gyr, points.feh])
+        weight, where = (
+            _densities(problem, measured, points)[0],
+            np.array([points.mass, points.age_gyr, points.feh]),
+        )
         first, *planes = axes[4 * row : 4 * row + 4]
         _cmd(first, dataset.sample.values, c=GREY)
         _cmd(first, measured, c=ORANGE, s=16)
@@ -118,12 +132,18 @@ def _catalog(mock: Mock, rng: np.random.Generator) -> Figure:
     points = problem.population.observe(mock.births, dataset.photometer, mock.values)[1]
     seen = points.take(rng.random(len(points)) < dataset.observation.selection(points))
     figure, axes = new_figure(2, 4, panel_height=1.5, gaps=(0.6, 0.5))
-    histograms = ("mass", "Mass (M☉)", np.linspace(grid.mass.min, grid.mass.max, 40)), ("age_gyr", "Age (Gyr)", grid.age.bounds), ("feh", "[Fe/H]", grid.feh.bounds)
+    histograms = (
+        ("mass", "Mass (M☉)", np.linspace(grid.mass.min, grid.mass.max, 40)),
+        ("age_gyr", "Age (Gyr)", grid.age.bounds),
+        ("feh", "[Fe/H]", grid.feh.bounds),
+    )
     for ax, (key, label, edges) in zip(axes, histograms, strict=False):
         for stars, alpha in ((mock.births, 0.35), (seen, 1.0)):
             ax.stairs(np.histogram(getattr(stars, key), edges)[0], edges, fill=True, color=BLUE, alpha=alpha)
         ax.set(xlabel=label, ylabel="Stars")
-    axes[3].pcolormesh(grid.age.bounds, grid.feh.bounds, grid.count(mock.births.age_gyr, mock.births.feh).T, cmap="Blues")
+    axes[3].pcolormesh(
+        grid.age.bounds, grid.feh.bounds, grid.count(mock.births.age_gyr, mock.births.feh).T, cmap="Blues"
+    )
     axes[3].set(xlabel="Age (Gyr)", ylabel="[Fe/H]")
     for ax, (blue, red) in zip(axes[4:], ((0, 1), (1, 2), (0, 2)), strict=False):
         _cmd(ax, dataset.sample.values, blue, red, c="k")
@@ -137,9 +157,21 @@ def paper_figures(seed: int) -> Iterator[tuple[str, Figure, str]]:
     rng, mock = np.random.default_rng(seed), simulate(CATALOGS["Blg"].spec(np.inf), seed)
     whole, cut = Problem.of(mock.spec), Problem.of(CATALOGS["Blg"].spec())
     yield "errors", _errors(whole), "The survey's errors and completeness."
-    yield "alpha", _alpha({"no cut": whole, "cut at 9": cut}, mock.values, rng), "The chance of detection across the models."
-    yield "one_box", _one_box(whole, mock.values, rng), "500 models (blue) of one box at 12 Gyr and [Fe/H] = −0.3, and the likelihood of the stars within 5σ of one."
-    yield "three_stars", _three_stars(whole, mock, rng), "The likelihoods of three stars. Orange marks the truth."
+    yield (
+        "alpha",
+        _alpha({"no cut": whole, "cut at 9": cut}, mock.values, rng),
+        "The chance of detection across the models.",
+    )
+    yield (
+        "one_box",
+        _one_box(whole, mock.values, rng),
+        "500 models (blue) of one box at 12 Gyr and [Fe/H] = −0.3, and the likelihood of the stars within 5σ of one.",
+    )
+    yield (
+        "three_stars",
+        _three_stars(whole, mock, rng),
+        "The likelihoods of three stars. Orange marks the truth.",
+    )
     for name in ("Blg", "Burst3", "Exp", "Const"):
         caption = f"{name}: the stars born (light) and observed (dark), and their diagrams."
         yield f"catalog_{name}", _catalog(simulate(CATALOGS[name].spec(np.inf), seed), rng), caption

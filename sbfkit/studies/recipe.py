@@ -50,7 +50,10 @@ def _add_gaussians(stars: FloatArray, true: FloatArray, sigma: FloatArray, total
     key = stars[:, -1].copy()
     for model in range(len(true)):
         reach = REACH * sigma[model, -1]
-        low, high = np.searchsorted(key, true[model, -1] - reach), np.searchsorted(key, true[model, -1] + reach)
+        low, high = (
+            np.searchsorted(key, true[model, -1] - reach),
+            np.searchsorted(key, true[model, -1] + reach),
+        )
         inverse = 1 / sigma[model]
         peak = inverse.prod() / (2 * math.pi) ** (stars.shape[1] / 2)
         for star in range(low, high):
@@ -61,7 +64,9 @@ def _add_gaussians(stars: FloatArray, true: FloatArray, sigma: FloatArray, total
                 total[star] += peak * math.exp(-square / 2)
 
 
-def fill_box(problem: Problem, cell: tuple[int, int], masses: FloatArray, count: int, rng: np.random.Generator) -> Births:
+def fill_box(
+    problem: Problem, cell: tuple[int, int], masses: FloatArray, count: int, rng: np.random.Generator
+) -> Births:
     """`count` single stars, uniform in a cell and between two masses."""
     grid = problem.spec.grid
     age, feh = (rng.uniform(*axis.bounds[k : k + 2], count) for axis, k in zip((grid.age, grid.feh), cell, strict=True))

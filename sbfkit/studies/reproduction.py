@@ -22,7 +22,18 @@ SEED = 1
 PRIORS = ("lomax", "log-gaussian")
 WITHOUT_FITS = ("table1", "figures")
 TABLE1 = ("Catalog", "Born", "Observed", "Fraction", "Paper: born", "Observed", "Fraction", "Ratio")
-FITS = ("Case", "Prior", "Stars", "Slope", "Born / true", "Worst SFH error", "Worst MDF error", "MDF width", "p", "Converged")
+FITS = (
+    "Case",
+    "Prior",
+    "Stars",
+    "Slope",
+    "Born / true",
+    "Worst SFH error",
+    "Worst MDF error",
+    "MDF width",
+    "p",
+    "Converged",
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +50,9 @@ class Case:
 
     def spec(self, prior: str) -> Spec:
         """Cases that differ only in the cut, or in what the fit assumes, share their stars."""
-        spec = CATALOGS[self.catalog].spec(self.cut, sightline={"distance_spread": DISTANCE_SPREAD} if self.spread else {})
+        spec = CATALOGS[self.catalog].spec(
+            self.cut, sightline={"distance_spread": DISTANCE_SPREAD} if self.spread else {}
+        )
         spec = simulate(spec.changed(observations=[*spec.observations, *[SPECTROSCOPY] * self.spectroscopy]), SEED).spec
         observations = [dict(spec.observations[0]) | self.photometry, *spec.observations[1:]]
         sightline = spec.sightline if self.assumed is None else self.assumed
@@ -60,7 +73,9 @@ CASES = {
     "const": Case("Const"),
     "burst3": Case("Burst3"),
     "burst3-spread": Case("Burst3", spread=True),
-    "burst3-spread-uniform": Case("Burst3", spread=True, assumed={"distance_spread": {"uniform": (-0.25, 0.25)}}, photometry=_WRONG),
+    "burst3-spread-uniform": Case(
+        "Burst3", spread=True, assumed={"distance_spread": {"uniform": (-0.25, 0.25)}}, photometry=_WRONG
+    ),
     "burst3-spread-single": Case("Burst3", spread=True, assumed={}, photometry=_WRONG),
     "blg-spread": Case("Blg", spread=True),
     "blg-spread-spectroscopy": Case("Blg", spread=True, spectroscopy=True),
@@ -100,14 +115,20 @@ class Reproduction:
         rows: list[tuple[str, ...]] = []
         for (case, prior), score in self.scores.items():
             slope, born = score.numbers["imf_slope"], score.numbers["born_total"]
-            errors = (f"{x:.3f}" for x in (score.sfh.worst_error, score.mdf.worst_error, score.mdf.width, score.p_value))
+            errors = (
+                f"{x:.3f}" for x in (score.sfh.worst_error, score.mdf.worst_error, score.mdf.width, score.p_value)
+            )
             found = f"{score.stars:,}", f"{slope.mean:.3f} ± {slope.sd:.3f}", f"{born.mean / born.truth:.2f}"
             rows.append((case, prior, *found, *errors, "yes" if score.converged else "NO"))
         return rows
 
     def lines(self) -> list[str]:
         """Both tables, in Markdown."""
-        tables = [[header, ("---",) * len(header), *rows] for header, rows in ((TABLE1, self.table1()), (FITS, self.fits())) if rows]
+        tables = [
+            [header, ("---",) * len(header), *rows]
+            for header, rows in ((TABLE1, self.table1()), (FITS, self.fits()))
+            if rows
+        ]
         return [line for table in tables for line in [*(f"| {' | '.join(row)} |" for row in table), ""]]
 
 
@@ -128,7 +149,10 @@ def reproduce(
     check_destination(Path(out), force)
     found, jobs = Reproduction(), [(name, prior) for name in chosen if name in CASES for prior in PRIORS]
     figures: list[tuple[bytes, str]] = []
-    with staged_folder(out, force) as staged, open_workers(workers, scheduler, processes=workers is not None) as pool:
+    with (
+        staged_folder(out, force) as staged,
+        open_workers(workers, scheduler, processes=workers is not None) as pool,
+    ):
         progress("Simulating", None)
         if "table1" in chosen:
             found.counts = count_catalogs()
@@ -138,7 +162,12 @@ def reproduce(
         for (name, prior), result in zip(jobs, pool.each(fit_case, jobs), strict=True):
             found.scores[name, prior] = Score.of(result)
             result.save(staged / "fits" / f"{name}-{prior}", figures=False)
-            figures.append((save_figure(history_figure(result), staged, f"{name}-{prior}"), f"{name}, under the {prior} prior."))
+            figures.append(
+                (
+                    save_figure(history_figure(result), staged, f"{name}-{prior}"),
+                    f"{name}, under the {prior} prior.",
+                )
+            )
             progress("Fitting the paper's cases", len(found.scores) / len(jobs))
         page = Page("Gennaro et al. 2015, reproduced")
         page.table(TABLE1, found.table1())

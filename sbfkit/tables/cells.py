@@ -46,9 +46,7 @@ def without_sentinels(numbers: FloatArray, role: Role) -> FloatArray:
         missing = (np.abs(numbers) >= 90) | _among(numbers, -9.99, -9.999, -9.9999)
     else:
         # A count or a pixel can well be 99, so only the unmistakable ones go.
-        missing = np.isinf(numbers) | _among(
-            numbers, 99.999, -9.999, -99, -99.9, -99.99, -99.999, -999, -9999
-        )
+        missing = np.isinf(numbers) | _among(numbers, 99.999, -9.999, -99, -99.9, -99.99, -99.999, -999, -9999)
     return np.where(missing, np.nan, numbers)
 
 

@@ -60,9 +60,7 @@ def read_bytes(path: Path) -> bytes:
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path.name}: the gzip file is damaged ({error}). Copy it again.") from None
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be read ({error.strerror}). Check the path and its owner."
-        ) from None
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its owner.") from None
     for start, what in _OTHER_ARCHIVES.items():
         if content.startswith(start):
             raise InputError(f"{path.name}: this is {what}. Unpack it, or save the table as CSV.")
@@ -72,9 +70,7 @@ def read_bytes(path: Path) -> bytes:
 def _size(path: Path) -> int:
     if not path.exists():
         beside = [other.name for other in path.parent.glob("*")]
-        raise InputError(
-            f"{path}: no such file. {suggest(path.name, beside) if beside else 'Check the path.'}"
-        )
+        raise InputError(f"{path}: no such file. {suggest(path.name, beside) if beside else 'Check the path.'}")
     if not path.is_file():
         raise InputError(f"{path}: this is a folder or a device. Give the path of a file.")
     size = path.stat().st_size

@@ -23,9 +23,7 @@ class Source(Section):
 
     path: SpecPath | None = Field(None, description="The table's file, which may be gzip.")
     format: str | None = Field(None, description="The kind of format. By default it is told from the file.")
-    where: SpecWhere = Field(
-        default_factory=dict, description="Rows to keep: by column, a value or [min, max]."
-    )
+    where: SpecWhere = Field(default_factory=dict, description="Rows to keep: by column, a value or [min, max].")
     encoding: str | None = Field(None, description="Of text that is not UTF-8, UTF-16 or Windows-1252.")
     delimiter: str | None = Field(
         None, pattern=r'^[^"\r\n]$', description='Between the cells of text; " " means any run of blanks.'
@@ -99,18 +97,14 @@ class Source(Section):
                 raise InputError("no table is given. Set `path` to its file.")
             return columns_of(self.table)
         content = read_bytes(self.path)
-        file = TableFile(
-            self.path, content, self.encoding, self.delimiter, self.decimal, self.header_line, self.hdu
-        )
+        file = TableFile(self.path, content, self.encoding, self.delimiter, self.decimal, self.header_line, self.hdu)
         with located(self.path.name):
             chosen = next((each for each in self._formats() if self.format or each.recognises(file)), None)
             if chosen is None:
                 raise InputError(f"its format is unknown. Set `format`. {suggest('', _kinds())}")
             columns = chosen.read(file)
             if not isinstance(columns, Columns) or not columns.is_rectangular():
-                raise PluginError(
-                    f'the format "{chosen.kind}" must give Columns, with `length` cells for each name'
-                )
+                raise PluginError(f'the format "{chosen.kind}" must give Columns, with `length` cells for each name')
             check_size(columns.length, len(columns.names))
         return columns
 

@@ -27,9 +27,7 @@ def assert_pointwise(function: Callable[[FloatArray], FloatArray], rows: FloatAr
     assert np.allclose(part, whole, rtol=1e-5, atol=1e-12), f"{what} depends on the other stars in the call"
 
 
-def assert_continuous(
-    function: Callable[[FloatArray], FloatArray], low: float, high: float, what: str
-) -> None:
+def assert_continuous(function: Callable[[FloatArray], FloatArray], low: float, high: float, what: str) -> None:
     """Close in on the largest step of a function of one number. It must shrink to nothing."""
     for _ in range(4):
         places = np.linspace(low, high, 401)

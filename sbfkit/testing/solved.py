@@ -54,9 +54,7 @@ class _Weighing(Observation):
 
     def likelihood(self, sample: Sample, points: Points) -> FloatArray:
         same_cell = sample.values[:, 1:] == np.digitize(points.feh, FEH_EDGES[1:-1])
-        return np.asarray(
-            same_cell * stats.norm.pdf(sample.values[:, :1], np.log(points.mass), LOG_MASS_ERROR)
-        )
+        return np.asarray(same_cell * stats.norm.pdf(sample.values[:, :1], np.log(points.mass), LOG_MASS_ERROR))
 
     def simulate(self, points: Points, rng: np.random.Generator) -> Mapping[str, FloatArray]:
         cell = np.digitize(points.feh, FEH_EDGES[1:-1]).astype(float)
@@ -105,9 +103,7 @@ class SolvedFit:
     def _log_mass(self) -> FloatArray:
         rng = np.random.default_rng(0)
         # For a slope of −2, the inverse of the mass is uniform.
-        return rng.normal(
-            -np.log(rng.uniform(1 / MASSES[1], 1 / MASSES[0], sum(self.counts))), LOG_MASS_ERROR
-        )
+        return rng.normal(-np.log(rng.uniform(1 / MASSES[1], 1 / MASSES[0], sum(self.counts))), LOG_MASS_ERROR)
 
     def spec(self) -> Spec:
         table = Table({"log_mass": self._log_mass, "cell": np.repeat([0.0, 1.0, 2.0], self.counts)})

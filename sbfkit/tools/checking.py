@@ -69,9 +69,7 @@ def _warn_if_apart(problem: Problem, dataset: Dataset) -> None:
     """The outliers would take such stars, and only a whole fit later would anything say so."""
     grid, stars = problem.spec.grid, dataset.sample.values
     ages, metallicities = (np.quantile(axis.centres, np.linspace(0, 1, 7)) for axis in (grid.age, grid.feh))
-    curves = [
-        isochrone(problem, dataset, age, feh).magnitudes.values for age in ages for feh in metallicities
-    ]
+    curves = [isochrone(problem, dataset, age, feh).magnitudes.values for age in ages for feh in metallicities]
     stars = stars[np.isfinite(stars).all(axis=1)]
     far = np.isinf(KDTree(np.vstack(curves)).query(stars, p=np.inf, distance_upper_bound=_FAR_MAG)[0])
     if 2 * far.sum() > far.size:

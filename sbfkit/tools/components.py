@@ -28,9 +28,7 @@ class Option(NamedTuple):
 
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
-        return (
-            f"{{ {', '.join(f'{key} = {_toml(part)}' for key, part in value.items())} }}" if value else "{}"
-        )
+        return f"{{ {', '.join(f'{key} = {_toml(part)}' for key, part in value.items())} }}" if value else "{}"
     if isinstance(value, list):
         return f"[{', '.join(map(_toml, value))}]"
     return f"{value:g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
@@ -65,9 +63,7 @@ def options(section: type[Section]) -> list[Option]:
         if part.get("default") == {} and (kind := getattr(field.annotation, "default_kind", None)):
             default = _toml({"kind": kind})
         found.append(
-            Option(
-                key, _type(part), "required" if key in node["required"] else default, field.description or ""
-            )
+            Option(key, _type(part), "required" if key in node["required"] else default, field.description or "")
         )
     return found
 

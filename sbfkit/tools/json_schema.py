@@ -19,9 +19,7 @@ def _required(section: type[Section]) -> list[str]:
         section.model_validate({})
     except ValidationError as error:
         return [
-            str(fault["loc"][0])
-            for fault in error.errors()
-            if fault["type"] == "missing" and len(fault["loc"]) == 1
+            str(fault["loc"][0]) for fault in error.errors() if fault["type"] == "missing" and len(fault["loc"]) == 1
         ]
     return []
 
@@ -70,9 +68,7 @@ def schema() -> dict[str, Any]:
         *interfaces,
         *(member for group in members.values() for member in group),
     ]
-    references, whole = models_json_schema(
-        [(one, "validation") for one in sections], schema_generator=TomlSchema
-    )
+    references, whole = models_json_schema([(one, "validation") for one in sections], schema_generator=TomlSchema)
     definitions = whole["$defs"]
 
     def name(section: type[Section]) -> str:

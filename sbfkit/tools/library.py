@@ -41,9 +41,7 @@ class Contents:
         ]
         alias = {column: f" ({name})" for name, column in found.aliases.items() if name != column}
         own = ", ".join(column + alias.get(column, "") for column in found.magnitudes)
-        lines.append(
-            f"Its own bands ({found.system or 'system not stated'}): {own}" if own else "Its own bands: none"
-        )
+        lines.append(f"Its own bands ({found.system or 'system not stated'}): {own}" if own else "Its own bands: none")
         if found.theory:
             lines.append(f'Bands through the corrections "{corrections.kind}" (vega):')
             cameras: dict[str, list[str]] = {}
@@ -65,9 +63,7 @@ def library_figure(found: Isochrones) -> Figure:
     else:
         blue, red = (literal(list(found.magnitudes)[end]) for end in (0, -1))
         first, y = (list(found.magnitudes.values())[end] for end in (0, -1))
-        x, labels = (
-            (found.mass, ("Initial mass (M☉)", red)) if first is y else (first - y, (f"{blue} − {red}", red))
-        )
+        x, labels = (found.mass, ("Initial mass (M☉)", red)) if first is y else (first - y, (f"{blue} − {red}", red))
     solar, old = int(np.abs(found.feh).argmin()), int(np.abs(found.age_gyr - _OLD_GYR).argmin())
     ages = [f"{age:.3g} Gyr" for age in found.age_gyr]
     metallicities = [f"[Fe/H] = {feh:z.3g}".replace("-", "−") for feh in found.feh]

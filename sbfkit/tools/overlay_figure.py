@@ -21,9 +21,7 @@ _COLOURS = PALETTE[0], PALETTE[2], PALETTE[1]
 def has_diagram(dataset: Dataset) -> bool:
     """Whether an observation measures magnitudes in two bands or more."""
     bands = dataset.observation.passbands().bands
-    return len(bands) > 1 and (
-        dataset.found.quantities == bands if dataset.found else dataset.observation.census
-    )
+    return len(bands) > 1 and (dataset.found.quantities == bands if dataset.found else dataset.observation.census)
 
 
 def _ends_and_middle(centres: FloatArray) -> FloatArray:
@@ -33,15 +31,11 @@ def _ends_and_middle(centres: FloatArray) -> FloatArray:
 def isochrone(problem: Problem, dataset: Dataset, age_gyr: float, feh: float) -> Points:
     """Single stars along one isochrone, with each fitted parameter at the middle of its prior."""
     population, limits = problem.population, problem.spec.grid.mass
-    mass = Tracks.at(population.isochrones, np.array([age_gyr]), np.array([feh])).whole(
-        population.isochrones.mass
-    )
+    mass = Tracks.at(population.isochrones, np.array([age_gyr]), np.array([feh])).whole(population.isochrones.mass)
     mass = np.unique(np.clip(mass, limits.min, limits.max))
     same = np.ones(mass.size)
     births = population.births(mass, age_gyr * same, feh * same, 0.0, np.full((4, mass.size), 0.5))
-    return population.observe(
-        births, dataset.photometer, problem.parameters.named(problem.parameters.centre)
-    )[1]
+    return population.observe(births, dataset.photometer, problem.parameters.named(problem.parameters.centre))[1]
 
 
 def _stars(dataset: Dataset, bands: int) -> tuple[FloatArray, FloatArray]:
@@ -72,10 +66,7 @@ def overlay_figure(problem: Problem, dataset: Dataset) -> Figure:
     used, left_out = _stars(dataset, len(bands))
     # The view holds the observable models too, so that a wrong distance shows as a gap.
     seen = [
-        one.magnitudes.values[dataset.observation.selection(one) > 0.05]
-        for row in curves
-        for one in row
-        if len(one)
+        one.magnitudes.values[dataset.observation.selection(one) > 0.05] for row in curves for one in row if len(one)
     ]
     models = np.vstack([used[:0], *seen])
     rows, columns = min(len(bands) - 1, _MOST_DIAGRAMS), metallicities.size
@@ -84,9 +75,7 @@ def overlay_figure(problem: Problem, dataset: Dataset) -> Figure:
     for index, ax in enumerate(axes):
         blue, column = divmod(index, columns)
         for stars, colour in ((left_out, _LEFT_OUT), (used, INK)):
-            ax.scatter(
-                stars[:, blue] - stars[:, -1], stars[:, -1], size, colour, linewidths=0, rasterized=True
-            )
+            ax.scatter(stars[:, blue] - stars[:, -1], stars[:, -1], size, colour, linewidths=0, rasterized=True)
         for curve, colour in zip(curves[column], _COLOURS, strict=False):
             values = curve.magnitudes.values
             ax.plot(values[:, blue] - values[:, -1], values[:, -1], color=colour, linewidth=0.9)

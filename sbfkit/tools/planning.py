@@ -29,9 +29,7 @@ _FORMATS = {".csv": "ascii.csv", ".ecsv": "ascii.ecsv"}
 
 
 def _chosen(spec: Spec, name: str | None) -> tuple[int, Observation]:
-    fields = {
-        one.name: (k, one) for k, one in enumerate(spec.observations) if one.census and one.passbands().bands
-    }
+    fields = {one.name: (k, one) for k, one in enumerate(spec.observations) if one.census and one.passbands().bands}
     if name is None and len(fields) == 1:
         (name,) = fields
     if name not in fields:
@@ -58,9 +56,7 @@ def _models(spec: Spec, index: int, rng: np.random.Generator) -> FloatArray:
     grid, masses, parts = spec.grid, population.isochrones.mass, []
     for theta in lower + steps * (upper - lower):
         shares = rng.random((7, _MODELS_EACH))
-        age, feh = (
-            np.quantile(axis.bounds, share) for axis, share in ((grid.age, shares[0]), (grid.feh, shares[1]))
-        )
+        age, feh = (np.quantile(axis.bounds, share) for axis, share in ((grid.age, shares[0]), (grid.feh, shares[1])))
         mass = Tracks.at(population.isochrones, age, feh).value(masses, shares[2] * (masses.shape[-1] - 1))
         paired = 0.5 if population.channels > 1 else 0.0
         births = population.births(np.clip(mass, grid.mass.min, grid.mass.max), age, feh, paired, shares[3:])
@@ -81,8 +77,7 @@ def _within_reach(observation: Observation, models: FloatArray) -> tuple[FloatAr
     near = ((models > low - BEYOND_CUTS) & (models < high + BEYOND_CUTS)).all(axis=1)
     if not near.any():
         raise InputError(
-            "no model star comes near the cuts or the catalog. "
-            "Check them, the distance, the extinction and grid.mass"
+            "no model star comes near the cuts or the catalog. Check them, the distance, the extinction and grid.mass"
         )
     return models[near], stars
 
@@ -92,9 +87,7 @@ def _spread_evenly(points: FloatArray, count: int, rng: np.random.Generator) -> 
     place = np.column_stack([points[:, -1], points[:, :-1] - points[:, -1:]]) // _BOX
     _, box, crowd = np.unique(place, axis=0, return_inverse=True, return_counts=True)
     chosen = rng.choice(points, count, p=1 / (crowd[box.ravel()] * crowd.size))
-    return np.asarray(
-        chosen + rng.uniform(-SHIFT, SHIFT, (count, 1)) + rng.uniform(-SCATTER, SCATTER, chosen.shape)
-    )
+    return np.asarray(chosen + rng.uniform(-SHIFT, SHIFT, (count, 1)) + rng.uniform(-SCATTER, SCATTER, chosen.shape))
 
 
 def plan_asts(
@@ -127,8 +120,6 @@ def plan_asts(
     listed = np.vstack([_spread_evenly(points, count, rng) for points, count in counts if count])
     table = Table(rng.permutation(listed).round(4), names=chosen.passbands().bands)
     if out is not None:
-        table.write(
-            text := io.StringIO(), format=_FORMATS.get(Path(out).suffix.lower(), "ascii.commented_header")
-        )
+        table.write(text := io.StringIO(), format=_FORMATS.get(Path(out).suffix.lower(), "ascii.commented_header"))
         write_new(Path(out), text.getvalue().replace("\r\n", "\n"), force)
     return table

@@ -33,20 +33,14 @@ def _plain_tables(sections: list[type[Section]]) -> list[type[Section]]:
     found = list(sections)
     for section in found:
         for field in section.model_fields.values():
-            found += [
-                one
-                for one in _inside(field.annotation)
-                if one not in found and not issubclass(one, Component)
-            ]
+            found += [one for one in _inside(field.annotation) if one not in found and not issubclass(one, Component)]
     return found[len(sections) :]
 
 
 def _table(rows: list[Option], linked: list[str]) -> list[str]:
     lines = ["| Key | Type | Default | Meaning |", "|---|---|---|---|"]
     for key, kind, default, meaning in rows:
-        kind = re.sub(
-            rf'(?<!")\b({"|".join(linked)})\b', lambda name: f"[{name[0]}](#{name[0].lower()})", kind
-        )
+        kind = re.sub(rf'(?<!")\b({"|".join(linked)})\b', lambda name: f"[{name[0]}](#{name[0].lower()})", kind)
         cells = f"`{key}`", kind, default if default in ("", "required") else f"`{default}`", meaning
         lines.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
     return ["\n".join(lines)] if rows else []

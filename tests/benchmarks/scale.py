@@ -20,5 +20,8 @@ def run():
             spec = sbfkit.simulate(CATALOGS["Blg"].spec(simulation={"born": stars / DETECTED})).save(folder / "mock")
             figures[f"{label}_seconds"], figures[f"{label}_gb"] = command("fit", spec, "--out", folder / "fit")
             summary = json.loads((folder / "fit/summary.json").read_text())
-            figures[f"{label}_stars"], figures[f"{label}_converged"] = summary["stars"]["wfc3"]["used"], summary["converged"]
+            figures[f"{label}_stars"], figures[f"{label}_converged"] = (
+                summary["stars"]["wfc3"]["used"],
+                summary["converged"],
+            )
     return figures | {"large_over_small": figures["large_seconds"] / figures["small_seconds"]}

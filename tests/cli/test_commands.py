@@ -74,9 +74,7 @@ def test_schema(cli):
 
 def test_library(cli, data):
     ran = cli("library", "dartmouth", data / "models/dartmouth_gaia", "--alpha-fe", 0)
-    assert (
-        "0.25 to 15 Gyr" in ran.out and "0.07, 0.21, 0.36, 0.56" in ran.out and "Gaia_BP (Gaia/BP)" in ran.out
-    )
+    assert "0.25 to 15 Gyr" in ran.out and "0.07, 0.21, 0.36, 0.56" in ran.out and "Gaia_BP (Gaia/BP)" in ran.out
     assert Path("library/figures/library_dartmouth.png").is_file()
     for kind, words in {"dartmuth": '"dartmouth"?', "table": "path: this key is required"}.items():
         ran = cli("library", kind)

@@ -28,9 +28,7 @@ def failing(error):
 
 
 def test_help_imports_nothing_heavy():
-    ran = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "sbfkit", "--help"], capture_output=True, text=True
-    )
+    ran = subprocess.run([sys.executable, "-X", "importtime", "-m", "sbfkit", "--help"], capture_output=True, text=True)
     imported = {line.rpartition("|")[2].strip() for line in ran.stderr.splitlines()}
     assert ran.returncode == 0 and "plan-asts" in ran.stdout and "typer" in imported
     assert not imported & {"numpy", "pydantic", "numba", "astropy", "matplotlib", "pluggy"}

@@ -76,9 +76,7 @@ def near_peak(posterior, count):
 
 
 def assert_gradient(density, gradient, position, step=2e-3):
-    differences = [
-        (density(position + s) - density(position - s)) / (2 * step) for s in step * np.eye(position.size)
-    ]
+    differences = [(density(position + s) - density(position - s)) / (2 * step) for s in step * np.eye(position.size)]
     np.testing.assert_allclose(gradient, differences, rtol=0.01, atol=0.05)
 
 
@@ -89,9 +87,7 @@ def check_gradients_and_surrogate(posterior, error):
     assert_gradient(posterior.log_density, posterior.gradient(points[50]), points[50])
     assert_gradient(lambda at: surrogate.evaluate(posterior, at[None])[0][0], gradients[0], points[50])
     exact = np.array([posterior.log_density(point) for point in points[50:]])
-    print(
-        f"the surrogate's error has the sd {np.std(values - exact):.3f}; the density's is {exact.std():.1f}"
-    )
+    print(f"the surrogate's error has the sd {np.std(values - exact):.3f}; the density's is {exact.std():.1f}")
     assert np.std(values - exact) < error
     copy = pickle.loads(pickle.dumps(surrogate))
     np.testing.assert_array_equal(copy.evaluate(posterior, points[50:])[0], values)

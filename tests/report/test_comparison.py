@@ -14,9 +14,7 @@ def test_the_envelope_of_constant_histories_on_different_grids(tmp_path):
 
     rows = {row["name"]: row for row in Table.read(tmp_path / "envelope.ecsv")}
     assert "imf_slope" not in rows
-    assert_allclose(
-        list(rows["tau50"]["median_min", "median_max", "systematic", "low", "high"]), [4, 8, 2, 4, 8]
-    )
+    assert_allclose(list(rows["tau50"]["median_min", "median_max", "systematic", "low", "high"]), [4, 8, 2, 4, 8])
     assert rows["median_feh"]["systematic"] == pytest.approx(0.25)
     curve = Table.read(tmp_path / "envelope_cumulative_sfh.ecsv")
     assert_allclose(curve["age"], [2, 4, 6, 12])

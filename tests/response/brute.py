@@ -21,9 +21,7 @@ class Blended(Noise):
         sigma = 0.01 + 0.05 * expit(true.values - 6)
         core = sigma[:, :, None] * sigma[:, None] * (0.6 + 0.4 * np.eye(bands))
         tail = 0.1 + 0.2 * expit(true.values[:, -1] - 5)
-        return Scatter(
-            np.array([1 - tail, tail]), np.array([0.2 * sigma, -2 * sigma]), np.array([core, 9 * core])
-        )
+        return Scatter(np.array([1 - tail, tail]), np.array([0.2 * sigma, -2 * sigma]), np.array([core, 9 * core]))
 
 
 class ByTrueMagnitude(Completeness):
@@ -87,9 +85,7 @@ def photometric(problem, values, count=2**16, own_errors=None):
         thinning = camera.completeness.probability(true) if by_true else np.ones(len(true))
         found = np.zeros(len(true))
         for weight, bias, covariance in zip(noise.weight, noise.bias, noise.covariance, strict=True):
-            error = np.einsum(
-                "pij,pj->pi", np.linalg.cholesky(covariance + floor), rng.standard_normal(bias.shape)
-            )
+            error = np.einsum("pij,pj->pi", np.linalg.cholesky(covariance + floor), rng.standard_normal(bias.shape))
             for sign in (-1, 1):
                 measured = type(true)(true.bands, true.values + bias + sign * error)
                 chance = thinning if by_true else camera.completeness.probability(measured)

@@ -7,17 +7,12 @@ from tests.response.brute import as_arrays
 def test_packed_products_match_a_dense_kernel():
     rng, shape, stars, log_mass = np.random.default_rng(0), (13, 7), 50, np.linspace(-1.5, 0.4, 191)
     # Banded in [Fe/H], with one star that nothing explains.
-    dense = (
-        rng.random((stars, *shape, 2))
-        * (np.abs(np.arange(7) - rng.integers(7, size=(stars, 1, 1))) < 2)[..., None]
-    )
+    dense = rng.random((stars, *shape, 2)) * (np.abs(np.arange(7) - rng.integers(7, size=(stars, 1, 1))) < 2)[..., None]
     dense[3] = 0
     at = rng.uniform(-1.45, 0.35, (stars, 1, 1, 1)) + rng.uniform(-0.05, 0.05, dense.shape)
     moments = np.array([dense * at**k for k in range(3)]).transpose(3, 2, 4, 0, 1).reshape(-1, 3, stars)
     order = rng.permutation(stars)
-    blocks = [
-        pack(part, moments[..., part].astype(np.float32, "C"), log_mass, 2) for part in np.split(order, [20])
-    ]
+    blocks = [pack(part, moments[..., part].astype(np.float32, "C"), log_mass, 2) for part in np.split(order, [20])]
     response = Response(shape, tuple(blocks), np.zeros((2 * log_mass.size, 91)))
     weights = np.outer([0.7, 0.3], np.exp(1.5 * log_mass)).ravel()
     kernel = (dense * np.exp(1.5 * at) @ [0.7, 0.3]).reshape(stars, -1)

@@ -51,9 +51,7 @@ def test_the_blend_matches_a_response_built_in_place(case):
     table = fixed.observations[0].catalog.table
     if case == "own errors":
         table["a"], table["b"] = np.random.default_rng(0).uniform(0.005, 0.03, (2, len(table)))
-        fixed = with_catalog(
-            fixed, table, noise={"kind": "catalog", "columns": ["a", "b"]}, cuts={RED: (0, 6)}
-        )
+        fixed = with_catalog(fixed, table, noise={"kind": "catalog", "columns": ["a", "b"]}, cuts={RED: (0, 6)})
     free = with_catalog(fixed, table, offsets={band: {"normal": (0, 0.03)} for band in offset}).changed(
         sightline={"distance_modulus": {"normal": (0, 0.1)}, "extinction_av": {"uniform": (0, 0.6)}}
     )
@@ -65,11 +63,7 @@ def test_the_blend_matches_a_response_built_in_place(case):
 
 def test_a_finer_lattice_converges_to_the_response_built_in_place(monkeypatch):
     resolving = Lattice.resolving
-    monkeypatch.setattr(
-        Lattice, "resolving", lambda origin, slides, *rest: resolving(origin, 3 * slides, *rest)
-    )
+    monkeypatch.setattr(Lattice, "resolving", lambda origin, slides, *rest: resolving(origin, 3 * slides, *rest))
     fixed = mocked(imf={"slope": -2.0}, sightline={"distance_modulus": 0.037, "extinction_av": 0.39})
-    free = fixed.changed(
-        sightline={"distance_modulus": {"normal": (0, 0.1)}, "extinction_av": {"uniform": (0, 0.6)}}
-    )
+    free = fixed.changed(sightline={"distance_modulus": {"normal": (0, 0.1)}, "extinction_av": {"uniform": (0, 0.6)}})
     assert brute.compare(at(free, [0.037, 0.39]), at(fixed, [])).rms < 0.008

@@ -44,11 +44,7 @@ def test_points_and_strokes_agree_on_photometry():
     keys = {"noise": brute.Blended(), "completeness": brute.ByTrueMagnitude(), "model_error": 0.05}
     problem, posterior = assembled(mocked(photometry(**keys), born=120, imf={"slope": -1.0}))
     dataset, weights = problem.datasets[0], posterior.weights(np.zeros(0))
-    integrator = PointIntegrator(
-        problem.population, dataset.photometer, dataset.observation, dataset.sample, 32
-    )
+    integrator = PointIntegrator(problem.population, dataset.photometer, dataset.observation, dataset.sample, 32)
     points = integrator.build(problem.parameters.named(np.zeros(0)), Workers())
-    errors = brute.compare(
-        *(brute.as_arrays([(one, weights)]) for one in (points, posterior.terms[0].responses[()]))
-    )
+    errors = brute.compare(*(brute.as_arrays([(one, weights)]) for one in (points, posterior.terms[0].responses[()])))
     assert errors.rms < 0.02 and errors.misplaced < 0.01 and errors.detected < 0.01

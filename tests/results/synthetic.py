@@ -106,7 +106,5 @@ def bulge(
     if chains * draws == 1:
         full |= {"sampler": "none"}
         del full["diagnostics"]
-    table = Table(
-        {"mass": rng.uniform(0.2, 1, stars), "age": rng.uniform(9, 12, stars)}, units={"age": "Gyr"}
-    )
+    table = Table({"mass": rng.uniform(0.2, 1, stars), "age": rng.uniform(9, 12, stars)}, units={"age": "Gyr"})
     return assemble(data, full | (summary or {}), stars={name: table})

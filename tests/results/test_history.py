@@ -54,9 +54,7 @@ def test_intervals_are_percentiles_and_mass_is_taken_draw_by_draw():
     ramp = np.linspace(1, 2, 202).reshape(2, 101)
     born = ramp[..., None, None] * CONSTANT
     summary = plain(born, AGES, FEH, mass_per_born=1 / ramp, imf_slope=-ramp).summary
-    assert summary["parameters"] == {
-        "imf_slope": pytest.approx({"median": -1.5, "low": -1.84, "high": -1.16})
-    }
+    assert summary["parameters"] == {"imf_slope": pytest.approx({"median": -1.5, "low": -1.84, "high": -1.16})}
     assert summary["derived"]["born_total"] == pytest.approx({"median": 15000, "low": 11600, "high": 18400})
     assert summary["derived"]["mass_formed"] == pytest.approx({"median": 1e4, "low": 1e4, "high": 1e4})
 

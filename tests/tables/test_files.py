@@ -62,9 +62,7 @@ def test_oversized_files_are_refused_before_memory_is_taken(tmp_path):
         tracemalloc.stop()
 
 
-@pytest.mark.parametrize(
-    ("shape", "what"), [((10**8, 1), "rows"), ((1, 10**5), "columns"), ((10**7, 99), "cells")]
-)
+@pytest.mark.parametrize(("shape", "what"), [((10**8, 1), "rows"), ((1, 10**5), "columns"), ((10**7, 99), "cells")])
 def test_each_limit_is_named(shape, what):
     with pytest.raises(InputError, match=what + ", and the limit"):
         check_size(*shape)

@@ -109,9 +109,7 @@ def test_an_imf_that_miscounts_the_mass():
 )
 def test_library(tmp_path, spoil, message):
     (tmp_path / "models.csv").write_text(toy.table())
-    library = broken(
-        Library, load=lambda _, coverage: spoil(Table(path=tmp_path / "models.csv").load(coverage))
-    )
+    library = broken(Library, load=lambda _, coverage: spoil(Table(path=tmp_path / "models.csv").load(coverage)))
     with fails(message):
         testing.LibraryContract().test_the_numbers_are_stars_in_the_stated_units(library())
 
@@ -160,9 +158,7 @@ def steady(true):
 )
 def test_noise(scatter, check, message):
     with fails(message):
-        getattr(testing.NoiseContract(), f"test_{check}")(
-            broken(Noise, scatter=staticmethod(scatter))(), SURVEY
-        )
+        getattr(testing.NoiseContract(), f"test_{check}")(broken(Noise, scatter=staticmethod(scatter))(), SURVEY)
 
 
 def test_a_noise_whose_catalog_misstates_the_errors():
@@ -195,16 +191,8 @@ def test_completeness(probability, check, message):
 @pytest.mark.parametrize(
     "methods",
     [
-        {
-            "likelihood": lambda s, stars, at: Spectroscopy.likelihood(
-                s, replace(stars, errors=1.4 * stars.errors), at
-            )
-        },
-        {
-            "likelihood": lambda s, stars, at: Spectroscopy.likelihood(
-                s, replace(stars, values=stars.values + 0.02), at
-            )
-        },
+        {"likelihood": lambda s, stars, at: Spectroscopy.likelihood(s, replace(stars, errors=1.4 * stars.errors), at)},
+        {"likelihood": lambda s, stars, at: Spectroscopy.likelihood(s, replace(stars, values=stars.values + 0.02), at)},
         {
             "selection": lambda s, at: np.where(at.mass > 0.8, 1, 0.3),
             "simulate": lambda s, at, rng: Spectroscopy.simulate(
@@ -222,9 +210,7 @@ def test_an_observation_whose_likelihood_is_not_its_simulators(methods):
 
 
 def test_an_observation_whose_simulator_ignores_the_selection():
-    observation = broken(Spectroscopy, selection=lambda self, points: np.full(len(points), 0.9))(
-        name="giants"
-    )
+    observation = broken(Spectroscopy, selection=lambda self, points: np.full(len(points), 0.9))(name="giants")
     with fails("stars are simulated"):
         testing.ObservationContract().test_the_simulator_selects_as_the_selection_says(observation)
 
@@ -246,9 +232,7 @@ class Forgetful(Latent):
 
 def test_a_prior_with_a_wrong_gradient():
     with fails("approx|±"):
-        testing.PriorContract().test_the_gradient_matches_finite_differences(
-            broken(Prior, on=lambda *_: Forgetful())()
-        )
+        testing.PriorContract().test_the_gradient_matches_finite_differences(broken(Prior, on=lambda *_: Forgetful())())
 
 
 def test_a_prior_without_its_jacobian():
@@ -294,9 +278,7 @@ class Independent:
 def independent(hastings):
     def warm_up(self, posterior, start, run, rng):
         moves = 1e-2 * np.eye(start.size)
-        curvature = (
-            np.array([posterior.gradient(start - m) - posterior.gradient(start + m) for m in moves]) / 2e-2
-        )
+        curvature = np.array([posterior.gradient(start - m) - posterior.gradient(start + m) for m in moves]) / 2e-2
         root = 1.25 * np.linalg.cholesky(np.linalg.inv((curvature + curvature.T) / 2))
         return Independent(start, root, hastings), [start] * self.chains
 

@@ -86,9 +86,7 @@ def test_a_fault_names_its_line(tmp_path, old, new, words):
 
 
 WORDS = PARAM.replace("\n", " \n ").split(" ")
-ODD = st.sampled_from(["", "\n", "0", "-1", "1e308", "-1e308", "nan", "1e-320", ",", "\x7f"]) | st.text(
-    max_size=4
-)
+ODD = st.sampled_from(["", "\n", "0", "-1", "1e308", "-1e308", "nan", "1e-320", ",", "\x7f"]) | st.text(max_size=4)
 
 
 @given(st.dictionaries(st.integers(0, len(WORDS) - 1), ODD, max_size=3))

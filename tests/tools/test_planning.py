@@ -49,9 +49,7 @@ def test_tests_of_the_list_satisfy_a_fit(tmp_path):
 
 
 def test_one_of_several_fields_is_chosen():
-    spec = small.spec(
-        others=[small.PHOTOMETRY | {"name": "acs", "bands": ["ACS/F606W", "ACS/F814W"], "cuts": {}}]
-    )
+    spec = small.spec(others=[small.PHOTOMETRY | {"name": "acs", "bands": ["ACS/F606W", "ACS/F814W"], "cuts": {}}])
     with pytest.raises(sbfkit.InputError, match=r"--observation.*acs, field"):
         sbfkit.plan_asts(spec)
     assert sbfkit.plan_asts(spec, observation="acs", stars=1).colnames == ["ACS/F606W", "ACS/F814W"]

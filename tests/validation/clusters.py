@@ -29,7 +29,12 @@ def describe(name, result):
     shown = ("median_age_gyr", "median_feh", *result.parameters)
     numbers = ", ".join(f"{key} {result.draws(key).mean():.3f} ± {result.draws(key).std():.3f}" for key in shown)
     summary = result.summary
-    print(name, f"converged={result.converged} p={summary['goodness_of_fit']['p_value']:.3f} {summary['seconds']['total']:.0f} s:", numbers, flush=True)
+    print(
+        name,
+        f"converged={result.converged} p={summary['goodness_of_fit']['p_value']:.3f} {summary['seconds']['total']:.0f} s:",
+        numbers,
+        flush=True,
+    )
 
 
 def draw(results, out):
@@ -51,7 +56,10 @@ def draw(results, out):
 
 def run(out):
     for kind in LIBRARIES:
-        describe(f"crater, {kind}", sbfkit.fit(example("crater").changed(library={"kind": kind}), out / f"crater-{kind}", force=True))
+        describe(
+            f"crater, {kind}",
+            sbfkit.fit(example("crater").changed(library={"kind": kind}), out / f"crater-{kind}", force=True),
+        )
     results, verdicts = {}, {}
     for name, (age, feh, allowed) in PUBLISHED.items():
         result = results[name] = sbfkit.fit(example(name), out / name, force=True)

@@ -30,7 +30,9 @@ def foreground():
     """A tenth of the catalog is a younger disc, nearer by 1.5 ± 0.7 mag. Other such stars are the control."""
     history = {"kind": "bursts", "bursts": [{"age_gyr": 8, "age_sd": 0.3, "feh": 0, "feh_sd": 0.1}]}
     nearer = {"distance_modulus": -1.5, "distance_spread": {"normal": (0, 0.7)}}
-    disc = sbfkit.simulate(BLG.spec(sightline=nearer, simulation={"born": 8000, "history": history}), 2).catalogs["wfc3"]
+    disc = sbfkit.simulate(BLG.spec(sightline=nearer, simulation={"born": 8000, "history": history}), 2).catalogs[
+        "wfc3"
+    ]
     mock = sbfkit.simulate(BLG.spec())
     count = len(mock.catalogs["wfc3"]) // 9
     catalog = Table(vstack([mock.catalogs["wfc3"], disc[:count]]))
@@ -38,7 +40,9 @@ def foreground():
 
 
 def without_spread():
-    return _with(sbfkit.simulate(BLG.spec(sightline={"distance_spread": DISTANCE_SPREAD})).spec, outliers=True).changed(sightline={})
+    return _with(sbfkit.simulate(BLG.spec(sightline={"distance_spread": DISTANCE_SPREAD})).spec, outliers=True).changed(
+        sightline={}
+    )
 
 
 def without_binaries():
@@ -49,15 +53,23 @@ def score(case, out):
     result = sbfkit.fit(case(), out / case.__name__, force=True)
     found = Score.of(result)
     numbers = {name: f"{result.draws(name).mean():.3f} ± {result.draws(name).std():.3f}" for name in result.parameters}
-    print(case.__name__, f"converged={found.converged} p={found.p_value:.4f} {found.seconds:.0f} s", numbers, flush=True)
+    print(
+        case.__name__,
+        f"converged={found.converged} p={found.p_value:.4f} {found.seconds:.0f} s",
+        numbers,
+        flush=True,
+    )
     return found
 
 
 def run(out):
-    paired, dusty, mixed, *wrong = (score(case, out) for case in (binaries, sightline, foreground, without_spread, without_binaries))
+    paired, dusty, mixed, *wrong = (
+        score(case, out) for case in (binaries, sightline, foreground, without_spread, without_binaries)
+    )
     pulls = np.array([dusty.numbers[name].pull for name in ("distance_modulus", "extinction_av")])
     return {
-        "a binary fraction of 0.4 to 0.07": paired.converged and abs(paired.numbers["binary_fraction"].mean - 0.4) < 0.07,
+        "a binary fraction of 0.4 to 0.07": paired.converged
+        and abs(paired.numbers["binary_fraction"].mean - 0.4) < 0.07,
         "distance and A_V within 3 sd": dusty.converged and (np.abs(pulls) < 3).all(),
         "the slope within 3 sd under a foreground": mixed.converged and abs(mixed.numbers["imf_slope"].pull) < 3,
         "p < 0.01 for the wrong models": all(one.p_value < 0.01 for one in wrong),

@@ -19,6 +19,7 @@ def run(out):
     single, right = default["burst3-spread-single"], default["burst3-spread"]
     return {
         "Table 1's fractions to 10%": all(abs(ratio - 1) < 0.1 for ratio in fraction_ratios(found.counts).values()),
-        "spectroscopy narrows No390's MDF": default["no390-spread-spectroscopy"].mdf.width < default["no390-spread"].mdf.width,
+        "spectroscopy narrows No390's MDF": default["no390-spread-spectroscopy"].mdf.width
+        < default["no390-spread"].mdf.width,
         "a single distance breaks Burst3": single.p_value < 0.01 and single.mdf.worst_error > 2 * right.mdf.worst_error,
     }

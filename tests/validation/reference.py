@@ -61,6 +61,8 @@ def run(out):
     print(f"detected fraction: {detected:.4f}", f"lomax: {lomax}", f"default: {default}", sep="\n")
     return {
         "detected fractions to 1%": detected < 0.01,
-        "the Lomax posterior": lomax["converged"] and max(lomax["slope"], lomax["age"], lomax["feh"]) < 0.02 and lomax["slope_sd"] < 0.25,
+        "the Lomax posterior": lomax["converged"]
+        and max(lomax["slope"], lomax["age"], lomax["feh"]) < 0.02
+        and lomax["slope_sd"] < 0.25,
         "the truth, by default": default["converged"] and default["slope"] < 0.08 and default["age"] < 0.06,
     }

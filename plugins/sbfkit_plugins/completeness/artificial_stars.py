@@ -44,7 +44,5 @@ class ArtificialStarCompleteness(Completeness, InjectionSource):
             raise InputError(f'the noise "{noise.kind}" has no artificial stars. Set `path` to their file.')
         for key, field in InjectionSource.model_fields.items():
             if getattr(self, key) != field.get_default(call_default_factory=True):
-                raise InputError(
-                    f"`{key}` has no effect without `path`. Move it to the noise, or set `path`."
-                )
+                raise InputError(f"`{key}` has no effect without `path`. Move it to the noise, or set `path`.")
         return noise.injections

@@ -22,9 +22,7 @@ class Logistic(Completeness):
 
     def bind(self, survey: Survey, noise: Noise) -> Self:
         if self.band not in survey.bands:
-            raise InputError(
-                f'band: the observation has no band "{self.band}". {suggest(self.band, survey.bands)}'
-            )
+            raise InputError(f'band: the observation has no band "{self.band}". {suggest(self.band, survey.bands)}')
         return self
 
     def probability(self, magnitudes: Magnitudes) -> FloatArray:

@@ -42,9 +42,7 @@ class Recovery:
 
         log_odds = np.zeros(len(true))
         for rows in blocks(len(true)):
-            for curve, slope, feature in zip(
-                self.curves, (*self.faint_slopes, 0), _features(true[rows]), strict=True
-            ):
+            for curve, slope, feature in zip(self.curves, (*self.faint_slopes, 0), _features(true[rows]), strict=True):
                 log_odds[rows] += curve(feature) + slope * np.clip(feature - curve.nodes[-1], 0, 100)
         return np.asarray(expit(log_odds))
 
@@ -87,9 +85,7 @@ def _logistic_regression(splines: list[Spline], recovered: BoolArray) -> list[Fl
 
 def _information(splines: list[Spline], parts: list[slice], weight: FloatArray) -> FloatArray:
     matrix = np.zeros((parts[-1].stop,) * 2)
-    for (first, rows), (second, columns) in combinations_with_replacement(
-        zip(splines, parts, strict=True), 2
-    ):
+    for (first, rows), (second, columns) in combinations_with_replacement(zip(splines, parts, strict=True), 2):
         if first is second:
             block = (first.basis.T * first.total(weight)) @ first.basis
         else:

@@ -70,9 +70,7 @@ class Lattice:
         if av == 0:
             return np.asarray(self.terms[0])
         if self.max_av is None:
-            raise InputError(
-                "the MARCS tables hold no reddening for this band. Give `path` to tables that do."
-            )
+            raise InputError("the MARCS tables hold no reddening for this band. Give `path` to tables that do.")
         powers = np.clip(av, 0, self.max_av) ** np.arange(len(self.terms) - 1)
         return np.asarray(self.terms[0] + np.einsum("p,p...->...", av * powers, self.terms[1:]))
 

@@ -58,12 +58,8 @@ class Download:
             )
         first, *others = tables = [_read(file) for file in files]
         for file, table in zip(files[1:], others, strict=True):
-            if not all(
-                np.array_equal(getattr(table, a), getattr(first, a)) for a in ("feh", "log_g", "teff")
-            ):
-                raise InputError(
-                    f"{file}: its grid differs from that of {files[0]}. Unpack the tables again."
-                )
+            if not all(np.array_equal(getattr(table, a), getattr(first, a)) for a in ("feh", "log_g", "teff")):
+                raise InputError(f"{file}: its grid differs from that of {files[0]}. Unpack the tables again.")
         return replace(
             first,
             av=np.concatenate([table.av for table in tables]),
@@ -97,9 +93,7 @@ def _read(file: Path) -> Nodes:
     with located(str(folder / "header.data")):
         header = parse_header(header_text)
         if f"r{round(100 * header.reddening):02d}" != folder.name:
-            raise InputError(
-                f"E(B-V) = {header.reddening} belongs in another folder. Unpack the tables again."
-            )
+            raise InputError(f"E(B-V) = {header.reddening} belongs in another folder. Unpack the tables again.")
     with located(str(file)):
         feh, values = parse_filter(text, header)
     av = np.array([round(R_V * header.reddening, 6)])

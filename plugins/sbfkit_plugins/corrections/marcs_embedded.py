@@ -18,9 +18,7 @@ FOLDER = Path(__file__).with_name("marcs_fit")
 def basis(axes: Axes, degree: int) -> list[FloatArray]:
     """Chebyshev polynomials at the nodes of each axis, of shape (node, degree + 1)."""
     variables = (axes.feh, axes.log_g, 10**-axes.log_teff)
-    return [
-        np.polynomial.chebyshev.chebvander(2 * (x - x[0]) / (x[-1] - x[0]) - 1, degree) for x in variables
-    ]
+    return [np.polynomial.chebyshev.chebvander(2 * (x - x[0]) / (x[-1] - x[0]) - 1, degree) for x in variables]
 
 
 def orders(degree: int) -> IntArray:

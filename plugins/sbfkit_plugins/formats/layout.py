@@ -130,9 +130,7 @@ def _tabs_alone(top: str, lines: list[str]) -> bool:
     if even_by_blanks and len({line.count("\t") for line in lines}) > 1:
         return False
     cells = (cell.split() for line in lines for cell in line.split("\t"))
-    return not any(
-        len(words) > 1 and all("." in word and _is_number(word) for word in words) for words in cells
-    )
+    return not any(len(words) > 1 and all("." in word and _is_number(word) for word in words) for words in cells)
 
 
 def _decimal(rows: list[list[str]]) -> str:
@@ -194,9 +192,7 @@ def _after_units(lines: list[_Line], delimiter: str) -> int:
     return last
 
 
-def _header(
-    above: list[_Line], delimiter: str, width: int, numeric: list[int]
-) -> tuple[list[str] | None, int]:
+def _header(above: list[_Line], delimiter: str, width: int, numeric: list[int]) -> tuple[list[str] | None, int]:
     """The names among the lines above the data, and the number of lines that they and their units end."""
 
     def merit(line: _Line) -> tuple[bool, bool, bool, int]:

@@ -38,9 +38,7 @@ class Exponential(Constant):
     """A rate that decays exponentially. By default, the paper's Exp."""
 
     kind: Literal["exponential"] = "exponential"  # type: ignore[assignment]
-    e_folds: float = Field(
-        3.0, ge=-50, le=50, description="The decay from start to end; negative for a rise."
-    )
+    e_folds: float = Field(3.0, ge=-50, le=50, description="The decay from start to end; negative for a rise.")
 
     def elapsed(self, share: FloatArray) -> FloatArray:
         return -np.log1p(share * np.expm1(-self.e_folds)) / self.e_folds if self.e_folds else share

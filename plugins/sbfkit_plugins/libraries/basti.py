@@ -33,9 +33,7 @@ def _alpha_fe(header: list[str], name: str) -> float:
     if coded is None:
         raise InputError("neither its header nor its name gives [α/Fe]. Use the file as it was downloaded.")
     if said is not None and said != coded:
-        raise InputError(
-            f"its header means [α/Fe] = {said:g}, but its name means {coded:g}. Correct the wrong one."
-        )
+        raise InputError(f"its header means [α/Fe] = {said:g}, but its name means {coded:g}. Correct the wrong one.")
     return coded
 
 
@@ -60,9 +58,7 @@ class Basti(PublishedLibrary):
         for block in blocks:
             block.expect(stated(block.heading, r"Np\s*="))
             if len(block.rows) != _ROWS:
-                raise InputError(
-                    f"it has {len(block.rows)} rows, not {_ROWS}. Use isochrones from BaSTI-IAC."
-                )
+                raise InputError(f"it has {len(block.rows)} rows, not {_ROWS}. Use isochrones from BaSTI-IAC.")
             own = block.names(_COLUMNS[0])
             table = block.numbers(len(own))[:, [find(own, column) for column in (*_COLUMNS, *bands)]]
             log_g = log_gravity(*table[:, 1:4].T)
@@ -72,9 +68,7 @@ class Basti(PublishedLibrary):
             isochrones.append(Isochrone(feh, age_gyr, np.arange(_ROWS, dtype=float), values, name))
         code = _NAME.search(name.rpartition("/")[2])
         physics: dict[str, object] = {"physics": "".join(code.groups()[2:]).upper() if code else "not stated"}
-        return Models(
-            isochrones, alpha_fe, bands, stated_text(first.heading, r"transformations\s*-"), physics
-        )
+        return Models(isochrones, alpha_fe, bands, stated_text(first.heading, r"transformations\s*-"), physics)
 
     def index(self, isochrone: Isochrone) -> Isochrone:
         flash = (isochrone.phase[1:] > _TIP) & (isochrone.phase[1:] <= _HORIZONTAL_BRANCH)

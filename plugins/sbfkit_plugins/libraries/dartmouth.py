@@ -61,9 +61,7 @@ class Dartmouth(PublishedLibrary):
             ages.setdefault(each.origin, []).append(each.age_gyr)
         starts = {(each.feh, 1.0) for each in models.isochrones if min(ages[each.origin]) == 1}
         kept = [
-            each
-            for each in models.isochrones
-            if (each.feh, each.age_gyr) not in starts or min(ages[each.origin]) == 1
+            each for each in models.isochrones if (each.feh, each.age_gyr) not in starts or min(ages[each.origin]) == 1
         ]
         return replace(models, isochrones=kept)
 

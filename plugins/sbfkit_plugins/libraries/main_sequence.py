@@ -70,9 +70,7 @@ def _filled(sparse: Isochrone, donor: Isochrone) -> Isochrone:
     # A star drifts with age at the rate that it burns its fuel, L/M.
     rate, start, stop = (10 ** each[:, 1] / each[:, 0] for each in (rows, *ends))
     weight = np.clip((rate - start) / np.maximum(stop - start, 1e-12), 0, 1)[:, None]
-    rows = (
-        rows + (1 - weight) * (sparse.values[above - 1] - ends[0]) + weight * (sparse.values[above] - ends[1])
-    )
+    rows = rows + (1 - weight) * (sparse.values[above - 1] - ends[0]) + weight * (sparse.values[above] - ends[1])
     phase = np.insert(sparse.phase, above, np.interp(rows[:, 0], mass, sparse.phase))
     return replace(sparse, phase=phase, values=np.insert(sparse.values, above, rows, axis=0))
 

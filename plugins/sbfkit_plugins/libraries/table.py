@@ -57,8 +57,7 @@ def _quantities(rows: Rows) -> tuple[list[str], list[str]]:
     for key in _KEYS:
         if not rows.has(key):
             raise InputError(
-                f'{rows.label}: no column "{key}". A table needs {", ".join(_KEYS)}. '
-                + suggest(key, rows.names)
+                f'{rows.label}: no column "{key}". A table needs {", ".join(_KEYS)}. ' + suggest(key, rows.names)
             )
     theory = [name for name in THEORY if rows.has(name)]
     if 0 < len(theory) < len(THEORY):

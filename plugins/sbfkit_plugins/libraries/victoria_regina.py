@@ -35,9 +35,7 @@ class VictoriaRegina(PublishedLibrary):
         isochrones = []
         for block in blocks:
             if block.names("Npts") != ["Age", "Npts"]:
-                raise InputError(
-                    f'line {block.lines[0]}: "Age Npts" should stand above it. Use an .iso file.'
-                )
+                raise InputError(f'line {block.lines[0]}: "Age Npts" should stand above it. Use an .iso file.')
             age_gyr, count = replace(block, rows=block.rows[:1], lines=block.lines[:1]).numbers(2)[0]
             # The format names no columns. Those after the mass vary in number, and are not needed.
             rows = [" ".join(row.split()[:4]) for row in block.rows[1:]]

@@ -42,9 +42,7 @@ class Curves(Noise, Source):
         rows, columns = self.read(), self.columns or survey.bands
         magnitude = rows.numbers(self.magnitude, "magnitude")
         points = []
-        for column, error in zip(
-            columns, read_errors(rows, columns, survey.bands, self.quantity).T, strict=True
-        ):
+        for column, error in zip(columns, read_errors(rows, columns, survey.bands, self.quantity).T, strict=True):
             known = np.isfinite(error) & np.isfinite(magnitude)
             nodes, first = np.unique(magnitude[known], return_index=True)
             if nodes.size < max(known.sum(), 2):
@@ -57,9 +55,7 @@ class Curves(Noise, Source):
 
     def _fitted(self, survey: Survey) -> list[tuple[FloatArray, FloatArray]]:
         if self.columns is None or survey.stars is None or survey.rows is None:
-            raise InputError(
-                'the noise "curves" needs `path` to a table, or a catalog whose errors `columns` names.'
-            )
+            raise InputError('the noise "curves" needs `path` to a table, or a catalog whose errors `columns` names.')
         if self.where:
             raise InputError("`where` has no effect without `path`. Move it to the catalog.")
         errors = catalog_errors(survey.rows, survey.stars, self.columns, self.quantity)

@@ -66,8 +66,7 @@ class _Fit:
         self.mean = _spline(true.mean(axis=1))
         rank = np.arange(components)[:, None]
         self.sigma = [
-            _typical_size(spline, error) * 3.0**rank
-            for spline, error in zip(self.splines, self.errors, strict=True)
+            _typical_size(spline, error) * 3.0**rank for spline, error in zip(self.splines, self.errors, strict=True)
         ]
         self.bias = [np.zeros_like(sigma) for sigma in self.sigma]
         weight = 0.15**rank * np.ones(self.mean.nodes.size)
@@ -84,9 +83,7 @@ class _Fit:
 
     def _pull(self, component: int, band: int) -> FloatArray:
         bins = self.splines[band].bins
-        return np.asarray(
-            (self.errors[band] - self.bias[band][component][bins]) / self.sigma[band][component][bins]
-        )
+        return np.asarray((self.errors[band] - self.bias[band][component][bins]) / self.sigma[band][component][bins])
 
     def _responsibilities(self) -> FloatArray:
         precision = np.linalg.inv(self.correlation)
@@ -149,6 +146,4 @@ def _spline(magnitude: FloatArray) -> Spline:
 def _typical_size(spline: Spline, error: FloatArray) -> FloatArray:
     """A width that outliers hardly move. For a Gaussian, the mean of log |error| is log σ − 0.635."""
     logs = spline.total(np.log(np.hypot(error, _FLOOR)))
-    return np.asarray(
-        np.exp(spline.smooth(logs, spline.total(np.ones_like(error)), _WIDTH_STIFFNESS) + 0.635)
-    )
+    return np.asarray(np.exp(spline.smooth(logs, spline.total(np.ones_like(error)), _WIDTH_STIFFNESS) + 0.635))

@@ -29,8 +29,7 @@ def check_cuts(tests: Injections, survey: Survey) -> None:
         if faintest + _MARGIN < faint_cut < np.inf or bright_cut > faintest or faint_cut < brightest:
             unlimited = ", or at inf to go as deep as the survey does" if empty else ""
             raise InputError(
-                f"the cuts [{bright_cut:g}, {faint_cut:g}] reach past {span}. "
-                f"Cut within that range{unlimited}."
+                f"the cuts [{bright_cut:g}, {faint_cut:g}] reach past {span}. Cut within that range{unlimited}."
             )
         if survey.stars is None:
             continue
@@ -55,9 +54,7 @@ def check_catalog(tests: Injections, survey: Survey) -> None:
     stars = survey.stars.values[np.isfinite(survey.stars.values).all(axis=1)]
     if not len(stars):
         return
-    for band, magnitude, measured in zip(
-        survey.bands, stars.T, tests.measured[tests.recovered].T, strict=True
-    ):
+    for band, magnitude, measured in zip(survey.bands, stars.T, tests.measured[tests.recovered].T, strict=True):
         end = magnitude.max()
         last = stars[magnitude > end - _STEP]
         # As many stars again should lie one step fainter, less those that the tests and the cuts lose.

@@ -90,12 +90,8 @@ class Camera(Blur):
         if self.completeness.depends_on != basis:
             return np.ones(len(values))
         chance = self.completeness.probability(Magnitudes(self.bands, values))
-        if np.shape(chance) != (len(values),) or (
-            len(values) and not 0 <= chance.min() <= chance.max() <= 1 + 1e-9
-        ):
-            raise PluginError(
-                f'the completeness "{self.completeness.kind}" must give each star a chance from 0 to 1'
-            )
+        if np.shape(chance) != (len(values),) or (len(values) and not 0 <= chance.min() <= chance.max() <= 1 + 1e-9):
+            raise PluginError(f'the completeness "{self.completeness.kind}" must give each star a chance from 0 to 1')
         return chance
 
     def scatter(self, true: Magnitudes) -> Scatter:
@@ -109,9 +105,7 @@ class Camera(Blur):
 
     def chance(self, true: Magnitudes) -> FloatArray:
         """The chance that a star of exactly these true magnitudes enters the catalog."""
-        return self.detection(
-            true, np.zeros(true.values.shape), np.zeros((*true.values.shape, len(self.bands)))
-        )
+        return self.detection(true, np.zeros(true.values.shape), np.zeros((*true.values.shape, len(self.bands))))
 
     def detection(self, true: Magnitudes, along: FloatArray, extent: FloatArray) -> FloatArray:
         errors = self.errors(true)
@@ -121,9 +115,7 @@ class Camera(Blur):
         )
         return np.asarray(passing * self.found(true.values, "true"))
 
-    def _passing(
-        self, mean: FloatArray, along: FloatArray, error: FloatArray, whole: bool = True
-    ) -> FloatArray:
+    def _passing(self, mean: FloatArray, along: FloatArray, error: FloatArray, whole: bool = True) -> FloatArray:
         """The chance of being kept, for Gaussian measurements about a place uniform along a stroke."""
         covariance = error + along[:, :, None] * along[:, None] / 12
         chances = self.region.chances(mean, covariance)
@@ -167,9 +159,7 @@ class Camera(Blur):
         kept = self.found((mean[:, None] + offsets).reshape(-1, bands), "measured").reshape(count, points)
         centres = mean[at_edge, None] + np.sqrt(1 - SOFTNESS**2) * offsets[at_edge]
         soft = np.repeat(SOFTNESS**2 * covariance[at_edge], points, axis=0)
-        kept[at_edge] *= (
-            self.region.chances(centres.reshape(-1, bands), soft).prod(axis=0).reshape(-1, points)
-        )
+        kept[at_edge] *= self.region.chances(centres.reshape(-1, bands), soft).prod(axis=0).reshape(-1, points)
         return np.asarray(kept.mean(axis=1))
 
     def _corner(self, mean: FloatArray, covariance: FloatArray) -> FloatArray:
@@ -184,12 +174,8 @@ class Camera(Blur):
         scatter, density = self.scatter(true), np.zeros((len(stars), len(true)))
         for row, star in enumerate(stars):
             has = np.isfinite(star)
-            for weight, bias, covariance in zip(
-                scatter.weight, scatter.bias, scatter.covariance, strict=True
-            ):
-                total = covariance[:, has][:, :, has] + (
-                    0 if variance is None else np.diag(variance[row, has])
-                )
+            for weight, bias, covariance in zip(scatter.weight, scatter.bias, scatter.covariance, strict=True):
+                total = covariance[:, has][:, :, has] + (0 if variance is None else np.diag(variance[row, has]))
                 miss = (star - true.values - bias)[:, has]
                 square = np.einsum("pi,pi->p", miss, np.linalg.solve(total, miss[..., None])[..., 0])
                 density[row] += weight * np.exp(-square / 2) / np.sqrt(np.linalg.det(2 * np.pi * total))

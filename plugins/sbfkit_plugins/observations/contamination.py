@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 from scipy.spatial import KDTree
 
-from sbfkit.plugin import Contaminant, FloatArray, InputError, Magnitudes, Source
+from sbfkit.plugin import Contaminant, FloatArray, InputError, Magnitudes, Points, Source
 from sbfkit_plugins.observations.camera import Camera
 
 MOST_CENTRES = 3000
@@ -15,6 +15,9 @@ OUTLIER_WIDTHS = (0.6, 0.25)
 """How far the catalog is blurred, in magnitude and in each colour, to make half of the outliers."""
 COLOUR_STRETCH = 4.0
 NEIGHBOURS = 8
+CLUMP_LOG_L = (1.62, 1.88)
+CLUMP_HEAT = (0.012, 0.045)
+"""Helium-burning stars are hotter by this much in log Teff than red giants of their luminosity."""
 
 
 def _to_colours(bands: int) -> FloatArray:
@@ -55,31 +58,23 @@ class Cloud:
             # With x measured from the mean, each exponent is linear in the products of (1, x).
             origin, members = self.centres[:, has].mean(axis=0), np.flatnonzero((present == has).all(axis=1))
             part, centres = covariance[:, has][:, :, has], self.centres[:, has] - origin
-            lifted = np.concatenate(
-                [-centres[:, :, None], np.broadcast_to(np.eye(has.sum()), part.shape)], axis=2
-            )
+            lifted = np.concatenate([-centres[:, :, None], np.broadcast_to(np.eye(has.sum()), part.shape)], axis=2)
             forms = -0.5 * lifted.transpose(0, 2, 1) @ np.linalg.solve(part, lifted)
             forms[:, 0, 0] -= 0.5 * np.linalg.slogdet(2 * np.pi * part)[1]
             for rows in np.array_split(members, 1 + members.size // 1000):
                 x = np.column_stack([np.ones(rows.size), stars[rows][:, has] - origin])
-                exponents = (x[:, :, None] * x[:, None]).reshape(rows.size, -1) @ forms.reshape(
-                    len(forms), -1
-                ).T
+                exponents = (x[:, :, None] * x[:, None]).reshape(rows.size, -1) @ forms.reshape(len(forms), -1).T
                 density[rows] = np.exp(np.maximum(exponents, -80).astype(np.float32)).mean(axis=1)
         # The population's likelihood leaves out the completeness at the measured magnitudes, so this must too.
         filled = np.where(present, stars, np.nanmean(stars, axis=1, keepdims=True))
-        return Contaminant(
-            name, density / inside / np.maximum(self.camera.found(filled, "measured"), 1e-3), self.draw
-        )
+        return Contaminant(name, density / inside / np.maximum(self.camera.found(filled, "measured"), 1e-3), self.draw)
 
     @classmethod
     def of_outliers(cls, camera: Camera, stars: FloatArray) -> Self:
         """Half a much blurred copy of the catalog, and half spread evenly over all that it spans."""
         whole, bands = stars[np.isfinite(stars).all(axis=1)], stars.shape[1]
         if not len(whole):
-            raise InputError(
-                "outliers need some stars that have every band. Set outliers = false, or fit fewer bands"
-            )
+            raise InputError("outliers need some stars that have every band. Set outliers = false, or fit fewer bands")
         rng, colours = np.random.default_rng(0), _to_colours(bands)
         places = whole[np.lexsort(whole.T)] @ colours.T
         low, high = places.min(axis=0), places.max(axis=0)
@@ -89,13 +84,31 @@ class Cloud:
         widths = np.repeat([blur, np.maximum(blur, (high - low) * 256 ** (-1 / bands) * 1.5)], 256, axis=0)
         return cls(camera, np.vstack([near, even]) @ np.linalg.inv(colours).T, widths)
 
+    @classmethod
+    def of_clump(cls, camera: Camera, models: Points) -> Self | None:
+        """Where the red clump and the red horizontal branch lie, if that is fitted.
+
+        Most libraries lack them, and they are too crowded for the broad outliers. Without a component of
+        their own, a false metal-poor population would be drawn in to pass its giant branch through them.
+        """
+        giants = (models.log_l > CLUMP_LOG_L[0]) & (models.log_l < CLUMP_LOG_L[1]) & (models.log_teff < 3.74)
+        true = models.magnitudes.values[giants][:256]
+        if not len(true):
+            return None
+        # A band's magnitude against temperature, among giants, tells how a hotter star of that light looks.
+        light = true + 2.5 * models.log_l[giants][:256, None]
+        heat = models.log_teff[giants][:256]
+        slopes = (heat - heat.mean()) @ light / max(heat.var() * heat.size, 1e-12)
+        centres = true + np.linspace(*CLUMP_HEAT, len(true))[:, None] * slopes
+        if camera.region.contains(centres).mean() < 0.1:
+            return None
+        return cls(camera, centres, np.tile([0.06, *[0.035] * (true.shape[1] - 1)], (len(true), 1)))
+
 
 class Foreground(Source):
     """A catalog of stars like those that contaminate the field. Their share is fitted."""
 
-    columns: tuple[str, ...] | None = Field(
-        None, description="Its magnitudes. By default, as in the catalog."
-    )
+    columns: tuple[str, ...] | None = Field(None, description="Its magnitudes. By default, as in the catalog.")
     observed: bool = Field(
         True,
         description="True for a control field, measured as the catalog was. False for a model's true "

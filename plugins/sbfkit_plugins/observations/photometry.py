@@ -42,9 +42,7 @@ def _check_noise(noise: Noise, models: Magnitudes, errors: FloatArray | None, sa
     if errors is not None and sample is not None:
         present = np.isfinite(sample.values)
         if np.shape(errors) != present.shape or not np.isfinite(errors[present]).all():
-            raise PluginError(
-                f'the noise "{noise.kind}": star_errors must give each magnitude a finite error'
-            )
+            raise PluginError(f'the noise "{noise.kind}": star_errors must give each magnitude a finite error')
 
 
 class Photometry(Observation):
@@ -54,9 +52,7 @@ class Photometry(Observation):
     bands: tuple[str, ...] = Field(
         min_length=2, max_length=16, description="INSTRUMENT/FILTER, or a library's own column names."
     )
-    columns: tuple[str, ...] | None = Field(
-        None, description="Their columns. By default, named as the bands."
-    )
+    columns: tuple[str, ...] | None = Field(None, description="Their columns. By default, named as the bands.")
     system: System = Field("vega", description="The magnitude system.")
     cuts: dict[str, Range] = Field(
         {}, description='[lowest, highest] measured value of a band, or of a colour "A - B".'
@@ -66,9 +62,7 @@ class Photometry(Observation):
     completeness: Completeness = Field(description="By default, the kind that goes with the noise.")
     model_error: float = Field(0.02, ge=0, le=1, description="Added in quadrature to each band, in mag.")
     outliers: bool = Field(True, description="A broad component for stars that no model explains.")
-    foreground: Foreground | None = Field(
-        None, description="A control field, or a foreground model's catalog."
-    )
+    foreground: Foreground | None = Field(None, description="A control field, or a foreground model's catalog.")
     missing_bands: Literal["drop", "keep"] = Field(
         "drop",
         description="Stars that lack a band. Keep them only if that is by chance, as in a chip gap, and not "
@@ -78,17 +72,14 @@ class Photometry(Observation):
         "exact",
         description='"paper" multiplies the chance of detection into the likelihood too, as published.',
     )
-    extinction_ratios: dict[str, float] = Field(
-        {}, description="A_band / A_V, in place of the tables' or the law's."
-    )
-    offsets: dict[str, Parameter] = Field(
-        {}, description="Zero-point offsets, added to the models' magnitudes."
-    )
+    extinction_ratios: dict[str, float] = Field({}, description="A_band / A_V, in place of the tables' or the law's.")
+    offsets: dict[str, Parameter] = Field({}, description="Zero-point offsets, added to the models' magnitudes.")
 
     census: ClassVar[bool] = True
 
     _camera: Camera = PrivateAttr()
     _sample: Sample | None = PrivateAttr(None)
+    _clump: Cloud | None = PrivateAttr(None)
 
     @model_validator(mode="before")
     @classmethod
@@ -111,9 +102,7 @@ class Photometry(Observation):
         magnitudes = {name.casefold() for name in self.columns or self.bands}
         for name in self.catalog.where if self.catalog else ():
             if name.casefold() in magnitudes:
-                raise ValueError(
-                    f'catalog.where: a limit on "{name}" must apply to the models too. Move it to `cuts`'
-                )
+                raise ValueError(f'catalog.where: a limit on "{name}" must apply to the models too. Move it to `cuts`')
         return self
 
     def passbands(self) -> Passbands:
@@ -122,29 +111,20 @@ class Photometry(Observation):
     def read(self, rows: Rows) -> Sample:
         sample = Sample(rows, self.bands, rows.magnitudes(self.bands, self.columns))
         present = np.isfinite(sample.values)
-        sample = sample.take(
-            present.any(axis=1) if self.missing_bands == "keep" else present.all(axis=1), "missing"
-        )
+        sample = sample.take(present.any(axis=1) if self.missing_bands == "keep" else present.all(axis=1), "missing")
         if not len(sample.values):
-            raise InputError(
-                f"{rows.label}: every row lacks a magnitude (NaN, 99.999 or the like). Check `columns`"
-            )
+            raise InputError(f"{rows.label}: every row lacks a magnitude (NaN, 99.999 or the like). Check `columns`")
         region, values = Region.of(self.bands, self.cuts, self.polygons), sample.values
         sample = sample.take(region.within_cuts(values), "cuts")
         if not len(sample.values):
             spans = (
-                f"{band} {np.nanmin(v):.2f} to {np.nanmax(v):.2f}"
-                for band, v in zip(self.bands, values.T, strict=True)
+                f"{band} {np.nanmin(v):.2f} to {np.nanmax(v):.2f}" for band, v in zip(self.bands, values.T, strict=True)
             )
-            raise InputError(
-                f"cuts: no star of {rows.label} is left. Widen them: its stars span {', '.join(spans)}"
-            )
+            raise InputError(f"cuts: no star of {rows.label} is left. Widen them: its stars span {', '.join(spans)}")
         for index, outline in enumerate(region.outlines):
             sample = sample.take(outline.contains(sample.values), "polygons")
             if not len(sample.values):
-                raise InputError(
-                    f"polygons[{index}] excludes every star that is left. Check its x, y and action"
-                )
+                raise InputError(f"polygons[{index}] excludes every star that is left. Check its x, y and action")
         return sample
 
     def bind(self, sample: Sample | None, models: Points) -> Self:
@@ -168,7 +148,7 @@ class Photometry(Observation):
         bound._camera = Camera(
             self.bands, noise, completeness, region, self.model_error, self.thinning == "paper", variance
         )
-        bound._sample = sample
+        bound._sample, bound._clump = sample, Cloud.of_clump(bound._camera, models)
         if len(models) and (best := bound._camera.errors(models.magnitudes).sigma.min()) > 1:
             raise InputError(
                 f"no model star could be observed: even the best has an error of {best:.3g} mag. "
@@ -195,6 +175,8 @@ class Photometry(Observation):
 
     def contaminants(self, sample: Sample) -> list[Contaminant]:
         clouds = {"outlier": Cloud.of_outliers(self._camera, sample.values)} if self.outliers else {}
+        if self.outliers and self._clump:
+            clouds["clump"] = self._clump
         if self.foreground:
             with located("foreground"):
                 clouds["foreground"] = self.foreground.cloud(self._camera, self.columns)

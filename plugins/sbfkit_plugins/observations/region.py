@@ -28,9 +28,7 @@ def axis(expression: str, bands: Sequence[str]) -> FloatArray:
     """The weights of the bands in "A", or in the colour "A - B"."""
     weights = np.zeros(len(bands))
     terms = (
-        [expression]
-        if expression in bands
-        else re.split(r"\s+[-−]\s+|\s*[-−]\s*(?=[^-−]*$)", expression, maxsplit=1)
+        [expression] if expression in bands else re.split(r"\s+[-−]\s+|\s*[-−]\s*(?=[^-−]*$)", expression, maxsplit=1)
     )
     for sign, band in zip((1, -1), terms, strict=False):
         if band not in bands:
@@ -46,12 +44,8 @@ class Polygon(Section):
 
     x: str = Field(description='A band, or a colour such as "ACS/F606W - ACS/F814W".')
     y: str = Field(description="A band or a colour.")
-    vertices: tuple[tuple[float, float], ...] = Field(
-        min_length=3, max_length=200, description="[x, y] pairs."
-    )
-    action: Literal["keep", "mask"] = Field(
-        "keep", description="Fit only the stars inside, or leave them out."
-    )
+    vertices: tuple[tuple[float, float], ...] = Field(min_length=3, max_length=200, description="[x, y] pairs.")
+    action: Literal["keep", "mask"] = Field("keep", description="Fit only the stars inside, or leave them out.")
 
 
 def _cross(a: FloatArray, b: FloatArray) -> FloatArray:
@@ -75,9 +69,7 @@ class _Outline:
         gap, other = starts.T[:, None] - a, edge.transpose(0, 2, 1)
         straddles = _cross(edge, gap) * _cross(edge, gap + other) < -1e-18
         if (straddles & straddles.T).any() or abs(_cross(a, edge).sum()) < 1e-12:
-            raise InputError(
-                "its edges cross, or enclose nothing. List the vertices in order around the area"
-            )
+            raise InputError("its edges cross, or enclose nothing. List the vertices in order around the area")
         return cls(axes, starts, polygon.action == "keep")
 
     def contains(self, values: FloatArray) -> BoolArray:
@@ -163,9 +155,7 @@ class Region:
 
     def contains(self, values: FloatArray) -> BoolArray:
         """Which of these stars, of shape (star, band), are fitted."""
-        return np.asarray(
-            np.all([self.within_cuts(values), *(one.contains(values) for one in self.outlines)], axis=0)
-        )
+        return np.asarray(np.all([self.within_cuts(values), *(one.contains(values) for one in self.outlines)], axis=0))
 
     def chances(self, mean: FloatArray, covariance: FloatArray) -> FloatArray:
         """The chance that a Gaussian passes each cut and each polygon; shape (condition, star)."""

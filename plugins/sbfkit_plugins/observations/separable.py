@@ -61,14 +61,10 @@ class Separable:
         best, peak = nodes[grey.argmax()], grey.max()
         if not peak:
             return None
-        factors = np.array(
-            [probability(np.where(axis, nodes[:, None], best)) / peak for axis in np.eye(bands)]
-        )
+        factors = np.array([probability(np.where(axis, nodes[:, None], best)) / peak for axis in np.eye(bands)])
         factors[0] *= peak
         rng = np.random.default_rng(0)
-        picks = (
-            rng.integers(nodes.size, size=(4000, 1)) + rng.integers(-500, 500, (4000, bands))
-        ) % nodes.size
+        picks = (rng.integers(nodes.size, size=(4000, 1)) + rng.integers(-500, 500, (4000, bands))) % nodes.size
         if np.abs(factors[np.arange(bands), picks].prod(axis=1) - probability(nodes[picks])).max() > 1e-4:
             return None
         return cls(cumulative_trapezoid(factors, nodes, initial=0), limits)

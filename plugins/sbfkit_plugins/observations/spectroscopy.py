@@ -34,14 +34,10 @@ class Spectroscopy(Observation):
         {}, alias="selection", description="By band, the apparent magnitudes that targets were chosen from."
     )
     system: System = Field("vega", description="The system of those magnitudes.")
-    extinction_ratios: dict[str, float] = Field(
-        {}, description="A_band / A_V, in place of the tables' or the law's."
-    )
+    extinction_ratios: dict[str, float] = Field({}, description="A_band / A_V, in place of the tables' or the law's.")
     model_error: float = Field(0.0, ge=0, description="Added in quadrature to each error, in dex.")
     offset: float = Field(0.0, description="Added to the catalog's [Fe/H] to put it on the models' scale.")
-    simulated_error: PositiveFloat = Field(
-        0.05, description="The mean error in a simulation with no catalog."
-    )
+    simulated_error: PositiveFloat = Field(0.05, description="The mean error in a simulation with no catalog.")
 
     _errors: FloatArray | None = PrivateAttr(None)
 

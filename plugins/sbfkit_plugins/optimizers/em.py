@@ -31,9 +31,7 @@ def _iterate(posterior: Posterior, state: State, prior: CellLatent | None, count
         stars, exposure, ratios = _shares(posterior, state)
         if prior:
             step = 1e-6 * (1 + state.born)
-            exposure -= (
-                prior.cell_log_density(state.born + step) - prior.cell_log_density(state.born)
-            ) / step
+            exposure -= (prior.cell_log_density(state.born + step) - prior.cell_log_density(state.born)) / step
         state = State(state.theta, ratios, stars / np.maximum(exposure, 1e-9))
     return state
 
@@ -87,18 +85,14 @@ def _climb(
     state = _iterate(posterior, State(theta, ratios, np.ones(posterior.shape).ravel()), None, 5)
     best = -np.inf
     for done in range(0, iterations, ROUND):
-        state = _iterate(
-            posterior, _step_parameters(posterior, state, prior), prior, min(ROUND, iterations - done)
-        )
+        state = _iterate(posterior, _step_parameters(posterior, state, prior), prior, min(ROUND, iterations - done))
         best, before = _objective(posterior, state, prior), best
         if best - before < tolerance:
             break
     return state
 
 
-def _fit_latent(
-    prior: Latent, stars: FloatArray, exposure: FloatArray, guess: FloatArray
-) -> tuple[float, FloatArray]:
+def _fit_latent(prior: Latent, stars: FloatArray, exposure: FloatArray, guess: FloatArray) -> tuple[float, FloatArray]:
     """The z that best gives these stars in the cells, and how badly it does so."""
 
     def loss(z: FloatArray) -> tuple[float, FloatArray]:
@@ -132,9 +126,7 @@ def _polish(posterior: Posterior, position: FloatArray, rng: np.random.Generator
             values, gradients = surrogate.evaluate(posterior, at[None])
             return min(-float(values[0]), 1e30), -gradients[0]
 
-        found = minimize(
-            loss, position, jac=True, method="L-BFGS-B", bounds=limits, options={"maxiter": 600}
-        ).x
+        found = minimize(loss, position, jac=True, method="L-BFGS-B", bounds=limits, options={"maxiter": 600}).x
         trials = [position + share * (found - position) for share in (0, 0.1, 0.3, 0.6, 1)]
         heights = [posterior.log_density(trial) for trial in trials]
         position, height, before = trials[int(np.argmax(heights))], max(heights), height
@@ -160,9 +152,7 @@ class ExpectationMaximization(Optimizer):
         state = _climb(posterior, theta, None, min(self.iterations, 3 * ROUND), self.tolerance)
         stars, exposure, _ = _shares(posterior, state)
         fits = [_fit_latent(prior, stars, exposure, guess)[1] for guess in prior.guesses(state.born, rng)]
-        starts = sorted(
-            (posterior.position(state.theta, state.ratios, z) for z in fits), key=posterior.log_density
-        )
+        starts = sorted((posterior.position(state.theta, state.ratios, z) for z in fits), key=posterior.log_density)
         return max((_polish(posterior, start, rng) for start in starts[-2:]), key=posterior.log_density)
 
     def profile(self, posterior: Posterior, theta: FloatArray, rng: np.random.Generator) -> float:

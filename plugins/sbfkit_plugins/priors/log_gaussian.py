@@ -88,9 +88,7 @@ def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
 
 
 @compiled
-def _backward(
-    z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray
-) -> None:
+def _backward(z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray) -> None:
     age_sines, feh_sines, _, _, _, units = _unpack(data)
     scales, u, v = _scales(z, data)
     by_field = (born * (by_born - by_born @ born)).reshape(age_sines.shape[0], feh_sines.shape[1])
@@ -138,16 +136,12 @@ class _Field(CompiledLatent):
         data = np.concatenate([head, ages.ravel(), fehs.T.ravel(), by_age, by_feh, log_size.ravel()])
         self.size, self.cells = HYPERS + by_age.size * by_feh.size, grid.size
         usual = _scales(np.zeros(HYPERS), data)[0].ravel()
-        self.kernels = Kernels(
-            _forward, _backward, np.concatenate([data, np.where(usual > CENTRED, usual, 0)])
-        )
+        self.kernels = Kernels(_forward, _backward, np.concatenate([data, np.where(usual > CENTRED, usual, 0)]))
 
     def parameters(self, z: FloatArray) -> dict[str, float]:
         if not self.kernels.data[7]:
             return {}
-        return dict(
-            zip(("amplitude", "age_length", "feh_length"), _hypers(z, self.kernels.data), strict=True)
-        )
+        return dict(zip(("amplitude", "age_length", "feh_length"), _hypers(z, self.kernels.data), strict=True))
 
     def guesses(self, born: FloatArray, rng: np.random.Generator) -> list[FloatArray]:
         return [np.zeros(self.size)]

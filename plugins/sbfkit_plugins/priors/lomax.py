@@ -28,9 +28,7 @@ def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
 
 
 @compiled
-def _backward(
-    z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray
-) -> None:
+def _backward(z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray) -> None:
     for cell in range(z.size):
         root = math.sqrt(born[cell] / UNIT)
         rise = math.exp(z[cell] - root)

@@ -43,9 +43,7 @@ def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
             age, age_sd, feh, feh_sd = values[4 * k], values[4 * k + 1], values[4 * k + 2], values[4 * k + 3]
             # Broken off a stick in this way, the bursts' shares are uniform over all that sum to 1.
             rest = left * values[4 * count + k] ** (1 / (count - 1 - k)) if k < count - 1 else 0.0
-            cells += (left - rest) * np.outer(
-                _below(ages, age, math.exp(age_sd)), _below(fehs, feh, math.exp(feh_sd))
-            )
+            cells += (left - rest) * np.outer(_below(ages, age, math.exp(age_sd)), _below(fehs, feh, math.exp(feh_sd)))
             left = rest
     else:
         first, last = values[0], ages[0] + values[1] * (values[0] - ages[0])
@@ -56,8 +54,7 @@ def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
                 age = ages[a] + (piece + 0.5) * width
                 # Ends as soft as a slice keep the gradient continuous.
                 rate = width / (
-                    (1 + math.exp(min((age - first) / soft, 99)))
-                    * (1 + math.exp(min((last - age) / soft, 99)))
+                    (1 + math.exp(min((age - first) / soft, 99))) * (1 + math.exp(min((last - age) / soft, 99)))
                 )
                 if rate > FLOOR:
                     elapsed = min(max((first - age) / (first - last + 1e-9), 0.0), 1.0)
@@ -68,9 +65,7 @@ def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
 
 
 @compiled
-def _backward(
-    z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray
-) -> None:
+def _backward(z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray) -> None:
     moved, other = z.copy(), np.empty(born.size)
     for k in range(z.size):
         moved[k] += 1e-7
@@ -95,9 +90,7 @@ class _Form(CompiledLatent):
             ranges = [age, (0, 1), feh, feh, feh_sd] + [(-10, 10)] * (prior.history == "exponential")
         head = [BURST if self.bursts else LASTING, grid.shape[0], self.bursts]
         self.size, self.cells, self.grid = len(ranges), grid.size, grid
-        self.kernels = Kernels(
-            _forward, _backward, np.concatenate([head, np.transpose(ranges).ravel(), ages, fehs])
-        )
+        self.kernels = Kernels(_forward, _backward, np.concatenate([head, np.transpose(ranges).ravel(), ages, fehs]))
 
     def parameters(self, z: FloatArray) -> dict[str, float]:
         values = _values(z, self.kernels.data)
@@ -123,9 +116,7 @@ class _Form(CompiledLatent):
         for guess in guesses:
             for places in slots:
                 age, feh = np.unravel_index(rng.choice(born.size, p=born / born.sum()), self.grid.shape)
-                for k, value in zip(
-                    places, (self.grid.age.centres[age], self.grid.feh.centres[feh]), strict=True
-                ):
+                for k, value in zip(places, (self.grid.age.centres[age], self.grid.feh.centres[feh]), strict=True):
                     guess[k] = math.log((value - lower[k]) / (upper[k] - value))
         return list(guesses)
 

@@ -71,9 +71,7 @@ def warm_up(
     ends, recent = [start] * chains, np.array([[start]])
     transition = None
     for index, draws in enumerate(WARM_UP + SLIDING_WARM_UP * bool(posterior.lattice.inverse.size)):
-        transition = build(
-            Surrogate(posterior, list(recent.reshape(-1, start.size)), rng), recent, transition
-        )
+        transition = build(Surrogate(posterior, list(recent.reshape(-1, start.size)), rng), recent, transition)
         legs = run(replace(transition, exact=index >= UNCHECKED_LEGS, tuning=True), ends, draws)
         transition, ends = transition.tuned(legs), [leg.end for leg in legs]
         fresh = np.array([leg.draws for leg in legs])

@@ -110,9 +110,7 @@ class Hamiltonian(Sampler):
             duration = max(1.3 * np.linalg.norm(white, 2) / math.sqrt(len(draws)), 2.0)
             # About as much time in trajectories as in the exact step.
             steps = min(duration / previous.step, MAX_STEPS)
-            runs = math.ceil(
-                min(STEPS_PER_STAR * sum(term.size for term in posterior.terms) / steps, MAX_RUNS)
-            )
+            runs = math.ceil(min(STEPS_PER_STAR * sum(term.size for term in posterior.terms) / steps, MAX_RUNS))
             return _Trajectories(surrogate, previous.step, metric=metric, duration=duration, runs=runs)
 
         return warm_up(build, self.chains, posterior, start, run, rng)

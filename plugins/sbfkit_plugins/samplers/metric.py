@@ -24,9 +24,7 @@ class Metric(NamedTuple):
     """The standard deviation along each."""
 
     @classmethod
-    def of(
-        cls, posterior: Posterior, surrogate: Surrogate, draws: FloatArray, rng: np.random.Generator
-    ) -> Self:
+    def of(cls, posterior: Posterior, surrogate: Surrogate, draws: FloatArray, rng: np.random.Generator) -> Self:
         """From the surrogate's curvature at `draws`, of shape (draw, size).
 
         The stiff directions turn from draw to draw, so many draws are each probed along a few directions.
@@ -38,14 +36,9 @@ class Metric(NamedTuple):
         root, step = np.eye(size), 1e-3
         for count in SWEEPS:
             sweeps = max(count, 200 * count // size)
-            probes = (
-                np.vstack([np.linalg.qr(rng.standard_normal((size, size)))[0] for _ in range(sweeps)])
-                @ root.T
-            )
+            probes = np.vstack([np.linalg.qr(rng.standard_normal((size, size)))[0] for _ in range(sweeps)]) @ root.T
             at = rng.integers(len(places), size=len(probes))
-            changes = (
-                (surrogate.evaluate(posterior, places[at] + step * probes)[1] - gradients[at]) @ root / step
-            )
+            changes = (surrogate.evaluate(posterior, places[at] + step * probes)[1] - gradients[at]) @ root / step
             squares, axes = np.linalg.eigh(changes.T @ changes / sweeps)
             root, step = root @ axes * np.maximum(squares, 1e-2) ** -0.25, 0.02
         vectors, widths, _ = np.linalg.svd(root)
@@ -56,9 +49,7 @@ class Metric(NamedTuple):
 
     def whiten(self, positions: FloatArray) -> FloatArray:
         """Positions (..., size) in units of the standard deviations."""
-        return np.asarray(
-            positions + (positions @ self.directions.T * (1 / self.widths - 1)) @ self.directions
-        )
+        return np.asarray(positions + (positions @ self.directions.T * (1 / self.widths - 1)) @ self.directions)
 
 
 @compiled

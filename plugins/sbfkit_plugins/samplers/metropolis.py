@@ -50,9 +50,7 @@ class _Walks(Delayed):
         self, posterior: Posterior, position: FloatArray, step: float, rng: np.random.Generator
     ) -> tuple[FloatArray, float, float]:
         count = min(100 + 10 * position.size, 1500)
-        moves = rng.standard_normal((count, position.size)) * (
-            step * np.exp(rng.uniform(-1, 0.5, (count, 1)))
-        )
+        moves = rng.standard_normal((count, position.size)) * (step * np.exp(rng.uniform(-1, 0.5, (count, 1))))
         end, gain, accepted = self.surrogate.call(
             posterior, _walk, self.metric, position, moves, -rng.exponential(size=count)
         )
@@ -80,9 +78,7 @@ class Metropolis(Sampler):
             root = np.diag([*spread, posterior.counted**-0.5])
             rows = surrogate.at(posterior, posterior.state(draws[-1]).theta)[1].astype(float)
             slopes = rows[1 : 1 + posterior.weighted] / np.maximum(rows[0], 1e-12)
-            return Exchanges(
-                surrogate, previous.step if previous else 1.0, prior=prior, root=root, slopes=slopes
-            )
+            return Exchanges(surrogate, previous.step if previous else 1.0, prior=prior, root=root, slopes=slopes)
 
         if isinstance(prior, CellLatent):
             # No exchange is ever large beside a pair's detections, so the cells that the MAP emptied need some.

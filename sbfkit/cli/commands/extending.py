@@ -15,9 +15,7 @@ app = typer.Typer()
 
 @app.command()
 def plugins(
-    kind: Annotated[
-        str | None, typer.Argument(help="A kind such as lomax, or an interface such as prior.")
-    ] = None,
+    kind: Annotated[str | None, typer.Argument(help="A kind such as lomax, or an interface such as prior.")] = None,
 ) -> None:
     """List the components, or show the options of one."""
     from sbfkit import registry
@@ -39,9 +37,7 @@ def plugins(
 
 
 @app.command()
-def schema(
-    out: Annotated[Path | None, out_option("the terminal", "FILE")] = None, force: Force = False
-) -> None:
+def schema(out: Annotated[Path | None, out_option("the terminal", "FILE")] = None, force: Force = False) -> None:
     """Write the spec's JSON Schema, for editors."""
     from sbfkit.tools.new_file import write_new
 

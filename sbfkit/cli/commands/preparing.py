@@ -34,9 +34,7 @@ def init(
 
 
 @app.command()
-def check(
-    spec: SpecFile, out: Annotated[Path | None, out_option("NAME-check, for NAME.toml")] = None
-) -> None:
+def check(spec: SpecFile, out: Annotated[Path | None, out_option("NAME-check, for NAME.toml")] = None) -> None:
     """Read the data and overlay isochrones, without a fit."""
     found = sbfkit.check(spec, out or named_after(spec, "check"))
     terminal.say(*found.lines())
@@ -46,13 +44,9 @@ def check(
 @app.command()
 def library(
     kind: Annotated[str, typer.Argument(help="Such as dartmouth, mist, parsec or basti.")],
-    path: Annotated[
-        Path | None, typer.Argument(help="A file or a folder. Default: the embedded grid.")
-    ] = None,
+    path: Annotated[Path | None, typer.Argument(help="A file or a folder. Default: the embedded grid.")] = None,
     out: Annotated[Path, out_option("library")] = Path("library"),
-    alpha_fe: Annotated[
-        float | None, typer.Option(metavar="DEX", help="Pick the files of this [α/Fe].")
-    ] = None,
+    alpha_fe: Annotated[float | None, typer.Option(metavar="DEX", help="Pick the files of this [α/Fe].")] = None,
 ) -> None:
     """Show a library's ranges and bands, and plot it."""
     given = {key: value for key, value in {"path": path, "alpha_fe": alpha_fe}.items() if value is not None}
@@ -64,9 +58,7 @@ def plan_asts(
     spec: SpecFile,
     out: Annotated[Path | None, out_option("NAME-asts.txt, for NAME.toml", "FILE")] = None,
     stars: Annotated[int, typer.Option(metavar="N", help="How many to list.")] = 100_000,
-    observation: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Which, if there are several.")
-    ] = None,
+    observation: Annotated[str | None, typer.Option(metavar="NAME", help="Which, if there are several.")] = None,
     seed: Seed = None,
     force: Force = False,
 ) -> None:

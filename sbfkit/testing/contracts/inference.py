@@ -79,9 +79,7 @@ class SamplerContract(ComponentContract):
         assert sampled.diagnostics.converged(self.min_ess), "the chains do not converge within max_draws"
         assert 0 < sampled.acceptance <= 1, "a leg's first statistic is the share of proposals accepted"
         draws = sampled.draws
-        for name, ranks in fit.ranks(
-            draws.parameters["imf_slope"], draws.born[:, :, 0].astype(float)
-        ).items():
+        for name, ranks in fit.ranks(draws.parameters["imf_slope"], draws.born[:, :, 0].astype(float)).items():
             # Both are uniform from 0 to 1 if the draws are right.
             for what, uniform in (("centre", ranks), ("width", np.abs(2 * ranks - 1))):
                 error = (uniform.mean() - 0.5) * np.sqrt(12 * array_stats.ess(uniform, method="mean"))
@@ -103,10 +101,7 @@ class SamplerContract(ComponentContract):
         transition, ends = tuned
         assert len(ends) == component.chains, "give one end for each of `chains`"
         copy = pickle.loads(pickle.dumps(transition))
-        legs = [
-            one(posterior, ends[0].copy(), 5, np.random.default_rng(1))
-            for one in (transition, transition, copy)
-        ]
+        legs = [one(posterior, ends[0].copy(), 5, np.random.default_rng(1)) for one in (transition, transition, copy)]
         assert_array(legs[0].draws, (5, posterior.size), "the draws")
         for leg in legs[1:]:
             assert np.array_equal(leg.draws, legs[0].draws), "a transition must depend on its arguments alone"

@@ -34,9 +34,7 @@ class LibraryContract(ComponentContract):
         age, mass, theory = isochrones.age_gyr, isochrones.mass, isochrones.theory
         assert_array(age, age.shape, "the age in Gyr", 1e-6, 25)
         assert_array(isochrones.feh, isochrones.feh.shape, "[Fe/H]", -10, 2)
-        assert (mass[:, -1, -1] <= mass[:, 0, -1]).all(), (
-            "the oldest isochrone ends above the youngest's mass"
-        )
+        assert (mass[:, -1, -1] <= mass[:, 0, -1]).all(), "the oldest isochrone ends above the youngest's mass"
         if theory:
             assert_array(theory["log_teff"], mass.shape, "log10 of Teff in K", 3, 6)
             log_area = theory["log_l"] - 4 * (theory["log_teff"] - SOLAR_LOG_TEFF)

@@ -45,9 +45,7 @@ class _Trial:
 
 
 def _problem(observation: Observation, sections: Mapping[str, Any]) -> Problem:
-    return Problem.of(
-        Spec.load({**sections, "observations": [observation.model_copy(update={"area": None})]})
-    )
+    return Problem.of(Spec.load({**sections, "observations": [observation.model_copy(update={"area": None})]}))
 
 
 def _bind(component: Observation, sections: Mapping[str, Any]) -> tuple[Observation, Points]:
@@ -104,9 +102,7 @@ class ObservationContract(ComponentContract):
         assert np.allclose(block, whole[some]), "the likelihood depends on the other stars in the call"
         index: Any = np.arange(len(points))
         assert_pointwise(lambda k: observation.selection(points.take(index[k])), index, "the selection")
-        assert_pointwise(
-            lambda k: observation.likelihood(sample, points.take(index[k])).T, index, "the likelihood"
-        )
+        assert_pointwise(lambda k: observation.likelihood(sample, points.take(index[k])).T, index, "the likelihood")
         for one in observation.contaminants(sample):
             assert_array(one.density, (count,), f"the density of {one.name}", low=0)
             assert_array(one.draw(5, np.random.default_rng(0)), (5, len(sample.quantities)), one.name)

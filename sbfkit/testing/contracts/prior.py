@@ -50,9 +50,7 @@ class PriorContract(ComponentContract):
             gradient = latent.gradient(z, by_born)
             assert_array(gradient, z.shape, "the gradient")
             for move in STEP * rng.standard_normal((3, z.size)):
-                ahead, behind = (
-                    latent.log_density(at) + by_born @ latent.born(at) for at in (z + move, z - move)
-                )
+                ahead, behind = (latent.log_density(at) + by_born @ latent.born(at) for at in (z + move, z - move))
                 slack = 1e-3 * STEP * np.linalg.norm(gradient) + 1e-12
                 assert gradient @ move == pytest.approx((ahead - behind) / 2, abs=slack)
 

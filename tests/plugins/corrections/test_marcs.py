@@ -39,8 +39,7 @@ def residuals(download, band, alpha):
     stellar = np.isfinite(nodes.values[0]) & occupied(*grid)
     feh, log_g, teff = (axis[stellar] for axis in grid)
     clear, dusty = (
-        lattice.correction(np.log10(teff), log_g, feh, nodes.av[i]) - nodes.values[i][stellar]
-        for i in (0, -1)
+        lattice.correction(np.log10(teff), log_g, feh, nodes.av[i]) - nodes.values[i][stellar] for i in (0, -1)
     )
     usual = feh >= -2.5
     warm, cool = usual & (teff >= 4000), usual & (teff < 4000)
@@ -60,10 +59,7 @@ def test_the_manual_states_the_errors_of_hot_stars(data):
     rows = np.concatenate([np.loadtxt(file) for file in (data / "models" / "mist").iterdir()])
     log_teff, log_g, log_l, feh = rows[:, 4:8].T
     blue, visual, red = (
-        4.75
-        - 2.5 * log_l
-        - Marcs().table(band, "vega", 0).correction(log_teff, log_g, feh, 0)
-        - rows[:, column]
+        4.75 - 2.5 * log_l - Marcs().table(band, "vega", 0).correction(log_teff, log_g, feh, 0) - rows[:, column]
         for band, column in (("ACS/F435W", 9), ("ACS/F606W", 14), ("ACS/F814W", 19))
     )
     for span, figures in documented("Beyond the tables").items():
@@ -151,9 +147,7 @@ def test_the_fitting_program_gives_the_embedded_coefficients(tables, tmp_path):
             shutil.copyfile(file, copy)
     fit(Download(tmp_path), tmp_path / "fit")
     for alpha in SETS:
-        fresh, stored = (
-            e.lattice("ACS/F606W", "ab", alpha) for e in (Embedded(tmp_path / "fit"), Embedded())
-        )
+        fresh, stored = (e.lattice("ACS/F606W", "ab", alpha) for e in (Embedded(tmp_path / "fit"), Embedded()))
         np.testing.assert_allclose(fresh.terms, stored.terms, atol=1e-3)
 
 

@@ -62,9 +62,7 @@ def test_damage_is_located(text, message):
         parse_filter(text, parse_header(HEADER))
 
 
-@given(
-    st.tuples(edits(HEADER) | st.text(), st.just(GOOD)) | st.tuples(st.just(HEADER), edits(GOOD) | st.text())
-)
+@given(st.tuples(edits(HEADER) | st.text(), st.just(GOOD)) | st.tuples(st.just(HEADER), edits(GOOD) | st.text()))
 def test_any_text_gives_a_table_or_a_clear_error(texts):
     try:
         header = parse_header(texts[0])

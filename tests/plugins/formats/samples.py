@@ -49,9 +49,7 @@ def sample(kind):
         stars().write(text, format=f"ascii.{kind}")
         return text.getvalue().encode()
     else:
-        return (
-            DAOPHOT if kind == "daophot" else f"Title: Stars\n{'=' * 80}\n{DESCRIPTION}{FIXED_ROWS}"
-        ).encode()
+        return (DAOPHOT if kind == "daophot" else f"Title: Stars\n{'=' * 80}\n{DESCRIPTION}{FIXED_ROWS}").encode()
     return buffer.getvalue()
 
 

@@ -63,10 +63,7 @@ def test_a_cds_table_is_described_by_its_readme(tmp_path):
 
 
 def test_one_of_several_tables_must_be_chosen(tmp_path):
-    tables = [
-        fits.BinTableHDU(Table({"v": [v], "pair": [[1, 2]]}), name=name)
-        for v, name in [(1.5, "A"), (2.5, "B")]
-    ]
+    tables = [fits.BinTableHDU(Table({"v": [v], "pair": [[1, 2]]}), name=name) for v, name in [(1.5, "A"), (2.5, "B")]]
     fits.HDUList([fits.PrimaryHDU(), *tables]).writeto(tmp_path / "a.fits")
     with pytest.raises(InputError, match=r'2 tables. Set `hdu` to one of: 1 \("A"\), 2 \("B"\)'):
         Source(path=tmp_path / "a.fits").read()

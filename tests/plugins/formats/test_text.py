@@ -98,9 +98,7 @@ MAGNITUDES = st.integers(-8000, 35000).map(lambda thousandths: thousandths / 100
 
 @given(
     st.integers(2, 5).flatmap(
-        lambda width: st.lists(
-            st.lists(MAGNITUDES | st.just(np.nan), min_size=width, max_size=width), max_size=9
-        )
+        lambda width: st.lists(st.lists(MAGNITUDES | st.just(np.nan), min_size=width, max_size=width), max_size=9)
     ),
     st.sampled_from(STYLES),
     st.sampled_from(["", "# ", "A title\n\n", "# A note\n"]),

@@ -26,9 +26,7 @@ def test_the_grid_files_join_their_young_halves(gaia):
     assert 2.5 < blend(grid, -1, 0.25)[-1, 1] < 3
 
 
-@pytest.mark.parametrize(
-    ("alpha_fe", "feh"), [(0.2, [0.37, 0.57]), (0.4, [-2.49, -1.99, -1.49, -0.99, -0.49, 0.07])]
-)
+@pytest.mark.parametrize(("alpha_fe", "feh"), [(0.2, [0.37, 0.57]), (0.4, [-2.49, -1.99, -1.49, -0.99, -0.49, 0.07])])
 def test_alpha_fe_picks_the_files(data, alpha_fe, feh):
     grid = Dartmouth(path=data / "models/dartmouth_gaia", alpha_fe=alpha_fe).load(Coverage((10, 10)))
     assert (grid.feh.tolist(), grid.alpha_fe) == (feh, alpha_fe)
@@ -51,9 +49,7 @@ def test_a_web_file_of_one_isochrone(data):
 
 def test_the_embedded_grid_agrees_with_the_files(gaia):
     grid, case = Dartmouth().load(Coverage()), Case("", Dartmouth())
-    shared = [
-        each for each in gaia.models.isochrones if each.feh in (-1, -2) and each.age_gyr in grid.age_gyr
-    ]
+    shared = [each for each in gaia.models.isochrones if each.feh in (-1, -2) and each.age_gyr in grid.age_gyr]
     assert len(shared) == 58
     errors = np.array([case.errors(each, blend(grid, each.feh, each.age_gyr)) for each in shared])
     assert errors[:, :3].max() < 0.005

@@ -20,9 +20,7 @@ def test_an_index_means_one_mass_among_the_dwarfs():
 @pytest.mark.parametrize("missing", [(0, 0.4), (0.55, 0.95)])
 def test_borrowed_dwarfs_lie_where_the_true_ones_do(missing):
     library = Basti()
-    young, old = (
-        library.index(each) for each in library.models().isochrones if each.feh == 0 and each.age_gyr < 2
-    )
+    young, old = (library.index(each) for each in library.models().isochrones if each.feh == 0 and each.age_gyr < 2)
     lost = (young.mass > missing[0]) & (young.mass < missing[1])
     mended, _ = borrow_from_older([young.rows(~lost), old])
     # Lighter stars still contract at 1 Gyr, and come out up to 0.004 dex too cool.

@@ -7,9 +7,7 @@ from sbfkit_plugins.libraries import Mist
 from tests.plugins.libraries import toy
 
 
-@pytest.mark.parametrize(
-    ("phases", "mass", "f814w"), [("rgb", 0.7833792, -3.992899), ("all", 0.7850548, -3.246482)]
-)
+@pytest.mark.parametrize(("phases", "mass", "f814w"), [("rgb", 0.7833792, -3.992899), ("all", 0.7850548, -3.246482)])
 def test_the_real_files(data, phases, mass, f814w):
     grid = Mist(path=data / "models/mist", phases=phases).load(Coverage())
     assert (grid.feh.tolist(), grid.system, len(grid.magnitudes)) == ([-2, -1.75, -1.5], "vega", 13)

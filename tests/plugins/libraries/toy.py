@@ -74,9 +74,7 @@ def mist(feh=0.0, ages=(5, 8), av=0.0, rotation=0.4):
         lines += [
             "# number of EEPs, cols = 61 10",
             "# EEP isochrone_age_yr initial_mass log_L log_Teff log_g [Fe/H] Bessell_V Bessell_I phase",
-            *_lines(
-                245 + 6 * np.arange(61), same * age * 1e9, values[:, :4], same - 1.3, values[:, 4:], same
-            ),
+            *_lines(245 + 6 * np.arange(61), same * age * 1e9, values[:, :4], same - 1.3, values[:, 4:], same),
         ]
     return "\n".join(lines) + "\n"
 

@@ -27,9 +27,7 @@ def test_the_chance_to_fall_in_a_concave_polygon(action, turn):
     means = np.array([[4.6, 4.0], [5.3, 4.5], [5.6, 4.5], [3.4, 3.0], [7.0, 6.1], [9.0, 4.0]])
     covariance = np.array([[0.04, 0.02], [0.02, 0.03]])
     green, red = (means[:, None] + rng.multivariate_normal([0, 0], covariance, 100_000)).T
-    inside = (
-        (np.abs(red - 4.5) < 1.5) & (green - red > 0.4) & (green - red < 0.8 + np.abs(red - 4.5) * 0.4 / 1.5)
-    )
+    inside = (np.abs(red - 4.5) < 1.5) & (green - red > 0.4) & (green - red < 0.8 + np.abs(red - 4.5) * 0.4 / 1.5)
     expected = inside if action == "keep" else ~inside
     np.testing.assert_array_equal(region.contains(np.column_stack([green[:, 1], red[:, 1]])), expected[:, 1])
     np.testing.assert_allclose(
@@ -49,12 +47,8 @@ def test_the_chance_to_fall_in_a_concave_polygon(action, turn):
 def test_selection_is_the_share_of_stars_that_simulation_keeps(keys):
     camera, rng = bound(small(photometry(**keys))).observation.blur(), np.random.default_rng(0)
     true = np.array([[4.65, 4.02], [5.3, 4.5], [6.75, 5.78], [7.0, 6.0], [8.1, 6.9]])
-    kept = [
-        len(camera.measure(Magnitudes(camera.bands, np.tile(star, (40_000, 1))), rng)[1]) for star in true
-    ]
-    np.testing.assert_allclose(
-        camera.chance(Magnitudes(camera.bands, true)), np.divide(kept, 40_000), atol=0.02
-    )
+    kept = [len(camera.measure(Magnitudes(camera.bands, np.tile(star, (40_000, 1))), rng)[1]) for star in true]
+    np.testing.assert_allclose(camera.chance(Magnitudes(camera.bands, true)), np.divide(kept, 40_000), atol=0.02)
 
 
 @pytest.mark.parametrize("index", [0, 1], ids=["outlier", "foreground"])
@@ -70,9 +64,7 @@ def test_a_contaminant_integrates_to_one_and_matches_its_draws(index, observed):
         mocked(photometry(outliers=True, foreground=foreground, completeness=completeness, **keys), born=3000)
     )
     camera, one = dataset.observation.blur(), dataset.observation.contaminants(dataset.sample)[index]
-    red, colour = (
-        part.ravel() for part in np.meshgrid(np.arange(2.51, 6, 0.02), np.arange(0.305, 1.4, 0.01))
-    )
+    red, colour = (part.ravel() for part in np.meshgrid(np.arange(2.51, 6, 0.02), np.arange(0.305, 1.4, 0.01)))
     places = np.column_stack([red + colour, red])
     places = places[camera.region.contains(places)]
     # As the population's likelihood does, the density leaves out the completeness at the measured magnitudes.

@@ -10,9 +10,7 @@ BORN = (600, 0, 250, 400)
 
 
 def maximize(posterior):
-    return ExpectationMaximization().maximize(
-        posterior, posterior.parameters.centre, np.random.default_rng(0)
-    )
+    return ExpectationMaximization().maximize(posterior, posterior.parameters.centre, np.random.default_rng(0))
 
 
 @pytest.mark.parametrize(("prior", "beta"), [(Flat(), 0), (Lomax(), 0.4)])
@@ -38,8 +36,6 @@ def test_a_prior_that_ties_the_cells_peaks_where_a_general_optimizer_finds_it(pr
     born = 1500 * np.outer([0.1, 0.45, 0.35, 0.1], [0.2, 0.6, 0.2]).ravel()
     catalog = toy.Catalog.draw(born, 1.5, 0, contaminants=30)
     posterior = toy.posterior_of([catalog], prior, grid=toy.grid_of(4, 3))
-    best = minimize(
-        lambda x: -posterior.log_density(x), np.zeros(posterior.size), jac=lambda x: -posterior.gradient(x)
-    )
+    best = minimize(lambda x: -posterior.log_density(x), np.zeros(posterior.size), jac=lambda x: -posterior.gradient(x))
     # The climb stops once a round gains less than 1.
     assert posterior.log_density(maximize(posterior)) > -best.fun - 0.5

@@ -49,9 +49,7 @@ def test_a_cell_prior_is_the_published_density_of_births(prior, beta):
 
 
 def test_the_log_gaussian_field_has_the_matern_covariance():
-    grid = Grid(
-        mass=GRID.mass, age={"min": 3, "max": 14, "ratio": 1.03}, feh={"min": -2.5, "max": 0.5, "step": 0.05}
-    )
+    grid = Grid(mass=GRID.mass, age={"min": 3, "max": 14, "ratio": 1.03}, feh={"min": -2.5, "max": 0.5, "step": 0.05})
     latent = LogGaussian(amplitude=2, age_length=0.2, feh_length=0.5).on(grid)
     flat = np.log(latent.born(np.zeros(latent.size)))
     sizes = np.outer(np.diff(grid.age.bounds), np.diff(grid.feh.bounds)).ravel()
@@ -105,7 +103,5 @@ def test_a_lasting_history_matches_stars_drawn_from_its_parameters(history):
     stated, elapsed = latent.parameters(z), rng.random(400_000)
     elapsed = elapsed[rng.random(elapsed.size) < np.exp(-stated.get("e_folds", 0) * elapsed)]
     age = np.interp(elapsed, (0, 1), (stated["start_gyr"], stated["end_gyr"]))
-    feh = rng.normal(
-        np.interp(elapsed, (0, 1), (stated["start_feh"], stated["end_feh"])), stated["feh_scatter"]
-    )
+    feh = rng.normal(np.interp(elapsed, (0, 1), (stated["start_feh"], stated["end_feh"])), stated["feh_scatter"])
     assert np.abs(latent.born(z) - GRID.count(age, feh).ravel() / age.size).sum() / 2 < 0.02

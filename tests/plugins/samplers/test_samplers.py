@@ -38,9 +38,7 @@ class Softmax(Prior):
 
 
 def peak_of(posterior):
-    return ExpectationMaximization().maximize(
-        posterior, posterior.parameters.centre, np.random.default_rng(0)
-    )
+    return ExpectationMaximization().maximize(posterior, posterior.parameters.centre, np.random.default_rng(0))
 
 
 def columns(draws):
@@ -94,8 +92,7 @@ def assert_matches(found, prior, sliding):
     assert len(found) == 5 + sliding
     for name, draws in found.items():
         quantiles = {
-            share: np.quantile(points[name], share, weights=weights, method="inverted_cdf")
-            for share in (0.1, 0.5, 0.9)
+            share: np.quantile(points[name], share, weights=weights, method="inverted_cdf") for share in (0.1, 0.5, 0.9)
         }
         assert_distributed(draws, quantiles.get, name)
 

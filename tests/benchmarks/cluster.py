@@ -1,0 +1,99 @@
+"""One cluster's age, metallicity, distance and reddening: ESS per second against ASteCA, on one core.
+
+Both read the same PARSEC file and the same 1,000 or so simulated stars. ASteCA has no sampler of its own,
+so emcee runs on its likelihood for as long as sbfkit's whole fit took.
+"""
+
+import contextlib
+import io
+import time
+
+import numpy as np
+
+import sbfkit
+from tests.data import DATA
+
+ISOCHRONES = DATA / "models/parsec/parsec_DECAM.dat"
+BANDS = ["DECam/g", "DECam/i"]
+ERROR = 0.02
+# Z, log age, modulus, A_V: the ranges of the spec below.
+LOWER, UPPER = np.array([1.4e-4, 9.77, 15.7, 0.0]), np.array([3.7e-4, 9.99, 16.3, 0.3])
+
+
+def _mock():
+    from astropy.table import Table
+
+    curve = Table({"magnitude": [5.0, 35.0], "error": [ERROR, ERROR]})
+    burst = {"age_gyr": 8.0, "age_sd": 0.15, "feh": -1.8, "feh_sd": 0.03}
+    photometry = {
+        "kind": "photometry",
+        "name": "cluster",
+        "bands": BANDS,
+        "system": "ab",
+        "model_error": 0,
+        "outliers": False,
+    }
+    photometry |= {
+        "cuts": {"DECam/g": [-np.inf, 22]},
+    }
+    spec = {
+        "grid": {
+            "mass": {"min": 0.4, "max": 1.2},
+            "age": {"min": 6.25, "max": 9.75, "step": 0.5},
+            "feh": {"min": -2.0, "max": -1.65, "step": 0.07},
+        },
+        "library": {"kind": "parsec", "path": ISOCHRONES},
+        "imf": {"kind": "kroupa"},
+        "sightline": {"distance_modulus": {"uniform": [15.7, 16.3]}, "extinction_av": {"uniform": [0, 0.3]}},
+        "observations": [photometry],
+        "prior": {"kind": "parametric"},
+        "simulation": {"born": 4000, "history": {"kind": "bursts", "bursts": [burst]}},
+    }
+    return sbfkit.simulate(spec)
+
+
+def _asteca(stars, seconds):
+    import asteca
+    import emcee
+    from arviz_stats.base import array_stats
+
+    began = time.perf_counter()
+    frame = stars.to_pandas().assign(colour=stars[BANDS[0]] - stars[BANDS[1]], e=ERROR, e_colour=ERROR * 2**0.5)
+    with contextlib.redirect_stdout(io.StringIO()):
+        isochrones = asteca.Isochrones("PARSEC", str(ISOCHRONES), "gmag", ("gmag", "imag"), None, 4800, (4800, 7700))
+        cluster = asteca.Cluster(frame, magnitude=BANDS[0], e_mag="e", color="colour", e_color="e_colour")
+        synthetic = asteca.Synthetic(isochrones, IMF_name="kroupa_2001", seed=0)
+        synthetic.calibrate(cluster, {"alpha": 0.0, "beta": 0.0, "Rv": 3.1, "DR": 0.0})
+        likelihood = asteca.Likelihood(cluster)
+
+    def log_density(point):
+        if ((point < LOWER) | (point > UPPER)).any():
+            return -np.inf
+        return likelihood.get(synthetic.generate(dict(zip(("met", "loga", "dm", "Av"), point, strict=True))))
+
+    start = LOWER + (UPPER - LOWER) * np.random.default_rng(0).uniform(0.4, 0.6, (16, 4))
+    sampler = emcee.EnsembleSampler(16, 4, log_density)
+    for _ in sampler.sample(emcee.State(start, random_state=np.random.RandomState(0).get_state()), iterations=10**6):
+        if time.perf_counter() - began > seconds:
+            break
+    chains = sampler.get_chain(discard=sampler.iteration // 4).T
+    return array_stats.ess(chains, method="bulk").min() / seconds, array_stats.rhat(chains).max()
+
+
+def run():
+    mock = _mock()
+    sbfkit.fit(mock.spec.changed(sightline={"distance_modulus": 16, "extinction_av": 0.15}, sampler={"max_draws": 8}))
+    summary = sbfkit.fit(mock.spec, workers=1).summary
+    seconds = summary["seconds"]["total"]
+    ours, (theirs, rhat) = (
+        summary["diagnostics"]["min_ess"] / seconds,
+        _asteca(mock.catalogs["cluster"], seconds),
+    )
+    return {
+        "seconds": seconds,
+        "converged": summary["converged"],
+        "ess_per_second": ours,
+        "asteca_ess_per_second": theirs,
+        "asteca_rhat": rhat,
+        "over_asteca": ours / theirs,
+    }

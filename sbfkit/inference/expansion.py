@@ -31,7 +31,7 @@ def _probe(
 ) -> tuple[FloatArray, FloatArray]:
     """Each star's mean density, and a matrix (star, probe) whose square is the covariance of r."""
     term, weights = posterior.terms[index], posterior.weights(centre.state.theta)
-    picks = [states[k] for k in np.arange(PROBES) % len(states)]
+    picks = [states[k % len(states)] for k in range(PROBES)]
     unit = 1 / (term.size * np.maximum(centre.detected, 1e-3 * centre.detected.max()))
     columns: dict[Node, FloatArray] = {}
     for k, state in enumerate([*states, *picks]):

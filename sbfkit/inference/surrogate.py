@@ -4,6 +4,7 @@ A sampler makes many small moves on it that are reversible for it, and then acce
 ratio of exact to surrogate density. The draws are then from the exact posterior, however poor the surrogate.
 """
 
+import copy
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -95,8 +96,7 @@ class Surrogate:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Arrays can arrive from another process read-only, or in a buffer that is shared.
-        tables = Tables(*(np.array(part) if isinstance(part, np.ndarray) else part for part in state["_tables"]))
-        vars(self).update(state, _tables=tables)
+        vars(self).update(state, _tables=Tables._make(map(copy.copy, state["_tables"])))
 
     def call(self, posterior: Posterior, kernel: Callable[..., R], *arguments: Any) -> R:
         """kernel(model, *arguments), for a compiled kernel that passes `model` to `surrogate_density`.

@@ -36,7 +36,7 @@ class Latent(ABC):
         def value(at: FloatArray) -> float:
             return self.log_density(at) + float(by_born @ self.born(at))
 
-        return np.array([value(z + step) - value(z - step) for step in 1e-5 * np.eye(self.size)]) / 2e-5
+        return np.asarray(np.array([value(z + step) - value(z - step) for step in 1e-5 * np.eye(self.size)]) / 2e-5)
 
     def parameters(self, z: FloatArray) -> dict[str, float]:
         """Values worth reporting. Each is stored as prior_NAME, and must converge like any parameter."""

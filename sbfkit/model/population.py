@@ -95,7 +95,7 @@ class Population:
 
     def shift(self, bands: tuple[str, ...], values: Mapping[str, float]) -> FloatArray:
         """The distance modulus plus each band's offset."""
-        return values["distance_modulus"] + np.array([values.get(offset_name(band), 0.0) for band in bands])
+        return np.asarray(values["distance_modulus"] + np.array([values.get(offset_name(band), 0.0) for band in bands]))
 
     def observe(self, births: Births, photometer: Photometer, values: Mapping[str, float]) -> tuple[IntArray, Points]:
         """The indices of the systems that still shine, and how those look."""

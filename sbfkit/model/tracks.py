@@ -52,7 +52,7 @@ class Tracks:
         """A library column at one fractional point index on each isochrone."""
         low = np.minimum(phase.astype(int), column.shape[-1] - 2)
         start = self._point(column, low)
-        return start + (phase - low) * (self._point(column, low + 1) - start)
+        return np.asarray(start + (phase - low) * (self._point(column, low + 1) - start))
 
     def mass_range(self) -> tuple[FloatArray, FloatArray]:
         """The first and the last mass of each isochrone."""

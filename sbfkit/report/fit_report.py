@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import Any
 
+from sbfkit.inference.convergence import MAX_RHAT, MIN_ESS
 from sbfkit.report.history_figure import history_caption, history_figure
 from sbfkit.report.observation_figure import observation_caption, observation_figure
 from sbfkit.report.page import Page
-from sbfkit.report.sampler_figures import ESS_LIMIT, RHAT_LIMIT, diagnostics_figure, joint_figure
+from sbfkit.report.sampler_figures import diagnostics_figure, joint_figure
 from sbfkit.report.style import save_figure
 from sbfkit.report.wording import interval, label, number
 from sbfkit.results import Result, file_stems
@@ -56,8 +57,8 @@ def _convergence_verdict(page: Page, result: Result) -> None:
     measured = ""
     if diagnostics.get("max_rhat") is not None and diagnostics.get("min_ess") is not None:
         measured = (
-            f" The largest R-hat is {diagnostics['max_rhat']:.3f} (limit {RHAT_LIMIT}), and the smallest "
-            f"effective sample size is {diagnostics['min_ess']:,.0f} (at least {ESS_LIMIT} are needed)."
+            f" The largest R-hat is {diagnostics['max_rhat']:.3f} (limit {MAX_RHAT}), and the smallest "
+            f"effective sample size is {diagnostics['min_ess']:,.0f} (at least {MIN_ESS} are needed)."
         )
     if not result.sampled:
         page.verdict("No sampler was run. This is the MAP alone, without uncertainties.", "doubtful")

@@ -24,8 +24,6 @@ from sbfkit.report.style import (
 from sbfkit.report.wording import label
 from sbfkit.results import Result
 
-RHAT_LIMIT, ESS_LIMIT = MAX_RHAT, MIN_ESS
-
 _MOST_TRACES, _MOST_JOINT = 8, 6
 _TRACE_CHAINS, _TRACE_POINTS = 8, 500
 _NUISANCES = ("offset_", "foreground_share_", "clump_share_", "outlier_share_", "prior_")
@@ -119,10 +117,10 @@ def _draw_contours(ax: Axes, x: FloatArray, y: FloatArray) -> None:
 
 
 def _draw_convergence(ax: Axes, ess: FloatArray, rhat: FloatArray) -> None:
-    passed = (rhat <= RHAT_LIMIT) & (ess >= ESS_LIMIT)
+    passed = (rhat <= MAX_RHAT) & (ess >= MIN_ESS)
     ax.plot(ess[passed], rhat[passed], "o", color=BLUE, markersize=2.8, mew=0)
     ax.plot(ess[~passed], rhat[~passed], "x", color=PALETTE[1], markersize=3.5, mew=0.8)
-    ax.axhline(RHAT_LIMIT, color=GREY, linewidth=0.7, linestyle="--")
-    ax.axvline(ESS_LIMIT, color=GREY, linewidth=0.7, linestyle="--")
-    logarithmic(ax, ax.xaxis, 0.4 * max(min(ess.min(), ESS_LIMIT), 1), 2 * max(ess.max(), ESS_LIMIT))
-    ax.set(xlabel="Bulk ESS", ylabel="R-hat", ylim=(0.99, 1 + 1.2 * (max(rhat.max(), RHAT_LIMIT) - 1)))
+    ax.axhline(MAX_RHAT, color=GREY, linewidth=0.7, linestyle="--")
+    ax.axvline(MIN_ESS, color=GREY, linewidth=0.7, linestyle="--")
+    logarithmic(ax, ax.xaxis, 0.4 * max(min(ess.min(), MIN_ESS), 1), 2 * max(ess.max(), MIN_ESS))
+    ax.set(xlabel="Bulk ESS", ylabel="R-hat", ylim=(0.99, 1 + 1.2 * (max(rhat.max(), MAX_RHAT) - 1)))

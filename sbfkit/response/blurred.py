@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -24,6 +24,9 @@ LONGEST_MAG = 0.15
 UNSEEN = 1e-7
 """Strokes with a lower chance of detection are left out."""
 BLOCK_STARS = 512
+
+_Job: TypeAlias = tuple[IntArray, FloatArray, FloatArray | None, int]
+"""Some stars: their indices, magnitudes and own variances, and the band that they are sorted by."""
 
 
 class Layer(NamedTuple):
@@ -70,7 +73,7 @@ def _windows(layer: Layer) -> FloatArray:
     return windows
 
 
-def _block(canvas: _Canvas, job: tuple[IntArray, FloatArray, FloatArray | None, int]) -> Block:
+def _block(canvas: _Canvas, job: _Job) -> Block:
     stars, values, variance, key = job
     kept = np.isfinite(values[0])
     margin = 0.0 if variance is None else REACH * np.sqrt(variance[:, key].max())
@@ -178,11 +181,11 @@ class StrokeIntegrator:
         return layers, (slot, strokes.log_mass, births * chance[seen])
 
     @cached_property
-    def _jobs(self) -> list[tuple[IntArray, FloatArray, FloatArray | None, int]]:
+    def _jobs(self) -> list[_Job]:
         """Blocks of stars that have the same bands, each sorted by the most precise of them."""
         values, own = self.stars.values, self.variance
         pattern = np.isfinite(values) @ (1 << np.arange(values.shape[1]))
-        jobs = []
+        jobs: list[_Job] = []
         for code in np.unique(pattern):
             members = np.flatnonzero(pattern == code)
             key = int(np.nanargmin(self.sigma[members].mean(axis=0)))

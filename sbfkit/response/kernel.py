@@ -159,7 +159,7 @@ class Response:
         columns[self._columns] = np.where(born > 1e-15 * scale, born / scale, 0)
         for block in self.blocks:
             _forward(block, weights, columns, out)
-        return out * scale
+        return np.asarray(out * scale)
 
     def gather(self, weights: FloatArray, factors: FloatArray) -> FloatArray:
         """factors @ kernel; shape (cell,)."""

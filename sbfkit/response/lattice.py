@@ -70,7 +70,7 @@ class Lattice:
         return self.basis @ self.basis.T / 4
 
     def theta(self, node: Node) -> FloatArray:
-        return self.origin + self.basis @ np.array(node, dtype=float)
+        return np.asarray(self.origin + self.basis @ np.array(node, dtype=float))
 
     def around(self, theta: FloatArray) -> list[tuple[Node, float]]:
         """The nodes that make up the response at θ, with their weights."""

@@ -172,9 +172,9 @@ def _add_each(
             for row, earlier in ((y, u64(4 + b)), (d, u64(4 + bands + b))):
                 for i in range(u64(low), u64(high)):
                     work[row, i] -= root[a, b, i] * root[a, a, i] * work[earlier, i]
-        for row, left, right in ((0, y, y), (1, y, d), (2, d, d)):
+        for product, left, right in ((0, y, y), (1, y, d), (2, d, d)):
             for i in range(u64(low), u64(high)):
-                work[row, i] += work[left, i] * work[right, i]
+                work[product, i] += work[left, i] * work[right, i]
         for i in range(u64(low), u64(high)):
             work[3, i] *= root[a, a, i]
     for i in range(u64(low), u64(high)):
@@ -300,8 +300,8 @@ def add_strokes(
                 _add_each(white, roots, place, low, high, scale, work, total)
             else:
                 _add_shared(white, place, low, high, scale, work, total)
-        row, power = u64(slot[s]), f32(1)
+        target, power = u64(slot[s]), f32(1)
         for k in range(3):
             for i in range(u64(low), u64(high)):
-                moments[row, k, i] += power * total[i]
+                moments[target, k, i] += power * total[i]
             power *= f32(log_mass[s])

@@ -63,7 +63,7 @@ def _boxes(model: FloatArray, data: FloatArray) -> tuple[IntArray, IntArray]:
     return boxes[0], boxes[1]
 
 
-def _deviance(counts: FloatArray, expected: FloatArray) -> FloatArray:
+def _deviance(counts: IntArray, expected: FloatArray) -> FloatArray:
     return np.asarray(2 * (xlogy(counts, counts / expected) - counts + expected).sum(axis=-1))
 
 
@@ -107,8 +107,8 @@ def check_fit(
     for index in np.linspace(0, draws.born[..., 0, 0].size - 1, GROUPS).astype(int):
         born, named = draws.pick(index)
         values = problem.parameters.named(np.array([named[name] for name in problem.parameters.names]))
-        shares = [named[name] for name in contaminants]
-        counts = rng.multinomial(size, [*shares, 1 - sum(shares)])
+        others = [named[name] for name in contaminants]
+        counts = rng.multinomial(size, [*others, 1 - sum(others)])
         parts = [one.draw(int(count), rng) for one, count in zip(contaminants.values(), counts, strict=False)]
         groups.append(np.vstack([*parts, _members(problem, dataset, born, values, int(counts[-1]), rng)]))
     stars = np.vstack(groups)

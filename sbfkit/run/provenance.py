@@ -9,8 +9,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sbfkit import registry
 from sbfkit.component import Component, Section
 from sbfkit.spec import Spec, plain
@@ -59,8 +57,7 @@ def _inputs(value: Any) -> dict[str, str]:
         if isinstance(part, Source) and part.table is not None:
             cells = part.model_copy(update={"where": {}}).read().columns
             content = [
-                c.tolist() if c.dtype.kind == "O" else hashlib.sha256(np.ascontiguousarray(c)).hexdigest()
-                for c in cells.cells
+                c.tolist() if c.dtype.kind == "O" else hashlib.sha256(c.tobytes()).hexdigest() for c in cells.cells
             ]
             found[f"table {index} in memory"] = _digest([list(cells.names), content])
     return found

@@ -1,5 +1,7 @@
 """Finds roughly where the fitted distance, extinction and offsets lie, so that the lattice is built there."""
 
+import itertools
+
 import numpy as np
 from scipy.optimize import minimize
 
@@ -21,14 +23,13 @@ def find_sightline(problem: Problem, workers: Workers, progress: Progress) -> Fl
     centre = parameters.centre
     assembly = Assembly(problem, workers, SEARCH_STARS)
     unit = np.minimum([free.spread for free in parameters.free.values()], LONGEST_STEP)[first:]
-    budget, calls = 12 + 10 * unit.size, []
+    budget, calls = 12 + 10 * unit.size, itertools.count()
 
     def theta_at(scaled: FloatArray) -> FloatArray:
         return np.concatenate([centre[:first], centre[first:] + scaled * unit])
 
     def loss(scaled: FloatArray) -> float:
-        progress("Finding the distance and the dust", len(calls) / budget)
-        calls.append(scaled)
+        progress("Finding the distance and the dust", next(calls) / budget)
         theta, rng = theta_at(scaled), np.random.default_rng((problem.spec.seed, 0))
         height = problem.spec.optimizer.profile(assembly.posterior(theta, sliding=False), theta, rng)
         if np.ndim(height) or np.isnan(height):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from astropy.table import Column, Table
 
+from sbfkit.arrays import FloatArray
 from sbfkit.inference.posterior import Posterior, State
 from sbfkit.run.problem import Problem
 
@@ -23,7 +24,8 @@ def star_table(problem: Problem, posterior: Posterior, index: int, states: Seque
     mass = np.tile(np.exp(population.log_mass), population.channels)
     binary = np.repeat([0.0, 1.0][: population.channels], population.log_mass.size)
     # Each mean is the likelihood with the quantity multiplied into the IMF's weights, or into the births.
-    factors = [(1.0, 1.0), (mass, 1.0), (binary, 1.0)] + [
+    factors: list[tuple[FloatArray | float, FloatArray | float]] = [(1.0, 1.0), (mass, 1.0), (binary, 1.0)]
+    factors += [
         (1.0, moment)
         for centre, width in ((age, age_width), (feh - lowest, feh_width))
         for moment in (centre, centre**2 + width**2 / 12)

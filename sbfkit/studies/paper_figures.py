@@ -1,12 +1,14 @@
 """The paper's figures that need no fit."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
-from sbfkit.arrays import FloatArray
+from sbfkit.arrays import FloatArray, IntArray
 from sbfkit.interfaces.noise import Magnitudes, Survey
 from sbfkit.model.points import Points
 from sbfkit.report import new_figure
@@ -19,12 +21,8 @@ from sbfkit.studies.recipe import LIKELIHOOD_DRAWS, MASS_RATIO, fill_box
 NAMES = [band.partition("/")[2] for band in BANDS]
 
 
-def _cmd(ax: Axes, values: FloatArray, blue: int = -2, red: int = -1, **style: object) -> object:
-    dots = ax.scatter(
-        values[:, blue] - values[:, red],
-        values[:, -1],
-        **{"s": 0.4, "linewidths": 0, "rasterized": True} | style,
-    )  # type: ignore[arg-type]
+def _cmd(ax: Axes, values: FloatArray, blue: int = -2, red: int = -1, size: float = 0.4, **style: Any) -> PathCollection:
+    dots = ax.scatter(values[:, blue] - values[:, red], values[:, -1], size, linewidths=0, rasterized=True, **style)
     ax.set(xlabel=f"{NAMES[blue]} − {NAMES[red]}", ylabel=NAMES[-1])
     ax.yaxis.set_inverted(True)
     return dots
@@ -52,7 +50,7 @@ def _alpha(problems: Mapping[str, Problem], values: Mapping[str, float], rng: np
     mass = np.exp(rng.uniform(np.log(grid.mass.min), np.log(1.2), count))
     age, feh = rng.choice(grid.age.centres, count), rng.choice(grid.feh.centres, count)
 
-    def observe(scale: FloatArray | float) -> tuple[np.ndarray, Points]:  # type: ignore[type-arg]
+    def observe(scale: FloatArray | float) -> tuple[IntArray, Points]:
         births = population.births(mass * scale, age, feh, 0.0, np.full((4, count), 0.5))
         return population.observe(births, problem.datasets[0].photometer, values)
 
@@ -60,7 +58,7 @@ def _alpha(problems: Mapping[str, Problem], values: Mapping[str, float], rng: np
     living = np.mean([np.isin(alive, observe(MASS_RATIO**step)[0]) for step in np.linspace(-0.45, 0.45, 7)], axis=0)
     shades = {f"α, {name}": one.datasets[0].observation.selection(points) for name, one in problems.items()}
     for ax, (label, shade) in zip(axes, (shades | {"Share of the box alive": living}).items(), strict=True):
-        colour_bar(ax, _cmd(ax, points.magnitudes.values, c=shade, cmap="coolwarm", vmin=0, vmax=1, s=1), label)  # type: ignore[arg-type]
+        colour_bar(ax, _cmd(ax, points.magnitudes.values, c=shade, cmap="coolwarm", vmin=0, vmax=1, size=1), label)
     return figure
 
 
@@ -81,10 +79,10 @@ def _one_box(problem: Problem, values: Mapping[str, float], rng: np.random.Gener
         points = problem.population.observe(births, dataset.photometer, values)[1]
         stars, true = dataset.sample.values, points.magnitudes.values
         likelihood = _densities(problem, stars, points).sum(axis=1) / LIKELIHOOD_DRAWS
-        _cmd(ax, stars, c=GREY, s=2)
-        _cmd(ax, true, c=BLUE, s=1.5)
-        near = _cmd(ax, stars[likelihood > 0], c=np.log10(likelihood[likelihood > 0]), cmap="RdPu", s=7)
-        colour_bar(ax, near, f"log f, in the box at {mass} M☉")  # type: ignore[arg-type]
+        _cmd(ax, stars, c=GREY, size=2)
+        _cmd(ax, true, c=BLUE, size=1.5)
+        near = _cmd(ax, stars[likelihood > 0], c=np.log10(likelihood[likelihood > 0]), cmap="RdPu", size=7)
+        colour_bar(ax, near, f"log f, in the box at {mass} M☉")
         colour = true[:, -2] - true[:, -1]
         ax.set(
             xlim=(colour.min() - 0.15, colour.max() + 0.15),
@@ -116,11 +114,13 @@ def _three_stars(problem: Problem, mock: Mock, rng: np.random.Generator) -> Figu
         )
         first, *planes = axes[4 * row : 4 * row + 4]
         _cmd(first, dataset.sample.values, c=GREY)
-        _cmd(first, measured, c=ORANGE, s=16)
+        _cmd(first, measured, c=ORANGE, size=16)
         title(first, name)
         labels = "Mass (M☉)", "Age (Gyr)", "[Fe/H]"
         for ax, (x, y) in zip(planes, ((0, 1), (0, 2), (1, 2)), strict=True):
-            ax.hist2d(where[x], where[y], 30, [spans[x], spans[y]], weights=weight, cmap="Blues", rasterized=True)
+            ax.hist2d(
+                where[x], where[y], bins=30, range=[spans[x], spans[y]], weights=weight, cmap="Blues", rasterized=True
+            )
             ax.plot(truth[x], truth[y], "o", color=ORANGE, markersize=3)
             ax.set(xlabel=labels[x], ylabel=labels[y])
     return figure

@@ -69,7 +69,10 @@ def fill_box(
 ) -> Births:
     """`count` single stars, uniform in a cell and between two masses."""
     grid = problem.spec.grid
-    age, feh = (rng.uniform(*axis.bounds[k : k + 2], count) for axis, k in zip((grid.age, grid.feh), cell, strict=True))
+    age, feh = (
+        rng.uniform(axis.bounds[k], axis.bounds[k + 1], count)
+        for axis, k in zip((grid.age, grid.feh), cell, strict=True)
+    )
     return problem.population.births(rng.uniform(masses[0], masses[1], count), age, feh, 0.0, rng.random((4, count)))
 
 

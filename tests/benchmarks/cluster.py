@@ -35,6 +35,7 @@ def _mock():
     }
     photometry |= {
         "cuts": {"DECam/g": [-np.inf, 22]},
+        "noise": {"kind": "curves", "table": curve, "columns": ["error"] * 2},
     }
     spec = {
         "grid": {

@@ -31,7 +31,8 @@ def describe(name, result):
     summary = result.summary
     print(
         name,
-        f"converged={result.converged} p={summary['goodness_of_fit']['p_value']:.3f} {summary['seconds']['total']:.0f} s:",
+        f"converged={result.converged} p={summary['goodness_of_fit']['p_value']:.3f} ",
+        f"{summary['seconds']['total']:.0f} s:",
         numbers,
         flush=True,
     )

@@ -29,4 +29,4 @@ class Bursts(History):
     def draw(self, count: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
         table = np.array([(b.weight, b.age_gyr, b.age_sd, b.feh, b.feh_sd) for b in self.bursts])
         _, age, age_sd, feh, feh_sd = rng.choice(table, count, p=table[:, 0] / table[:, 0].sum()).T
-        return rng.normal(age, age_sd), rng.normal(feh, feh_sd)
+        return rng.normal(age, age_sd, count), rng.normal(feh, feh_sd, count)

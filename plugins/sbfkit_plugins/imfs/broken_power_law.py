@@ -19,7 +19,7 @@ class BrokenPowerLaw(IMF):
 
     def density(self, mass: FloatArray, values: Mapping[str, float]) -> FloatArray:
         relative = mass / values["break_mass"]
-        return relative ** np.where(relative < 1, values["low_slope"], values["slope"])
+        return np.asarray(relative ** np.where(relative < 1, values["low_slope"], values["slope"]))
 
 
 class Kroupa(BrokenPowerLaw):

@@ -86,7 +86,7 @@ class Photometry(Observation):
     def _default_completeness(cls, table: object) -> object:
         if isinstance(table, dict) and "completeness" not in table:
             noise = table.get("noise")
-            chosen = kinds(Noise).get(str(noise.get("kind"))) if isinstance(noise, dict) else noise
+            chosen = kinds(Noise).get(str(noise.get("kind"))) if isinstance(noise, dict) else noise  # type: ignore[type-abstract]
             return table | {"completeness": {"kind": getattr(chosen, "default_completeness", "complete")}}
         return table
 
@@ -111,7 +111,7 @@ class Photometry(Observation):
     def read(self, rows: Rows) -> Sample:
         sample = Sample(rows, self.bands, rows.magnitudes(self.bands, self.columns))
         present = np.isfinite(sample.values)
-        sample = sample.take(present.any(axis=1) if self.missing_bands == "keep" else present.all(axis=1), "missing")
+        sample = sample.take(present.sum(axis=1) >= (1 if self.missing_bands == "keep" else len(self.bands)), "missing")
         if not len(sample.values):
             raise InputError(f"{rows.label}: every row lacks a magnitude (NaN, 99.999 or the like). Check `columns`")
         region, values = Region.of(self.bands, self.cuts, self.polygons), sample.values

@@ -59,7 +59,7 @@ def _step_parameters(posterior: Posterior, state: State, prior: CellLatent | Non
     unit = np.minimum(spreads, reach)[moving]
 
     def exposure(at: State) -> FloatArray:
-        return np.asarray(sum(one.detected * (one.term.area or 0) for one in posterior.predict(at))) + 1e-12
+        return np.asarray(np.asarray(sum(one.detected * (one.term.area or 0) for one in posterior.predict(at))) + 1e-12)
 
     detections = state.born * exposure(state)
 

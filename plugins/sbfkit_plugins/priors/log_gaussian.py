@@ -76,7 +76,7 @@ def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
         unit = units[k] if units[k] > 0 else scale
         coefficients[k] = unit * z[HYPERS + k]
         value -= 0.5 * (coefficients[k] / scale) ** 2
-        stretch *= unit / scale
+        stretch *= float(unit / scale)
         if not 1e-200 < stretch < 1e200:
             value, stretch = value + math.log(stretch), 1.0
     field = (age_sines @ coefficients.reshape(scales.shape) @ feh_sines).ravel() + log_size

@@ -55,7 +55,7 @@ def _trajectory(
         lowest, highest = min(lowest, energy), max(highest, energy)
     if not (math.isfinite(energy) and highest - lowest < DIVERGENCE):
         return start, 0.0, -math.inf
-    return position, height - first, initial - energy
+    return position, height - first, float(initial - energy)
 
 
 @dataclass(frozen=True, kw_only=True)

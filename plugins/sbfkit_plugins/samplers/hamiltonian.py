@@ -107,7 +107,7 @@ class Hamiltonian(Sampler):
                 return _Trajectories(surrogate, 0.05, metric=metric, duration=6.0)
             # Long enough to cross the posterior where it is widest, in the metric's units.
             white = metric.whiten(draws - draws.mean(axis=0))
-            duration = max(1.3 * np.linalg.norm(white, 2) / math.sqrt(len(draws)), 2.0)
+            duration = max(2 * np.linalg.norm(white, 2) / math.sqrt(len(draws)), 2.0)
             # About as much time in trajectories as in the exact step.
             steps = min(duration / previous.step, MAX_STEPS)
             runs = math.ceil(min(STEPS_PER_STAR * sum(term.size for term in posterior.terms) / steps, MAX_RUNS))

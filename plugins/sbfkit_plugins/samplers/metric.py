@@ -9,6 +9,9 @@ from sbfkit.plugin import FloatArray, Posterior, Surrogate, compiled
 PLACES = 240
 SWEEPS = (1, 1, 3)
 """For each refinement: how often every direction is probed."""
+ENOUGH_DRAWS = 60
+WIDE = 4.0
+"""Directions in which the draws span more standard deviations than this are stretched."""
 UNUSUAL = 0.3
 """A direction is listed if the log of its width is further than this from 0."""
 
@@ -41,9 +44,15 @@ class Metric(NamedTuple):
             changes = (surrogate.evaluate(posterior, places[at] + step * probes)[1] - gradients[at]) @ root / step
             squares, axes = np.linalg.eigh(changes.T @ changes / sweeps)
             root, step = root @ axes * np.maximum(squares, 1e-2) ** -0.25, 0.02
+        centred = draws - draws.mean(axis=0)
+        if len(draws) >= ENOUGH_DRAWS:
+            # Along a curved ridge the mean curvature is far stiffer than the ridge is long. Give some back.
+            _, spreads, axes = np.linalg.svd(np.linalg.solve(root, centred.T).T, full_matrices=False)
+            stretch = np.maximum(spreads / np.sqrt(len(draws)) / WIDE, 1) ** 0.7
+            root += root @ axes.T * (stretch - 1) @ axes
         vectors, widths, _ = np.linalg.svd(root)
         # A flat direction may be an accident of averaging, so the draws must bear it out.
-        widths = np.minimum(widths, np.maximum(2 * (draws @ vectors).std(axis=0), 1))
+        widths = np.minimum(widths, np.maximum(2 * (centred @ vectors).std(axis=0), 1))
         unusual = np.abs(np.log(widths)) > UNUSUAL
         return cls(np.ascontiguousarray(vectors.T[unusual], dtype=np.float32), widths[unusual])
 

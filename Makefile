@@ -8,7 +8,7 @@ demo: $(VENV)/.has-dask
 	$(BIN)/sbfkit demo --out out/demo --force
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .

@@ -21,7 +21,9 @@ from sbfkit.studies.recipe import LIKELIHOOD_DRAWS, MASS_RATIO, fill_box
 NAMES = [band.partition("/")[2] for band in BANDS]
 
 
-def _cmd(ax: Axes, values: FloatArray, blue: int = -2, red: int = -1, size: float = 0.4, **style: Any) -> PathCollection:
+def _cmd(
+    ax: Axes, values: FloatArray, blue: int = -2, red: int = -1, size: float = 0.4, **style: Any
+) -> PathCollection:
     dots = ax.scatter(values[:, blue] - values[:, red], values[:, -1], size, linewidths=0, rasterized=True, **style)
     ax.set(xlabel=f"{NAMES[blue]} − {NAMES[red]}", ylabel=NAMES[-1])
     ax.yaxis.set_inverted(True)

@@ -13,7 +13,8 @@ _FAST = {"reassoc", "contract", "arcp", "nsz", "afn"}
 
 def compiled(function: F) -> F:
     """Compile with numba, once: the result is cached on disk, and runs without Python's lock."""
-    return cast(F, numba.njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")(function))
+    # A call between kernels would go to whichever copy was loaded first, and copies differ in their rounding.
+    return cast(F, numba.njit(cache=True, nogil=True, forceinline=True, fastmath=_FAST, error_model="numpy")(function))
 
 
 def inlined(function: F) -> F:

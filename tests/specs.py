@@ -1,10 +1,13 @@
 """Small runs on the embedded models: four cells, a few hundred stars."""
 
 import math
+import subprocess
+import sys
 
 import numpy as np
 from astropy.table import Table
 
+from sbfkit.results import Result
 from sbfkit.run.assembly import Assembly
 from sbfkit.run.problem import Problem
 from sbfkit.simulation import simulate
@@ -61,3 +64,9 @@ def assembled(spec, workers=None):
     """The problem, and its posterior about the middle of the priors."""
     problem = Problem.of(spec)
     return problem, Assembly(problem, workers or Workers()).posterior(problem.parameters.centre)
+
+
+def fit_in_new_process(run, out, *flags):
+    """This process may have compiled kernels itself, and those can round otherwise than the cached ones."""
+    subprocess.run([sys.executable, "-m", "sbfkit", "fit", run, "--out", out, *flags], check=True, capture_output=True)
+    return Result.open(out)

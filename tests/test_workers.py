@@ -14,7 +14,7 @@ import xarray as xr
 from sbfkit.errors import InputError
 from sbfkit.fitting import fit
 from sbfkit.workers import Workers, open_workers
-from tests.specs import mocked, photometry
+from tests.specs import fit_in_new_process, mocked, photometry
 
 
 @pytest.fixture(scope="module")
@@ -67,24 +67,21 @@ def cluster(tmp_path):
             yield address, workers, client
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_result(spec, alone, cluster):
+def test_a_cluster_that_loses_a_worker_gives_the_same_result(spec, alone, cluster, tmp_path):
     address, workers, client = cluster
-    killed = []
+    killed, run = [], alone.save(tmp_path / "saved", figures=False) / "run.toml"
 
     def kill_a_busy_worker():
-        while not (busy := [worker for worker, tasks in client.processing().items() if tasks]):
+        checkpoint = tmp_path / "shared/.checkpoint/map.npz"
+        while not checkpoint.exists() or not (busy := [name for name, tasks in client.processing().items() if tasks]):
             time.sleep(0.005)
         pid = client.run(os.getpid, workers=busy[:1])[busy[0]]
         killed.extend(worker for worker in workers if worker.pid == pid)
         killed[0].kill()
 
-    killer = threading.Thread(target=kill_a_busy_worker, daemon=True)
-
-    def progress(stage, share):
-        if stage == "Warming up" and killer.ident is None:
-            killer.start()
-
-    assert_same(fit(spec, scheduler=address, progress=progress), alone)
+    threading.Thread(target=kill_a_busy_worker, daemon=True).start()
+    shared = fit_in_new_process(run, tmp_path / "shared", "--scheduler", address)
+    assert_same(shared, fit_in_new_process(run, tmp_path / "single", "--workers", "1"))
     assert sorted(worker.poll() is None for worker in workers) == [False, True]
 
 

@@ -94,7 +94,7 @@ CASES = {
     ),
     "emcee in hundreds of dimensions": (
         {"grid": FINE, "prior": {"kind": "lomax"}, "sampler": {"kind": "emcee"}},
-        ["sampler", "611 dimensions", '"hamiltonian"'],
+        ["sampler", "612 dimensions", '"hamiltonian"'],
     ),
 }
 

@@ -23,7 +23,7 @@ def test_the_table_is_calibrated_against_the_true_stars():
     strays = np.array([[4.0, 4.5, 5.0], [9.0, 5.0, 2.0]])
     catalog = Table(np.vstack([true.magnitudes.values + errors, strays]), names=BANDS)
     problem, posterior = assembled(with_catalog(spec, catalog, completeness={"kind": "complete"}))
-    table = star_table(problem, posterior, 0, [State(np.zeros(0), np.array([0.003]), np.ones(12))])
+    table = star_table(problem, posterior, 0, [State(np.zeros(0), np.array([0.003, 1e-6]), np.ones(12))])
     assert (table["p_contaminant"][-2:] > 0.999).all() and table["p_contaminant"][:-2].mean() < 0.005
     table = table[:-2]
     for name, values in (("age", true.age_gyr), ("feh", true.feh)):

@@ -14,7 +14,7 @@ from sbfkit.results import Result
 from sbfkit.simulation import simulate
 from sbfkit.spec import Spec
 from sbfkit.storage.archive import read_arrays
-from tests.specs import photometry, small
+from tests.specs import fit_in_new_process, photometry, small
 
 STALLED = """
 import sys, numpy, sbfkit
@@ -93,7 +93,8 @@ def test_after_a_full_disk_and_a_lost_step(run, whole, cut_short, monkeypatch):
     assert_resumes(run, out, whole, monkeypatch)
 
 
-def test_after_a_kill(run, whole, tmp_path, monkeypatch):
+@pytest.mark.usefixtures("whole")
+def test_after_a_kill(run, tmp_path):
     command = [sys.executable, "-c", STALLED, run, tmp_path / "out"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
         try:
@@ -102,7 +103,9 @@ def test_after_a_kill(run, whole, tmp_path, monkeypatch):
             process.kill()
     assert [path.name for path in (tmp_path / "out").iterdir()] == [".checkpoint"]
     assert all(map(read_arrays, (tmp_path / "out").rglob("*.npz")))
-    assert_resumes(run, tmp_path / "out", whole, monkeypatch)
+    assert len(list((tmp_path / "out").rglob("*.npz"))) == 6
+    resumed = fit_in_new_process(run, tmp_path / "out", "--resume")
+    xr.testing.assert_equal(resumed.data, fit_in_new_process(run, tmp_path / "whole").data)
 
 
 def test_a_changed_spec_or_input_is_refused(tmp_path, cut_short):

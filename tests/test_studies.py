@@ -53,8 +53,11 @@ def test_the_integrator_agrees_with_the_papers_recipe():
     values = problem.parameters.named(theta)
     recipe = estimate_cell(problem, problem.datasets[0], (1, 2), values, np.random.default_rng(0), effort=8)
     assert ours.count == pytest.approx(recipe.detected, rel=0.005)
-    # Stars in the cell's far wings have noisy estimates and no weight, so errors count by density.
-    assert np.abs(ours.members * ours.count - recipe.kernel).sum() < 0.03 * recipe.kernel.sum()
+    # The recipe is noisy, so the measure of agreement is a second run of it.
+    again = estimate_cell(problem, problem.datasets[0], (1, 2), values, np.random.default_rng(1), effort=8)
+    kernel = ours.members * ours.count
+    assert np.abs(kernel - recipe.kernel).sum() < np.abs(again.kernel - recipe.kernel).sum()
+    assert kernel.sum() == pytest.approx(recipe.kernel.sum(), rel=0.01)
 
 
 def test_calibration_finds_honest_error_bars(tmp_path):

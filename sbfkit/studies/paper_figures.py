@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from sbfkit.arrays import FloatArray, IntArray
 from sbfkit.interfaces.noise import Magnitudes, Survey
 from sbfkit.model.points import Points
+from sbfkit.model.tracks import Tracks
 from sbfkit.report import new_figure
 from sbfkit.report.style import BLUE, GREY, ORANGE, PALETTE, SMALL_SIZE, colour_bar, title
 from sbfkit.run.problem import Problem
@@ -100,20 +101,18 @@ def _three_stars(problem: Problem, mock: Mock, rng: np.random.Generator) -> Figu
     for row, (name, magnitude) in enumerate((("Giant", 1.5), ("Turnoff", 3.5), ("Dwarf", 6.5))):
         star = real.take(np.abs(real.magnitudes.values[:, -1] - magnitude).argmin(keepdims=True))
         measured = np.column_stack(list(dataset.observation.simulate(star, rng).values()))
-        # Giants take up so little of the range of masses that it takes this many draws to find them.
-        count, truth = 1_500_000, np.array([star.mass[0], star.age_gyr[0], star.feh[0]])
-        spans = [
-            truth[0] * np.array([0.85, 1.2]),
-            grid.age.bounds[[0, -1]],
-            np.clip(truth[2] + np.array([-0.4, 0.4]), *grid.feh.bounds[[0, -1]]),
-        ]
-        mass, age, feh = (rng.uniform(low, high, count) for low, high in spans)
+        count, truth = 400_000, np.array([star.mass[0], star.age_gyr[0], star.feh[0]])
+        near = np.clip(truth[2] + np.array([-0.4, 0.4]), grid.feh.bounds[0], grid.feh.bounds[-1])
+        spans = [truth[0] * np.array([0.85, 1.2]), grid.age.bounds[[0, -1]], near]
+        age, feh = (rng.uniform(low, high, count) for low, high in spans[1:])
+        # Giants take up almost none of the range of masses, so draw in phase, and weight by the mass it spans.
+        isochrones, tracks = population.isochrones, Tracks.at(population.isochrones, age, feh)
+        phase = Tracks.at(isochrones, star.age_gyr, star.feh).phase(star.mass) + rng.uniform(-25, 25, count)
+        mass, later = (tracks.value(isochrones.mass, np.maximum(phase, 0) + step) for step in (0, 0.01))
         births = population.births(mass, age, feh, 0.0, np.full((4, count), 0.5))
-        points = population.observe(births, dataset.photometer, mock.values)[1]
-        weight, where = (
-            _densities(problem, measured, points)[0],
-            np.array([points.mass, points.age_gyr, points.feh]),
-        )
+        alive, points = population.observe(births, dataset.photometer, mock.values)
+        weight = _densities(problem, measured, points)[0] * (later - mass)[alive]
+        where = np.array([points.mass, points.age_gyr, points.feh])
         first, *planes = axes[4 * row : 4 * row + 4]
         _cmd(first, dataset.sample.values, c=GREY)
         _cmd(first, measured, c=ORANGE, size=16)

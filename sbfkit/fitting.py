@@ -103,9 +103,9 @@ def solve(spec: Spec, workers: Workers, checkpoint: Checkpoint | None = None, pr
             assembly = Assembly(problem, workers)
             with located("sampler"):
                 spec.sampler.check(assembly.size)
-        with stage("optimize", "Finding the distance and the dust"):
-            theta = problem.parameters.centre
-            if problem.weighted < theta.size:
+        theta = problem.parameters.centre
+        if problem.weighted < theta.size:
+            with stage("optimize", "Finding the distance and the dust"):
                 (theta,) = checkpoint.recall("sightline", lambda: [find_sightline(problem, workers, progress)])
         with stage("response", "Integrating the response"):
             posterior = assembly.posterior(theta)

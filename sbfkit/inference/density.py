@@ -10,7 +10,9 @@ from sbfkit.compiling import compiled, inlined
 from sbfkit.response.lattice import spline
 
 LATTICE_REACH = 40
-"""Nodes on each side of the origin. Beyond them the density is zero."""
+"""Nodes on each side of the origin."""
+EMPTY = 1e-4
+"""Cells that would give fewer stars than this are skipped. Under a smooth prior, most cells are such."""
 
 u64 = np.uint64
 
@@ -19,7 +21,7 @@ class Tables(NamedTuple):
     """A surrogate as arrays. Rows of all observations stand one after another."""
 
     rows: FloatArray
-    """Shape (slot, row, cell)."""
+    """Shape (slot, cell, row)."""
     slots: IntArray
     """Each node's slot, or −1; flat over the lattice."""
     wanted: FloatArray
@@ -38,8 +40,12 @@ class Tables(NamedTuple):
     """θ of the expansion."""
     lattice_origin: FloatArray
     lattice_inverse: FloatArray
+    fence: FloatArray
+    """Shape (2, dimension): the places on the lattice beyond which the density is zero."""
     parameters: FloatArray
     scale_free: bool
+    exposure: FloatArray
+    """Roughly the stars that each cell would give if it had all the births."""
 
 
 @inlined
@@ -149,7 +155,7 @@ def _blend(tables: Tables, theta: FloatArray) -> tuple[IntArray, FloatArray, Flo
             place = 0.0
             for k in range(theta.size):
                 place += tables.lattice_inverse[d, k] * (theta[k] - tables.lattice_origin[k])
-            if not abs(place) < LATTICE_REACH - 1:
+            if not tables.fence[0, d] < place < tables.fence[1, d]:
                 slots[:] = -2
                 return slots, weights, gradients
             nearest, side = round(place), n // 3**d % 3 - 1
@@ -163,13 +169,51 @@ def _blend(tables: Tables, theta: FloatArray) -> tuple[IntArray, FloatArray, Flo
 
 
 @compiled
+def _combine(rows: FloatArray, filled: IntArray, shares: FloatArray, out: FloatArray) -> None:
+    """out = shares @ rows[filled], four cells at a time."""
+    out[:] = 0
+    for k in range(0, filled.size, 4):
+        a, b, c, d = u64(filled[k]), u64(filled[k + 1]), u64(filled[k + 2]), u64(filled[k + 3])
+        p, q, r, s = shares[k], shares[k + 1], shares[k + 2], shares[k + 3]
+        for row in range(u64(out.size)):
+            out[row] += p * rows[a, row] + q * rows[b, row] + r * rows[c, row] + s * rows[d, row]
+
+
+@compiled
+def _project(rows: FloatArray, filled: IntArray, slopes: FloatArray, out: FloatArray) -> None:
+    """out = rows[filled] @ slopes. It runs backwards, since the last cells are the likeliest to be in the cache."""
+    for k in range(filled.size - 4, -1, -4):
+        a, b, c, d = u64(filled[k]), u64(filled[k + 1]), u64(filled[k + 2]), u64(filled[k + 3])
+        p = q = r = s = np.float32(0)
+        for row in range(u64(slopes.size)):
+            p += slopes[row] * rows[a, row]
+            q += slopes[row] * rows[b, row]
+            r += slopes[row] * rows[c, row]
+            s += slopes[row] * rows[d, row]
+        out[k], out[k + 1], out[k + 2], out[k + 3] = p, q, r, s
+
+
+@compiled
+def _filled(born: FloatArray, exposure: FloatArray) -> tuple[IntArray, FloatArray]:
+    """The cells that are not empty, and their shares of the births, padded with no share to a multiple of four."""
+    filled, shares = np.zeros(born.size + 4, np.int64), np.zeros(born.size + 4, np.float32)
+    per, count = 1 / born.sum(), 0
+    for cell in range(born.size):
+        if born[cell] * per * exposure[cell] > EMPTY:
+            filled[count], shares[count] = cell, born[cell] * per
+            count += 1
+    count = (count + 3) // 4 * 4
+    return filled[:count], shares[:count]
+
+
+@compiled
 def surrogate_density(model: Any, position: FloatArray, gradient: FloatArray) -> float:
     """The surrogate's log posterior density. Fills `gradient`, unless it is empty.
 
     `model` is what `Surrogate.call` hands to a kernel. On NaN, the kernel must return at once.
     """
     tables, forward, backward, data = model
-    fitted, cells, size = tables.centre.size, tables.rows.shape[2], tables.rows.shape[1]
+    fitted, cells, size = tables.centre.size, tables.rows.shape[1], tables.rows.shape[2]
     start = fitted + len(tables.contaminants)
     theta, ratios, born = np.empty(fitted), np.exp(position[fitted:start]), np.empty(cells)
     value: float = forward(position[start:], data, born)
@@ -192,12 +236,10 @@ def surrogate_density(model: Any, position: FloatArray, gradient: FloatArray) ->
         tables.wanted[0], tables.wanted[1:] = 1, theta
         return math.nan
 
-    single, scale = np.empty(cells, np.float32), born.sum()
-    for c in range(cells):
-        single[c] = born[c] / scale if born[c] > 1e-15 * scale else 0.0
+    (filled, single), scale = _filled(born, tables.exposure), born.sum()
     parts, features = np.empty((slots.size, size), np.float32), np.zeros(size)
     for n in range(slots.size):
-        np.dot(tables.rows[slots[n]], single, parts[n])
+        _combine(tables.rows[slots[n]], filled, single, parts[n])
         for row in range(size):
             features[row] += weights[n] * scale * parts[n, row]
     y = np.empty(size)
@@ -209,11 +251,11 @@ def surrogate_density(model: Any, position: FloatArray, gradient: FloatArray) ->
 
     slopes = _slopes(tables, features, theta, ratios, y)
     by_born, by_feature = np.zeros(cells), (slopes[:size] * scale).astype(np.float32)
-    # From the last node, which is the likeliest to be still in the cache.
+    pulls = np.empty(filled.size, np.float32)
     for n in range(slots.size - 1, -1, -1):
-        np.dot(by_feature, tables.rows[slots[n]], single)
-        for c in range(cells):
-            by_born[c] += weights[n] / scale * single[c]
+        _project(tables.rows[slots[n]], filled, by_feature, pulls)
+        for k in range(filled.size):
+            by_born[filled[k]] += weights[n] / scale * pulls[k] * (single[k] > 0)
         if slots.size > 1:
             pull = 0.0
             for row in range(size):

@@ -8,7 +8,7 @@ the posterior can move r. The IMF and the binary fraction enter to second order.
     parameter;  `rank` directions of r;  r of each exact star
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -22,8 +22,18 @@ from sbfkit.response.lattice import Node
 EXACT_STARS = 192
 MAX_RANK = 128
 PROBES = 160
+SLIDE = 0.05
+"""The distance and the dust are probed by this share of the way across their neighbourhood on the lattice."""
 LEAST_VARIANCE = 0.01
 """A direction in which r varies less is left out."""
+
+
+def _neighbours(posterior: Posterior, index: int, state: State) -> Iterator[list[FloatArray]]:
+    """For each direction of the lattice: the stars' densities at the nodes on either side of θ."""
+    nearest, weights = np.rint(posterior.lattice.place(state.theta)).astype(int), posterior.weights(state.theta)
+    for step in np.eye(nearest.size, dtype=int):
+        sides = posterior.terms[index].responses.fetch([tuple((nearest + way * step).tolist()) for way in (1, -1)])
+        yield [one.intensity(weights, state.born) / max(one.detected(weights) @ state.born, 1e-300) for one in sides]
 
 
 def _probe(
@@ -51,15 +61,18 @@ def _probe(
         everything = used.size == matrix.shape[1]
         for stars, rows in term.responses[node].dense(weights):
             density[stars if everything else np.ix_(stars, used)] += rows @ matrix[:, used]
-    drawn = density[:, : len(states)]
+    drawn, noisy = density[:, : len(states)], density[:, len(states) :]
     drawn += term.contaminants @ np.array([state.ratios[term.ratios] for state in states]).T
     # The contaminants have Poisson noise too. Unprobed, their stars would pull a ratio up without limit.
     noise = np.sqrt(centre.state.ratios[term.ratios] / term.size)[:, None]
-    density[:, len(states) :] += term.contaminants @ (noise * rng.standard_normal((noise.size, PROBES)))
+    noisy += term.contaminants @ (noise * rng.standard_normal((noise.size, PROBES)))
     mean = np.maximum(drawn.mean(axis=1, dtype=float), 1e10 * TINY)
     drawn -= mean[:, None]
     drawn /= np.sqrt(len(states))
-    density[:, len(states) :] /= np.sqrt(PROBES * (1 if len(states) < 20 else 4))
+    noisy /= np.sqrt(PROBES * (1 if len(states) < 20 else 4))
+    # So have the distance and the dust. Unprobed, the stars beside the models would draw them away.
+    for k, (ahead, behind) in enumerate(_neighbours(posterior, index, centre.state)):
+        noisy[:, k] += SLIDE * (ahead - behind)
     density /= mean[:, None]
     return mean, np.clip(density, -1e6, 1e6, out=density)
 
@@ -112,11 +125,11 @@ class Expansion:
         posterior: Posterior,
         index: int,
         states: Sequence[State],
-        centre: State,
+        prediction: Prediction,
         rng: np.random.Generator,
     ) -> Self:
-        term, weighted = posterior.terms[index], posterior.weighted
-        prediction = list(posterior.predict(centre))[index]
+        """For the observation of this `index`. `prediction` is its own, at the mean of the states."""
+        term, weighted, centre = prediction.term, posterior.weighted, prediction.state
         mean, probes = _probe(posterior, index, states, prediction, rng)
         leverage = np.einsum("sp,sp->s", probes, probes)
         chosen = np.sort(np.argsort(-leverage, kind="stable")[:EXACT_STARS])

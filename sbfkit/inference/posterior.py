@@ -10,7 +10,7 @@ An observation of unknown area has no count. A scale-free prior's total is integ
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -146,6 +146,12 @@ class Posterior:
 
     def position(self, theta: FloatArray, ratios: FloatArray, z: FloatArray) -> FloatArray:
         return np.concatenate([self.parameters.unconstrain(theta), np.log(ratios), z])
+
+    def held(self, theta: FloatArray) -> "Posterior":
+        """A cheaper likeness, whose distance, extinction and offsets stay at the lattice's node nearest to θ."""
+        node, _ = max(self.lattice.around(theta), key=lambda pair: pair[1])
+        terms = tuple(replace(term, responses=Nodes.constant(term.responses[node])) for term in self.terms)
+        return replace(self, terms=terms, lattice=Lattice.point(theta))
 
     def weights(self, theta: FloatArray) -> FloatArray:
         return self.weigh(self.parameters.named(theta))

@@ -35,16 +35,23 @@ def _densities(model: Any, positions: FloatArray, gradients: FloatArray) -> Floa
 
 
 class Surrogate:
-    """The posterior, expanded about some of its draws. Every method takes the posterior it was built from."""
+    """The posterior, expanded about some of its draws. Every method takes the posterior it was built from.
 
-    def __init__(self, posterior: Posterior, positions: Sequence[FloatArray], rng: np.random.Generator) -> None:
+    Its density is zero where the distance, extinction and offsets are more than `reach` steps of the lattice
+    from all of those draws.
+    """
+
+    def __init__(
+        self, posterior: Posterior, positions: Sequence[FloatArray], rng: np.random.Generator, reach: float = np.inf
+    ) -> None:
         picks = np.unique(np.linspace(0, len(positions) - 1, MAX_DRAWS).astype(int))
         states = [posterior.state(positions[k]) for k in picks]
         theta, ratios, born = (
             np.mean(parts, axis=0) for parts in zip(*(vars(s).values() for s in states), strict=True)
         )
         centre = State(theta, ratios, born)
-        self.expansions = [Expansion.about(posterior, k, states, centre, rng) for k in range(len(posterior.terms))]
+        predictions = list(posterior.predict(centre))
+        self.expansions = [Expansion.about(posterior, k, states, one, rng) for k, one in enumerate(predictions)]
 
         sizes = [len(one.contaminants) for one in self.expansions]
         rows = sum(sizes)
@@ -55,8 +62,10 @@ class Surrogate:
             exact = directions + one.origin.size
             contaminants[first:end, term.ratios], origin[directions:exact] = one.contaminants, one.origin
             layout.append((first, directions, exact, end, term.ratios.start, term.ratios.stop))
+        places = np.array([posterior.lattice.place(state.theta) for state in states])
+        fence = np.array([places.min(axis=0) - reach, places.max(axis=0) + reach])
         self._tables = Tables(
-            rows=np.zeros((1, rows, born.size), np.float32),
+            rows=np.zeros((1, born.size, rows), np.float32),
             slots=np.full((2 * LATTICE_REACH + 1) ** len(posterior.lattice.inverse), -1, np.int32),
             wanted=np.zeros(0),
             contaminants=np.ascontiguousarray(contaminants.T),
@@ -68,8 +77,10 @@ class Surrogate:
             centre=theta,
             lattice_origin=posterior.lattice.origin,
             lattice_inverse=np.ascontiguousarray(posterior.lattice.inverse),
+            fence=np.clip(fence, 1 - LATTICE_REACH, LATTICE_REACH - 1),
             parameters=posterior.parameters.table,
             scale_free=posterior.prior.scale_free,
+            exposure=born.sum() * sum(one.term.size * one.detected / one.count for one in predictions),
         )
         self._slots: dict[Node, int] = {}
 
@@ -88,7 +99,7 @@ class Surrogate:
                 held, slots, slot = self._tables.rows, self._tables.slots.copy(), len(self._slots)
                 if slot == len(held):
                     held = np.concatenate([held, np.zeros((8 + slot // 2, *held.shape[1:]), np.float32)])
-                held[slot] = rows
+                held[slot] = rows.T
                 side = (2 * LATTICE_REACH + 1,) * len(node)
                 slots.reshape(side)[tuple(index + LATTICE_REACH for index in node)] = slot
                 self._tables = self._tables._replace(rows=held, slots=slots)
@@ -116,7 +127,7 @@ class Surrogate:
         return self.call(posterior, _densities, np.ascontiguousarray(positions), gradients), gradients
 
     def at(self, posterior: Posterior, theta: FloatArray) -> tuple[Tables, FloatArray]:
-        """For `score`: the tables, and the rows (row, cell) at θ."""
+        """For `score`: the tables, and the rows (cell, row) at θ."""
         self._cover(posterior, theta)
         tables = self._tables
         blend = [share * tables.rows[self._slots[node]] for node, share in posterior.lattice.around(theta)]

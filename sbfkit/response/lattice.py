@@ -72,16 +72,28 @@ class Lattice:
     def theta(self, node: Node) -> FloatArray:
         return np.asarray(self.origin + self.basis @ np.array(node, dtype=float))
 
+    def place(self, theta: FloatArray) -> FloatArray:
+        """θ in steps from the origin."""
+        return np.asarray(self.inverse @ (theta - self.origin))
+
     def around(self, theta: FloatArray) -> list[tuple[Node, float]]:
         """The nodes that make up the response at θ, with their weights."""
         axes = [
             [(round(place) + side, spline(place - round(place), side)[0]) for side in (-1, 0, 1)]
-            for place in map(float, self.inverse @ (theta - self.origin))
+            for place in map(float, self.place(theta))
         ]
         return [
             (tuple(index for index, _ in picks), float(np.prod([weight for _, weight in picks])))
             for picks in itertools.product(*axes)
         ]
+
+
+@dataclass(frozen=True)
+class _Constant(Generic[V]):
+    value: V
+
+    def __call__(self, node: Node) -> V:
+        return self.value
 
 
 class Nodes(Generic[V]):
@@ -92,6 +104,10 @@ class Nodes(Generic[V]):
         self._held: OrderedDict[Node, V] = OrderedDict()
         self._locks: dict[Node, threading.Lock] = {}
         self._guard = threading.Lock()
+
+    @classmethod
+    def constant(cls, value: V) -> Self:
+        return cls(_Constant(value))
 
     def __getitem__(self, node: Node) -> V:
         with self._guard:

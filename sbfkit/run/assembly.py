@@ -25,14 +25,6 @@ from sbfkit.workers import Workers
 
 
 @dataclass(frozen=True)
-class _Constant:
-    response: Response
-
-    def __call__(self, node: Node) -> Response:
-        return self.response
-
-
-@dataclass(frozen=True)
 class _NodeBuilder:
     """Builds a response wherever a chain comes to need it, in that chain's own thread or process."""
 
@@ -130,29 +122,33 @@ class Assembly:
                 raise InputError("no model star could be observed. Check the cuts or selection, and the distance")
         return response
 
+    def _lattice(self, theta: FloatArray) -> tuple[Lattice, dict[int, Nodes[Response]]]:
+        """A lattice about θ, and its responses for each observation that follows it."""
+        problem, av = self.problem, self.problem.parameters.named(theta)["extinction_av"]
+        found = {k: self._integrator(k, one, av) for k, one in enumerate(problem.datasets)}
+        strokes = {k: (one, _slides(problem, one)) for k, one in found.items() if one}
+        if not strokes:
+            raise InputError("sightline: the distance and extinction can be fitted only with photometry. Fix them")
+        slides, best = [], 0
+        for one, moves in strokes.values():
+            least = np.nanquantile(one.sigma, 0.05, axis=0)
+            slides.append(moves / least[:, None])
+            best += int((one.sigma < 2 * least).any(axis=1).sum())
+        spreads = np.array([free.spread for free in problem.parameters.free.values()])
+        lattice = Lattice.resolving(theta, np.vstack(slides), spreads, best)
+        return lattice, {
+            k: Nodes(_NodeBuilder(problem, one, lattice, moves @ lattice.blur @ moves.T), nodes_that_fit(problem))
+            for k, (one, moves) in strokes.items()
+        }
+
     def posterior(self, theta: FloatArray, sliding: bool = True) -> Posterior:
         """The posterior near θ. Unless `sliding`, the distance, extinction and offsets are held at θ."""
         problem, values = self.problem, self.problem.parameters.named(theta)
-        lattice, builders = Lattice.point(theta), dict[int, Callable[[Node], Response]]()
-        if sliding and problem.weighted < theta.size:
-            found = {k: self._integrator(k, one, values["extinction_av"]) for k, one in enumerate(problem.datasets)}
-            strokes = {k: (one, _slides(problem, one)) for k, one in found.items() if one}
-            if not strokes:
-                raise InputError("sightline: the distance and extinction can be fitted only with photometry. Fix them")
-            slides = [moves / np.nanquantile(one.sigma, 0.05, axis=0)[:, None] for one, moves in strokes.values()]
-            best = sum(
-                int((one.sigma < 2 * np.nanquantile(one.sigma, 0.05, axis=0)).any(axis=1).sum())
-                for one, _ in strokes.values()
-            )
-            spreads = np.array([free.spread for free in problem.parameters.free.values()])
-            lattice = Lattice.resolving(theta, np.vstack(slides), spreads, best)
-            builders = {
-                k: _NodeBuilder(problem, one, lattice, moves @ lattice.blur @ moves.T)
-                for k, (one, moves) in strokes.items()
-            }
+        sliding &= problem.weighted < theta.size
+        lattice, following = self._lattice(theta) if sliding else (Lattice.point(theta), {})
         terms, start = [], 0
         for index, (dataset, extra) in enumerate(zip(problem.datasets, self.contaminants, strict=True)):
-            responses = Nodes(builders.get(index) or _Constant(self._response(index, values)), nodes_that_fit(problem))
+            responses = following.get(index) or Nodes.constant(self._response(index, values))
             self.workers.here(responses.__getitem__, [node for node, _ in lattice.around(theta)])
             kept, name = self._kept[index], dataset.observation.name
             densities = np.array([one.density[kept] for one in extra]).reshape(len(extra), kept.sum()).T

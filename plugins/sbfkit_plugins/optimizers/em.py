@@ -149,8 +149,10 @@ class ExpectationMaximization(Optimizer):
         if isinstance(prior, CellLatent):
             state = _climb(posterior, theta, prior, self.iterations, self.tolerance)
             return posterior.position(state.theta, state.ratios, prior.latent(state.born))
-        state = _climb(posterior, theta, None, min(self.iterations, 3 * ROUND), self.tolerance)
-        stars, exposure, _ = _shares(posterior, state)
+        # These births are only a start, so one response of a lattice will do.
+        held = posterior.held(theta)
+        state = _climb(held, theta, None, min(self.iterations, 3 * ROUND), self.tolerance)
+        stars, exposure, _ = _shares(held, state)
         fits = [_fit_latent(prior, stars, exposure, guess)[1] for guess in prior.guesses(state.born, rng)]
         starts = sorted((posterior.position(state.theta, state.ratios, z) for z in fits), key=posterior.log_density)
         return max((_polish(posterior, start, rng) for start in starts[-2:]), key=posterior.log_density)

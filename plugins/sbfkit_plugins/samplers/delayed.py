@@ -11,10 +11,12 @@ from sbfkit.plugin import FloatArray, Leg, Posterior, Run, Surrogate, Transition
 
 WARM_UP = (8, 12, 20, 30, 40)
 """Draws in each chain between rebuildings of the surrogate."""
-SLIDING_WARM_UP = (60, 80)
-"""More of them, for chains that must spread along a degeneracy with the distance or the dust."""
+LONGER_WARM_UP = (60, 80)
+"""More of them, while the chains are still spreading along a degeneracy with the distance or the dust."""
 UNCHECKED_LEGS = 3
 """The first surrogates are too rough for the exact step to accept much, so those legs go without it."""
+UNCHECKED_REACH = 0.7
+"""How many steps of the lattice such a leg may stray."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,13 @@ class Delayed(ABC):
         return replace(self, step=float(np.exp(np.mean([leg.statistics[1] for leg in legs]))))
 
 
+def _spreading(posterior: Posterior, recent: FloatArray) -> bool:
+    """Whether the chains are far apart in the distance or the dust, for how much each one moves."""
+    sliding = recent[..., posterior.weighted : len(posterior.parameters.names)]
+    parts = np.concatenate(np.array_split(sliding[:, sliding.shape[1] % 2 :], 2, axis=1))
+    return bool((parts.mean(axis=1).var(axis=0) > 0.15 * parts.var(axis=1).mean(axis=0)).any())
+
+
 def warm_up(
     build: Callable[[Surrogate, FloatArray, Delayed | None], Delayed],
     chains: int,
@@ -70,9 +79,13 @@ def warm_up(
     """
     ends, recent = [start] * chains, np.array([[start]])
     transition = None
-    for index, draws in enumerate(WARM_UP + SLIDING_WARM_UP * bool(posterior.lattice.inverse.size)):
-        transition = build(Surrogate(posterior, list(recent.reshape(-1, start.size)), rng), recent, transition)
-        legs = run(replace(transition, exact=index >= UNCHECKED_LEGS, tuning=True), ends, draws)
+    for index, draws in enumerate(WARM_UP + LONGER_WARM_UP):
+        if index >= len(WARM_UP) and not _spreading(posterior, recent):
+            break
+        exact = index >= UNCHECKED_LEGS
+        reach = np.inf if exact else UNCHECKED_REACH
+        transition = build(Surrogate(posterior, list(recent.reshape(-1, start.size)), rng, reach), recent, transition)
+        legs = run(replace(transition, exact=exact, tuning=True), ends, draws)
         transition, ends = transition.tuned(legs), [leg.end for leg in legs]
         fresh = np.array([leg.draws for leg in legs])
         recent = np.hstack([recent[:, -draws // 2 :], fresh]) if index > 1 else fresh[:, draws // 2 :]

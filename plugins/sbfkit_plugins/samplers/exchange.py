@@ -95,12 +95,12 @@ class Exchanges(Delayed):
     ) -> tuple[FloatArray, float, float]:
         table, state = self.prior.cell_log_density(np.exp(LOG_BORN)), posterior.state(position)
         head, z = position[: -self.prior.size], position[-self.prior.size :]
-        tables, rows = self.surrogate.at(posterior, state.theta)
-        columns, fitted, gain, chances = np.ascontiguousarray(rows.T), state.theta.size, 0.0, []
+        tables, columns = self.surrogate.at(posterior, state.theta)
+        fitted, gain, chances = state.theta.size, 0.0, []
 
         def height(state: State, head: FloatArray, columns: FloatArray) -> float:
             parts = state.theta, state.ratios, state.born
-            cells = _height(tables, columns, table, parts, np.empty(len(rows)))
+            cells = _height(tables, columns, table, parts, np.empty(columns.shape[1]))
             return cells + posterior.log_prior(np.concatenate([head, z]))
 
         for exchanging in rng.random(2 * BATCHES) < 0.5:
@@ -117,11 +117,7 @@ class Exchanges(Delayed):
             # Each cell keeps its detections as the IMF changes, which frees the slope from the births.
             growth = move[-1] - (theta - state.theta)[: posterior.weighted] @ self.slopes
             trial = State(theta, np.exp(moved[fitted:]), state.born * np.exp(growth))
-            ahead = (
-                np.ascontiguousarray(self.surrogate.at(posterior, theta)[1].T)
-                if posterior.lattice.inverse.size
-                else columns
-            )
+            ahead = self.surrogate.at(posterior, theta)[1] if posterior.lattice.inverse.size else columns
             change = height(trial, moved, ahead) - height(state, head, columns)
             chances.append(math.exp(min(change + growth.sum(), 0)))
             if rng.random() < chances[-1]:

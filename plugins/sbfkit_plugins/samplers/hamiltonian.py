@@ -22,8 +22,8 @@ from sbfkit_plugins.samplers.metric import Metric, shrink
 
 MAX_STEPS = 400
 MAX_RUNS = 6
-STEPS_PER_STAR = 0.012
-"""Roughly what one more star costs the exact step, in leapfrog steps."""
+BYTES_PER_STEP = 450e3
+"""The exact step reads about this much of a response in the time of one leapfrog step."""
 DIVERGENCE = 30.0
 """A trajectory is given up once its energy has strayed this far."""
 
@@ -87,6 +87,13 @@ class _Trajectories(Delayed):
         return position, gained, chances / self.runs
 
 
+def _exact_cost(posterior: Posterior, position: FloatArray) -> float:
+    """Roughly, in leapfrog steps. A third of such a step grows with the responses that are blended."""
+    blends = [one.blend for one in posterior.predict(posterior.state(position))]
+    read = sum(response.nbytes for blend in blends for response, _ in blend)
+    return read / (BYTES_PER_STEP * (2 + len(blends[0])) / 3)
+
+
 class Hamiltonian(Sampler):
     """Hamiltonian trajectories on a surrogate, each accepted on the exact posterior."""
 
@@ -110,7 +117,7 @@ class Hamiltonian(Sampler):
             duration = max(2 * np.linalg.norm(white, 2) / math.sqrt(len(draws)), 2.0)
             # About as much time in trajectories as in the exact step.
             steps = min(duration / previous.step, MAX_STEPS)
-            runs = math.ceil(min(STEPS_PER_STAR * sum(term.size for term in posterior.terms) / steps, MAX_RUNS))
+            runs = math.ceil(min(_exact_cost(posterior, start) / steps, MAX_RUNS))
             return _Trajectories(surrogate, previous.step, metric=metric, duration=duration, runs=runs)
 
         return warm_up(build, self.chains, posterior, start, run, rng)

@@ -76,7 +76,7 @@ class Metropolis(Sampler):
             # The spread of each parameter within a chain, once there is one to measure.
             spread = recent[..., : -prior.size].std(axis=1).mean(axis=0) + (0.02 if len(heads) == 1 else 1e-4)
             root = np.diag([*spread, posterior.counted**-0.5])
-            rows = surrogate.at(posterior, posterior.state(draws[-1]).theta)[1].astype(float)
+            rows = surrogate.at(posterior, posterior.state(draws[-1]).theta)[1].T.astype(float)
             slopes = rows[1 : 1 + posterior.weighted] / np.maximum(rows[0], 1e-12)
             return Exchanges(surrogate, previous.step if previous else 1.0, prior=prior, root=root, slopes=slopes)
 

@@ -19,6 +19,8 @@ from sbfkit.compiling import compiled
 from sbfkit.errors import InputError
 
 MAX_DIMENSIONS = 3
+COLOUR_WEIGHT = 2.2
+"""How much finer the steps are in colour than in brightness."""
 Node: TypeAlias = tuple[int, ...]
 V = TypeVar("V")
 
@@ -29,6 +31,16 @@ def spline(offset: float, side: int) -> tuple[float, float]:
     if side == 0:
         return 0.75 - offset**2, -2 * offset
     return 0.5 * (0.5 + side * offset) ** 2, side * (0.5 + side * offset)
+
+
+def in_sigmas(moves: FloatArray, sigma: FloatArray) -> FloatArray:
+    """Changes of the magnitudes (band, parameter), in units of the errors `sigma`, with those of colour stretched.
+
+    Isochrones are steep, so a change of colour crosses them. At the step that suffices in brightness, the blend's
+    error ripples the log likelihood by several units, and that makes false modes.
+    """
+    grey, scaled = 1 / sigma / np.linalg.norm(1 / sigma), moves / sigma[:, None]
+    return np.asarray(scaled + (COLOUR_WEIGHT - 1) * (scaled - np.outer(grey, grey @ scaled)))
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from sbfkit.interfaces.prior import Latent
 from sbfkit.model.population import offset_name
 from sbfkit.response.blurred import StrokeIntegrator
 from sbfkit.response.kernel import Response
-from sbfkit.response.lattice import Lattice, Node, Nodes
+from sbfkit.response.lattice import Lattice, Node, Nodes, in_sigmas
 from sbfkit.response.pointwise import PointIntegrator, checked
 from sbfkit.run import provenance
 from sbfkit.run.memory import nodes_that_fit
@@ -132,7 +132,7 @@ class Assembly:
         slides, best = [], 0
         for one, moves in strokes.values():
             least = np.nanquantile(one.sigma, 0.05, axis=0)
-            slides.append(moves / least[:, None])
+            slides.append(in_sigmas(moves, least))
             best += int((one.sigma < 2 * least).any(axis=1).sum())
         spreads = np.array([free.spread for free in problem.parameters.free.values()])
         lattice = Lattice.resolving(theta, np.vstack(slides), spreads, best)

@@ -23,7 +23,8 @@ from sbfkit.interfaces.prior import Prior
 from sbfkit.model.binaries import Binaries
 from sbfkit.model.grid import Grid
 from sbfkit.model.sightline import Sightline
-from sbfkit.tables import Source, read_text
+from sbfkit.tables import Source, read_bytes
+from sbfkit.tables.files import decode, garbled_line
 
 MAX_BORN = 50_000_000
 
@@ -84,8 +85,11 @@ class Spec(Section):
             return source
         if isinstance(source, Mapping):
             return validated(cls, source)
-        text = read_text(Path(source))
+        content = read_bytes(Path(source))
         with located(Path(source).name):
+            if line := garbled_line(content):
+                raise InputError(f"line {line} is in a code page that cannot be told. Save the file as UTF-8")
+            text = decode(content)
             try:
                 table = tomllib.loads(text)
             except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -131,6 +131,14 @@ def test_any_way_of_saving_gives_the_same_spec(load, encoding, newline):
     assert load(EVERY_KEY.replace("\n", newline), encoding) == load()
 
 
+@pytest.mark.parametrize(("encoding", "word"), [("cp1251", "поле"), ("gbk", "星"), ("cp1253", "πεδίο")])
+def test_another_code_page_is_refused_unless_only_comments_use_it(load, encoding, word):
+    text = EVERY_KEY.encode("ascii", "ignore").decode()
+    with pytest.raises(InputError, match="line 1 is in a code page that cannot be told"):
+        load(f'name = "{word}"\n{text}', encoding)
+    assert load(f"# {word}\n{text}", encoding) == load(text)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

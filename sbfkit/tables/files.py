@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import re
 import zlib
 from pathlib import Path
 
@@ -123,6 +124,15 @@ def decode(content: bytes, encoding: str | None = None) -> str:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # DOS programs end a file with Ctrl-Z.
     return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def garbled_line(content: bytes) -> int | None:
+    """The first line that seems to be in a code page other than Windows-1252, outside `#` comments."""
+    if content.startswith(tuple(_MARKS)) or b"\0" in content or content.decode(errors="ignore").encode() == content:
+        return None
+    # Western words have an accent or two together. Cyrillic, Greek and Chinese ones have nothing else.
+    found = re.search(rb"(?m)^[^#\n]*?([\x80-\xff]{3}|[\"'][\x80-\xff]{2}[\"'])", content)
+    return content.count(b"\n", 0, found.start()) + 1 if found else None
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

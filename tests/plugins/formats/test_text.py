@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from sbfkit.errors import InputError
+from sbfkit.errors import FitWarning, InputError
 from sbfkit.tables import files
 from tests.tables.saved import read_saved
 
@@ -111,3 +111,15 @@ def test_what_is_written_is_read(tmp_path_factory, values, style, opening, missi
     lines = [[missing if np.isnan(value) else f"{value:.3f}" for value in row] for row in values]
     text = opening + "\n".join(delimiter.join(line) for line in [names, *lines]).replace(".", decimal)
     assert_array_equal(read_saved(tmp_path_factory.getbasetemp(), text).magnitudes(names), values)
+
+
+@pytest.mark.parametrize("ending", ["Total,41.5,18.25\n", ',,\n"Mean:",20.75,9.125\nSUM,41.5,18.25\n,,\n'])
+def test_a_spreadsheets_summary_is_not_a_star(tmp_path, ending):
+    with pytest.warns(FitWarning, match="the last rows are a summary"):
+        rows = read_saved(tmp_path, "id,v,i\na,20.5,-1.25\nb,21,19.5\n" + ending)
+    assert_array_equal(rows.numbers("v"), [20.5, 21])
+
+
+def test_a_word_that_other_rows_start_with_is_no_summary(tmp_path):
+    rows = read_saved(tmp_path, "stack,v\nmean,20.5\nsingle,21\nmean,22\n")
+    assert_array_equal(rows.numbers("v"), [20.5, 21, 22])

@@ -30,6 +30,11 @@ class Workers:
     def __init__(self, count: int = 1) -> None:
         self.count = count
 
+    @property
+    def within(self) -> "Workers":
+        """The threads that a job of these workers may use itself."""
+        return self
+
     def _threads(self, function: Callable[[J], R], jobs: Sequence[J]) -> Iterator[R]:
         if self.count == 1 or len(jobs) == 1:
             yield from map(function, jobs)
@@ -77,6 +82,10 @@ class Cluster(Workers):
         super().__init__(count)
         self.client = client
         self._sent: tuple[Any, Any] = (None, None)
+
+    @property
+    def within(self) -> Workers:
+        return Workers()
 
     def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
         return self.client.submit(function, *arguments, pure=False)

@@ -22,6 +22,8 @@ from sbfkit.response.lattice import Node
 EXACT_STARS = 192
 MAX_RANK = 128
 PROBES = 160
+CHUNK = 4096
+"""Stars at a time, where all at once would take much memory."""
 SLIDE = 0.05
 """The distance and the dust are probed by this share of the way across their neighbourhood on the lattice."""
 LEAST_VARIANCE = 0.01
@@ -62,10 +64,12 @@ def _probe(
         for stars, rows in term.responses[node].dense(weights):
             density[stars if everything else np.ix_(stars, used)] += rows @ matrix[:, used]
     drawn, noisy = density[:, : len(states)], density[:, len(states) :]
-    drawn += term.contaminants @ np.array([state.ratios[term.ratios] for state in states]).T
+    ratios = np.array([state.ratios[term.ratios] for state in states]).T
     # The contaminants have Poisson noise too. Unprobed, their stars would pull a ratio up without limit.
     noise = np.sqrt(centre.state.ratios[term.ratios] / term.size)[:, None]
-    noisy += term.contaminants @ (noise * rng.standard_normal((noise.size, PROBES)))
+    ratios = np.hstack([ratios, noise * rng.standard_normal((noise.size, PROBES))])
+    for start in range(0, term.size, CHUNK):
+        density[start : start + CHUNK] += term.contaminants[start : start + CHUNK] @ ratios
     mean = np.maximum(drawn.mean(axis=1, dtype=float), 1e10 * TINY)
     drawn -= mean[:, None]
     drawn /= np.sqrt(len(states))
@@ -138,7 +142,10 @@ class Expansion:
         probes[chosen] = 0
         variances, vectors = np.linalg.eigh((probes.T @ probes).astype(float))
         kept = np.flatnonzero(variances > max(LEAST_VARIANCE, 1e-6 * variances[-1]))[-MAX_RANK:]
-        directions = probes @ (vectors[:, kept] / np.sqrt(variances[kept])).astype(np.float32)
+        turn = np.zeros((len(vectors), 1 + weighted + kept.size), np.float32)
+        turn[:, 1 + weighted :] = vectors[:, kept] / np.sqrt(variances[kept])
+        mixing = probes @ turn
+        del probes
 
         spreads = np.array([free.spread for free in posterior.parameters.free.values()])
         room = np.minimum(centre.theta - posterior.parameters.table[0], posterior.parameters.table[1] - centre.theta)
@@ -155,9 +162,10 @@ class Expansion:
             change = sum(share * one.intensity(slope, born) for one, share in around)
             by_star[:, k] = (change - count_slopes[k] * prediction.members) / prediction.density
 
-        mixing = np.column_stack([exact < 0, -by_star, directions]).astype(np.float32)
+        mixing[:, 0], mixing[:, 1 : 1 + weighted] = exact < 0, -by_star
         relative = term.contaminants / mean[:, None]
-        contaminants = np.vstack([np.zeros((1 + weighted, relative.shape[1])), mixing.T @ relative, relative[chosen]])
+        mixed = np.einsum("sr,sc->rc", mixing, relative)
+        contaminants = np.vstack([np.zeros((1 + weighted, relative.shape[1])), mixed, relative[chosen]])
         mixing[:, 1 : 1 + weighted] -= count_slopes
         return cls(
             weights=weights,
@@ -170,7 +178,7 @@ class Expansion:
             members=float((prediction.members / prediction.density).sum()),
             curvatures=_curvatures(posterior, index, centre, steps),
             contaminants=contaminants,
-            origin=directions.sum(axis=0, dtype=float),
+            origin=mixing[:, 1 + weighted :].sum(axis=0, dtype=float),
         )
 
     def rows(self, response: Response) -> FloatArray:

@@ -20,7 +20,9 @@ from sbfkit.inference.posterior import Posterior, State
 from sbfkit.response.lattice import Node
 
 R = TypeVar("R")
-MAX_DRAWS = 240
+DRAWS = (80, 240)
+MOST_DENSITIES = 8e7
+"""Each draw is probed at every star, so a large catalog is expanded about fewer draws."""
 _growing = threading.Lock()
 
 
@@ -44,19 +46,20 @@ class Surrogate:
     def __init__(
         self, posterior: Posterior, positions: Sequence[FloatArray], rng: np.random.Generator, reach: float = np.inf
     ) -> None:
-        picks = np.unique(np.linspace(0, len(positions) - 1, MAX_DRAWS).astype(int))
+        count = int(np.clip(MOST_DENSITIES / sum(term.size for term in posterior.terms), *DRAWS))
+        picks = np.unique(np.linspace(0, len(positions) - 1, count).astype(int))
         states = [posterior.state(positions[k]) for k in picks]
         theta, ratios, born = (
             np.mean(parts, axis=0) for parts in zip(*(vars(s).values() for s in states), strict=True)
         )
         centre = State(theta, ratios, born)
         predictions = list(posterior.predict(centre))
-        self.expansions = [Expansion.about(posterior, k, states, one, rng) for k, one in enumerate(predictions)]
+        self._expansions = [Expansion.about(posterior, k, states, one, rng) for k, one in enumerate(predictions)]
 
-        sizes = [len(one.contaminants) for one in self.expansions]
+        sizes = [len(one.contaminants) for one in self._expansions]
         rows = sum(sizes)
         contaminants, origin, layout = np.zeros((rows, ratios.size)), np.zeros(rows), []
-        for term, one, end in zip(posterior.terms, self.expansions, np.cumsum(sizes), strict=True):
+        for term, one, end in zip(posterior.terms, self._expansions, np.cumsum(sizes), strict=True):
             first = end - len(one.contaminants)
             directions = first + 2 + 2 * posterior.weighted
             exact = directions + one.origin.size
@@ -73,7 +76,7 @@ class Surrogate:
             layout=np.array(layout, dtype=np.int64),
             stars=np.array([term.size for term in posterior.terms], dtype=float),
             areas=np.array([term.area or 0.0 for term in posterior.terms]),
-            curvatures=np.array([one.curvatures for one in self.expansions]),
+            curvatures=np.array([one.curvatures for one in self._expansions]),
             centre=theta,
             lattice_origin=posterior.lattice.origin,
             lattice_inverse=np.ascontiguousarray(posterior.lattice.inverse),
@@ -83,6 +86,10 @@ class Surrogate:
             exposure=born.sum() * sum(one.term.size * one.detected / one.count for one in predictions),
         )
         self._slots: dict[Node, int] = {}
+        if not posterior.lattice.inverse.size:
+            # The only node gets its rows now, and the expansions, which grow with the stars, can go.
+            self._cover(posterior, theta)
+            self._expansions = []
 
     def _cover(self, posterior: Posterior, theta: FloatArray) -> None:
         """Give a slot to every node around θ."""
@@ -91,7 +98,7 @@ class Surrogate:
         for k, node in enumerate(nodes):
             if node in self._slots:
                 continue
-            rows = np.vstack([one.rows(found[k]) for one, found in zip(self.expansions, responses, strict=True)])
+            rows = np.vstack([one.rows(found[k]) for one, found in zip(self._expansions, responses, strict=True)])
             with _growing:
                 if node in self._slots:
                     continue

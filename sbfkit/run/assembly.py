@@ -26,15 +26,17 @@ from sbfkit.workers import Workers
 
 @dataclass(frozen=True)
 class _NodeBuilder:
-    """Builds a response wherever a chain comes to need it, in that chain's own thread or process."""
+    """Builds a response wherever a chain comes to need it, in that chain's own process."""
 
     problem: Problem
     integrator: StrokeIntegrator
     lattice: Lattice
-    excess: FloatArray
+    slides: FloatArray
+    workers: Workers
 
     def __call__(self, node: Node) -> Response:
-        return self.integrator.build(self.problem.parameters.named(self.lattice.theta(node)), Workers(), self.excess)
+        values = self.problem.parameters.named(self.lattice.theta(node))
+        return self.integrator.build(values, self.workers, self.slides @ self.lattice.blur @ self.slides.T)
 
 
 def _slides(problem: Problem, integrator: StrokeIntegrator) -> FloatArray:
@@ -137,7 +139,7 @@ class Assembly:
         spreads = np.array([free.spread for free in problem.parameters.free.values()])
         lattice = Lattice.resolving(theta, np.vstack(slides), spreads, best)
         return lattice, {
-            k: Nodes(_NodeBuilder(problem, one, lattice, moves @ lattice.blur @ moves.T), nodes_that_fit(problem))
+            k: Nodes(_NodeBuilder(problem, one, lattice, moves, self.workers.within), nodes_that_fit(problem))
             for k, (one, moves) in strokes.items()
         }
 

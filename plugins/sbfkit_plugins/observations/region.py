@@ -108,8 +108,10 @@ class _Outline:
 
 def _project(values: FloatArray, axes: FloatArray) -> FloatArray:
     """values @ axes.T, which is NaN only where a band that is used is."""
-    missing = np.isnan(values)
-    return np.where(missing @ (axes.T != 0), np.nan, np.where(missing, 0, values) @ axes.T)
+    places = np.zeros((len(axes), len(values)))
+    for row, band in np.argwhere(axes):
+        places[row] += axes[row, band] * values[:, band]
+    return places.T
 
 
 @dataclass(frozen=True)

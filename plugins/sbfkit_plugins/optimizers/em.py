@@ -5,12 +5,14 @@ from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, PositiveInt
+from scipy.linalg import null_space
 from scipy.optimize import minimize
 
 from sbfkit.plugin import CellLatent, FloatArray, Latent, Optimizer, Posterior, State, Surrogate
 
 ROUND = 40
 """Iterations between steps in the parameters."""
+POLISHES = 4
 
 
 def _shares(posterior: Posterior, state: State) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -50,9 +52,8 @@ def _step_parameters(posterior: Posterior, state: State, prior: CellLatent | Non
         return state
     spreads = np.array([free.spread for free in parameters.free.values()])
     # Steps in the distance and the dust stay among the responses that are already built.
-    reach = np.where(
-        np.arange(moving.size) < posterior.weighted, np.inf, 0.3 * np.abs(posterior.lattice.basis).sum(axis=1)
-    )
+    reach = 0.5 / np.abs(posterior.lattice.inverse).max(axis=0, initial=1e-30)
+    reach[: posterior.weighted] = np.inf
     margin = 1e-3 * spreads
     lower = np.maximum(parameters.table[0] + margin, state.theta - reach)[moving]
     upper = np.maximum(np.minimum(parameters.table[1] - margin, state.theta + reach)[moving], lower)
@@ -110,25 +111,36 @@ def _fit_latent(prior: Latent, stars: FloatArray, exposure: FloatArray, guess: F
     return float(found.fun), found.x
 
 
+def _stride(posterior: Posterior, surrogate: Surrogate, position: FloatArray) -> FloatArray:
+    """The way from `position` to the surrogate's peak, within about a step of the lattice."""
+    parameters, lattice = posterior.parameters, posterior.lattice
+    theta, sliding = posterior.state(position).theta, slice(posterior.weighted, len(parameters.names))
+    # The distance and the dust are moved along the lattice's own axes, where a step is a simple bound.
+    free = posterior.split(position)[0]
+    places = (lattice.inverse * (parameters.constrain(free + 1e-6) - theta) / 1e-6)[:, sliding]
+    axes = np.hstack([np.linalg.pinv(places), null_space(places)]) if places.size else np.eye(places.shape[1])
+    limits = np.tile([-np.inf, np.inf], (position.size, 1))
+    limits[sliding][: len(places)] = -1, 1
+
+    def move(scaled: FloatArray) -> FloatArray:
+        return np.concatenate([scaled[: sliding.start], axes @ scaled[sliding], scaled[sliding.stop :]])
+
+    def loss(scaled: FloatArray) -> tuple[float, FloatArray]:
+        (value,), (gradient,) = surrogate.evaluate(posterior, (position + move(scaled))[None])
+        gradient[sliding] = gradient[sliding] @ axes
+        return min(-float(value), 1e30), -gradient
+
+    start = np.zeros(position.size)
+    return move(minimize(loss, start, jac=True, method="L-BFGS-B", bounds=limits, options={"maxiter": 600}).x)
+
+
 def _polish(posterior: Posterior, position: FloatArray, rng: np.random.Generator) -> FloatArray:
     """Climb on a surrogate, in steps that the exact posterior confirms."""
     height = posterior.log_density(position)
-    for _ in range(3):
-        surrogate = Surrogate(posterior, [position], rng)
-        # The distance and the dust move by about a step of the lattice at most.
-        theta, parameters = posterior.state(position).theta, posterior.parameters
-        reach = np.abs(posterior.lattice.basis).sum(axis=1)
-        limits = np.tile([-np.inf, np.inf], (position.size, 1))
-        ends = np.column_stack([parameters.unconstrain(theta + side * reach) for side in (-1, 1)])
-        limits[posterior.weighted : theta.size] = ends[posterior.weighted :]
-
-        def loss(at: FloatArray, surrogate: Surrogate = surrogate) -> tuple[float, FloatArray]:
-            values, gradients = surrogate.evaluate(posterior, at[None])
-            return min(-float(values[0]), 1e30), -gradients[0]
-
-        found = minimize(loss, position, jac=True, method="L-BFGS-B", bounds=limits, options={"maxiter": 600}).x
-        trials = [position + share * (found - position) for share in (0, 0.1, 0.3, 0.6, 1)]
-        heights = [posterior.log_density(trial) for trial in trials]
+    for _ in range(POLISHES):
+        stride = _stride(posterior, Surrogate(posterior, [position], rng, reach=2), position)
+        trials = [position + share * stride for share in (0, 0.1, 0.3, 0.6, 1)]
+        heights = [height, *map(posterior.log_density, trials[1:])]
         position, height, before = trials[int(np.argmax(heights))], max(heights), height
         if height - before < 1:
             break

@@ -15,7 +15,8 @@ from sbfkit.interfaces.observation import Blur
 from sbfkit.model.photometer import Photometer
 from sbfkit.model.population import Population
 from sbfkit.model.sightline import Slab
-from sbfkit.response.kernel import Block, Response, pack, tally
+from sbfkit.response.kernel import Block, Response, tally
+from sbfkit.response.packing import pack
 from sbfkit.response.segments import REACH, add_strokes
 from sbfkit.response.strokes import Strokes, trace
 from sbfkit.workers import Workers

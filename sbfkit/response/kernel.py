@@ -1,7 +1,7 @@
 """An observation's response: what each cell's births add to the density at each star, and to the count.
 
 Both depend on the IMF and the binary fraction only through `weights` (see `Population.weights`). A star's
-likelihood is narrow in mass, so a parabola through three of those weights is enough for it:
+likelihood is narrow in mass, so a few of those weights are enough for it (see `packing`):
 
     kernel[star, cell] = Σ_term weights[nodes[star, term]] × values[star, term, cell]
 """
@@ -16,10 +16,8 @@ import numpy as np
 from sbfkit.arrays import FloatArray, IntArray
 from sbfkit.compiling import compiled
 
-NEGLIGIBLE = 1e-7
-"""Leading and trailing columns below this share of a star's largest are not stored."""
 LANES = 32
-NARROWEST_NODES = 6
+"""Each run of columns is a multiple of this long."""
 
 u64 = np.uint64
 
@@ -36,66 +34,6 @@ class Block(NamedTuple):
     offsets: IntArray
     """Shape (star + 1,): where each star's numbers start in `values`."""
     values: FloatArray
-
-
-@compiled
-def _runs(moments: FloatArray, channels: int) -> tuple[IntArray, IntArray, FloatArray]:
-    slots, _, count = moments.shape
-    peak, sums = np.zeros(count, np.float32), np.zeros((channels, 3, count))
-    first, last = np.full(count, slots), np.full(count, -1)
-    for slot in range(slots):
-        channel = slot % channels
-        for i in range(count):
-            peak[i] = max(peak[i], moments[slot, 0, i])
-        for k in range(3):
-            for i in range(count):
-                sums[channel, k, i] += moments[slot, k, i]
-    for slot in range(slots):
-        column = slot // channels
-        for i in range(count):
-            if moments[slot, 0, i] > NEGLIGIBLE * peak[i]:
-                first[i], last[i] = min(first[i], column), column
-    return first, last, sums
-
-
-@compiled
-def _gather(moments: FloatArray, basis: FloatArray, first: IntArray, offsets: IntArray) -> FloatArray:
-    count, channels = basis.shape[:2]
-    values = np.zeros(offsets[-1], np.float32)
-    for i in range(count):
-        width = (offsets[i + 1] - offsets[i]) // (3 * channels)
-        for channel in range(channels):
-            for c in range(min(width, moments.shape[0] // channels - first[i])):
-                slot = (first[i] + c) * channels + channel
-                # Subnormal numbers would slow every later pass.
-                if moments[slot, 0, i] > 1e-22:
-                    for node in range(3):
-                        total = 0.0
-                        for k in range(3):
-                            total += basis[i, channel, node, k] * moments[slot, k, i]
-                        values[offsets[i] + (3 * channel + node) * width + c] = total
-    return values
-
-
-def pack(stars: IntArray, moments: FloatArray, log_mass: FloatArray, channels: int) -> Block:
-    """A block from moments[column × channels + channel, k, star] of ln(mass)^k, for k = 0, 1, 2."""
-    first, last, sums = _runs(moments, channels)
-    width = np.where(last < 0, 0, (last - first + LANES) // LANES * LANES)
-    first = np.where(last < 0, 0, first)
-    offsets = np.concatenate([[0], np.cumsum(3 * channels * width)])
-
-    mean, square = (sums[:, 1:] / np.maximum(sums[:, :1], 1e-300)).transpose(1, 2, 0)
-    step, top = log_mass[1] - log_mass[0], log_mass.size - 1
-    half = np.clip(np.rint(np.sqrt(3 * np.maximum(square - mean**2, 0)) / step), NARROWEST_NODES, top // 2)
-    middle = np.clip(np.rint((mean - log_mass[0]) / step), half, top - half)
-    nodes = (middle[..., None] + half[..., None] * np.array([-1, 0, 1])).astype(np.int32)
-    at = log_mass[nodes]
-    one, other = np.roll(at, 1, axis=-1), np.roll(at, 2, axis=-1)
-    lagrange = np.stack([one * other, -one - other, np.ones_like(at)], axis=-1)
-    lagrange /= ((at - one) * (at - other))[..., None]
-    nodes += (np.arange(channels, dtype=np.int32) * log_mass.size)[:, None]
-    values = _gather(moments, np.ascontiguousarray(lagrange), first, offsets)
-    return Block(stars, np.ascontiguousarray(nodes.reshape(stars.size, -1)), first, offsets, values)
 
 
 @compiled

@@ -13,8 +13,9 @@ from sbfkit.model.photometer import Photometer
 from sbfkit.model.points import Points
 from sbfkit.model.population import Population
 from sbfkit.model.tracks import Tracks
-from sbfkit.response.kernel import Block, Response, pack, tally
+from sbfkit.response.kernel import Block, Response, tally
 from sbfkit.response.mesh import Mesh, reference_births
+from sbfkit.response.packing import pack
 from sbfkit.workers import Workers
 
 POINTS_PER_STEP = 4

@@ -34,22 +34,29 @@ def log_density_in_jax(posterior):
     jax.config.update("jax_enable_x64", True)
     response = posterior.terms[0].responses[()]
     log_mass = np.linspace(np.log(0.2), np.log(1.5), len(response.counts))
-    values, nodes = np.zeros((3, response.size, 775), np.float32), np.zeros((3, response.size), int)
+    rows, nodes, owners = [], [], []
     for block in response.blocks:
-        nodes[:, block.stars] = block.nodes.T
-        for star, first, start, end in zip(block.stars, block.first, block.offsets, block.offsets[1:], strict=False):
-            run = block.values[start:end].reshape(3, -1)[:, : 775 - first]
-            values[:, star, first : first + run.shape[1]] = run
-    values = jnp.asarray(values.reshape(-1, 25, 31).transpose(0, 2, 1).reshape(-1, 775))
+        count = block.nodes.shape[1]
+        nodes, owners = [*nodes, *block.nodes.ravel()], [*owners, *np.repeat(block.stars, count)]
+        for first, start, end in zip(block.first, block.offsets, block.offsets[1:], strict=False):
+            run = block.values[start:end].reshape(count, -1)[:, : 775 - first]
+            rows.append(np.pad(run, [(0, 0), (first, 775 - first - run.shape[1])]))
+    values = jnp.asarray(np.vstack(rows).reshape(-1, 25, 31).transpose(0, 2, 1).reshape(-1, 775))
+    nodes, owners = np.array(nodes), np.array(owners)
     births = (_log_gaussian if posterior.prior.scale_free else _lomax)(posterior.prior, jax)
 
     def log_density(position):
         slope, (born, log_prior) = 6 * jax.nn.sigmoid(position[0]) - 3, births(position[1:])
         weights = jnp.exp((slope + 2) * log_mass) / jnp.trapezoid(jnp.exp((slope + 1) * log_mass), log_mass)
-        terms = (values @ jnp.maximum(born, 1e-15).astype(jnp.float32)).reshape(3, -1)
+        terms = values @ jnp.maximum(born, 1e-15).astype(jnp.float32)
         expected = weights @ response.counts @ born
         cost = response.size * jnp.log(expected) if posterior.prior.scale_free else expected
         jacobian = jax.nn.log_sigmoid(position[0]) + jax.nn.log_sigmoid(-position[0])
-        return jnp.log((weights[nodes] * terms).sum(axis=0)).sum() - cost + log_prior + jacobian
+        return (
+            jnp.log(jax.ops.segment_sum(weights[nodes] * terms, owners, response.size)).sum()
+            - cost
+            + log_prior
+            + jacobian
+        )
 
     return log_density

@@ -16,8 +16,9 @@ from scipy.stats import multivariate_t, norm
 from sbfkit.inference.posterior import Posterior, Term
 from sbfkit.model.grid import Grid
 from sbfkit.parameters import Free, Parameters
-from sbfkit.response.kernel import Response, pack
+from sbfkit.response.kernel import Response
 from sbfkit.response.lattice import Lattice, Nodes
+from sbfkit.response.packing import pack
 
 LOG_MASS = np.linspace(-1, 0, 201)
 SLOPE, SHIFT = Free(-3, 3, 0, np.inf), Free(-0.6, 0.6, 0.0, 0.1)

@@ -1,6 +1,8 @@
 import numpy as np
+import pytest
 
-from sbfkit.response.kernel import Response, pack
+from sbfkit.response.kernel import Response
+from sbfkit.response.packing import pack
 from tests.response.brute import as_arrays
 
 
@@ -20,3 +22,15 @@ def test_packed_products_match_a_dense_kernel():
     np.testing.assert_allclose(as_arrays([(response, weights)])[0], kernel, rtol=1e-3)
     np.testing.assert_allclose(response.intensity(weights, born), kernel @ born, rtol=2e-4)
     np.testing.assert_allclose(response.gather(weights, factors), factors @ kernel, rtol=2e-4)
+
+
+@pytest.mark.parametrize("span", [0.15, 0.35, 0.55, 0.9, 1.3])
+@pytest.mark.parametrize(("slope", "tolerance"), [(-3, 0.001), (0, 0.01), (3, 0.2)])
+def test_a_steep_imf_holds_in_a_faint_cell_whose_mass_is_far_from_the_others(span, slope, tolerance):
+    """As for a giant on a wide grid, which is heavy if young, and light in the few old cells."""
+    log_mass, at = np.linspace(-1, 1.5, 251), -0.2 + span * np.array([0, 0.3, *np.linspace(0.8, 1, 10)])
+    density = np.array([0.01, 0.1, *[1] * 10])
+    moments = np.array([density * at**k for k in range(3)], np.float32).T[:, :, None].copy()
+    response = Response((12, 1), (pack(np.arange(1), moments, log_mass, 1),), np.zeros((251, 12)))
+    kernel = response.gather(np.exp((slope + 2) * log_mass), np.ones(1))
+    np.testing.assert_allclose(kernel, density * np.exp((slope + 2) * at), rtol=tolerance)

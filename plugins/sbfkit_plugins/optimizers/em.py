@@ -12,7 +12,7 @@ from sbfkit.plugin import CellLatent, FloatArray, Latent, Optimizer, Posterior, 
 
 ROUND = 40
 """Iterations between steps in the parameters."""
-POLISHES = 4
+POLISHES = 8
 
 
 def _shares(posterior: Posterior, state: State) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -118,7 +118,7 @@ def _stride(posterior: Posterior, surrogate: Surrogate, position: FloatArray) ->
     # The distance and the dust are moved along the lattice's own axes, where a step is a simple bound.
     free = posterior.split(position)[0]
     places = (lattice.inverse * (parameters.constrain(free + 1e-6) - theta) / 1e-6)[:, sliding]
-    axes = np.hstack([np.linalg.pinv(places), null_space(places)]) if places.size else np.eye(places.shape[1])
+    axes = np.hstack([np.linalg.pinv(places), null_space(places)]) if places.size else 0 * places.T @ places
     limits = np.tile([-np.inf, np.inf], (position.size, 1))
     limits[sliding][: len(places)] = -1, 1
 
@@ -161,13 +161,14 @@ class ExpectationMaximization(Optimizer):
         if isinstance(prior, CellLatent):
             state = _climb(posterior, theta, prior, self.iterations, self.tolerance)
             return posterior.position(state.theta, state.ratios, prior.latent(state.born))
-        # These births are only a start, so one response of a lattice will do.
+        # Most of the way, one response of a lattice will do.
         held = posterior.held(theta)
         state = _climb(held, theta, None, min(self.iterations, 3 * ROUND), self.tolerance)
         stars, exposure, _ = _shares(held, state)
         fits = [_fit_latent(prior, stars, exposure, guess)[1] for guess in prior.guesses(state.born, rng)]
-        starts = sorted((posterior.position(state.theta, state.ratios, z) for z in fits), key=posterior.log_density)
-        return max((_polish(posterior, start, rng) for start in starts[-2:]), key=posterior.log_density)
+        starts = sorted((held.position(state.theta, state.ratios, z) for z in fits), key=held.log_density)
+        peak = max((_polish(held, start, rng) for start in starts[-2:]), key=held.log_density)
+        return _polish(posterior, peak, rng) if posterior.lattice.inverse.size else peak
 
     def profile(self, posterior: Posterior, theta: FloatArray, rng: np.random.Generator) -> float:
         return _objective(posterior, _climb(posterior, theta, None, 3 * ROUND, 0.0), None)

@@ -85,7 +85,8 @@ def warm_up(
         exact = index >= UNCHECKED_LEGS
         reach = np.inf if exact else UNCHECKED_REACH
         transition = build(Surrogate(posterior, list(recent.reshape(-1, start.size)), rng, reach), recent, transition)
-        legs = run(replace(transition, exact=exact, tuning=True), ends, draws)
+        transition = replace(transition, exact=exact)
+        legs = run(replace(transition, tuning=True), ends, draws)
         transition, ends = transition.tuned(legs), [leg.end for leg in legs]
         fresh = np.array([leg.draws for leg in legs])
         recent = np.hstack([recent[:, -draws // 2 :], fresh]) if index > 1 else fresh[:, draws // 2 :]

@@ -87,6 +87,21 @@ class _Trajectories(Delayed):
         return position, gained, chances / self.runs
 
 
+def _first_step(
+    posterior: Posterior, surrogate: Surrogate, metric: Metric, draws: FloatArray, rng: np.random.Generator
+) -> float:
+    """The longest step, of a ladder, at which short trajectories from the draws are mostly accepted."""
+    starts = draws[np.linspace(0, len(draws) - 1, 10).astype(int)]
+    for step in 0.5 ** np.arange(1, 12):
+        losses = [
+            surrogate.call(posterior, _trajectory, metric, start, rng.standard_normal(start.size), step, 12)[2]
+            for start in starts
+        ]
+        if np.exp(np.minimum(losses, 0)).mean() > 0.8:
+            break
+    return float(step)
+
+
 def _exact_cost(posterior: Posterior, position: FloatArray) -> float:
     """Roughly, in leapfrog steps. A third of such a step grows with the responses that are blended."""
     blends = [one.blend for one in posterior.predict(posterior.state(position))]
@@ -110,14 +125,17 @@ class Hamiltonian(Sampler):
         def build(surrogate: Surrogate, recent: FloatArray, previous: Delayed | None) -> Delayed:
             draws = recent.reshape(-1, start.size)
             metric = Metric.of(posterior, surrogate, draws, rng)
+            # The last leg's step suits this one only once the metric has settled.
+            step = (
+                previous.step if previous and previous.exact else _first_step(posterior, surrogate, metric, draws, rng)
+            )
             if previous is None:
-                return _Trajectories(surrogate, 0.05, metric=metric, duration=6.0)
+                return _Trajectories(surrogate, step, metric=metric, duration=6.0)
             # Long enough to cross the posterior where it is widest, in the metric's units.
             white = metric.whiten(draws - draws.mean(axis=0))
             duration = max(2 * np.linalg.norm(white, 2) / math.sqrt(len(draws)), 2.0)
             # About as much time in trajectories as in the exact step.
-            steps = min(duration / previous.step, MAX_STEPS)
-            runs = math.ceil(min(_exact_cost(posterior, start) / steps, MAX_RUNS))
-            return _Trajectories(surrogate, previous.step, metric=metric, duration=duration, runs=runs)
+            runs = math.ceil(min(_exact_cost(posterior, start) / min(duration / step, MAX_STEPS), MAX_RUNS))
+            return _Trajectories(surrogate, step, metric=metric, duration=duration, runs=runs)
 
         return warm_up(build, self.chains, posterior, start, run, rng)

@@ -24,6 +24,28 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+_idle = contextvars.ContextVar("idle", default=1)
+
+
+def idle_workers() -> "Workers":
+    """The threads that have no job: all that are open, or within a job only its own."""
+    return Workers(_idle.get())
+
+
+def _busy(function: Callable[[J], R], job: J) -> R:
+    _idle.set(1)
+    return function(job)
+
+
+@contextmanager
+def _idling(count: int) -> Iterator[None]:
+    token = _idle.set(count)
+    try:
+        yield
+    finally:
+        _idle.reset(token)
+
+
 class Workers:
     """Threads of this process. The compiled kernels run without Python's lock."""
 
@@ -41,7 +63,7 @@ class Workers:
             return
         pool = ThreadPoolExecutor(self.count)
         try:
-            for future in [pool.submit(contextvars.copy_context().run, function, job) for job in jobs]:
+            for future in [pool.submit(contextvars.copy_context().run, _busy, function, job) for job in jobs]:
                 yield future.result()
         finally:
             pool.shutdown(cancel_futures=True)
@@ -112,7 +134,7 @@ def open_workers(count: int | None = None, scheduler: str | None = None, process
         raise InputError(f"workers must be 1 or more, not {count}")
     count = count or available_cores()
     # BLAS threads would fight ours for the cores, and their number changes the last digits of a product.
-    with threadpool_limits(1):
+    with threadpool_limits(1), _idling(count):
         if scheduler is None and (count == 1 or not processes):
             yield Workers(count)
             return

@@ -93,16 +93,14 @@ def test_a_distance_spread_that_is_left_out_is_noticed():
     assert any("does not reproduce" in warning for warning in result.warnings)
 
 
-def test_the_map_finds_binaries_distance_and_dust_together():
+def test_binaries_distance_and_dust_are_recovered_together():
     priors = {"distance_modulus": {"normal": (0.0, 0.2)}, "extinction_av": {"normal": (0.2, 0.2)}}
     truth = {"distance_modulus": 0.1, "extinction_av": 0.1, "binary_fraction": 0.4}
     spec = small(parameters=truth, sightline=priors, binaries={"fraction": {"uniform": (0, 1)}})
     spec = spec.changed(observations=[dict(spec.observations[0]) | {"model_error": 0.02}])
-    found = sbfkit.fit(sbfkit.simulate(spec).spec.changed(sampler={"kind": "none"})).estimates
-    assert found["binary_fraction"].median == pytest.approx(0.4, abs=0.1)
-    # Half of the way from where the search starts.
-    assert found["distance_modulus"].median == pytest.approx(0.1, abs=0.05)
-    assert found["extinction_av"].median == pytest.approx(0.1, abs=0.05)
+    found = Score.of(sbfkit.fit(sbfkit.simulate(spec).spec))
+    assert found.converged
+    assert all(abs(found.numbers[name].pull) < 3 and found.numbers[name].sd < 0.07 for name in truth)
 
 
 def test_reproduce_runs_a_case_under_both_priors(tmp_path, monkeypatch):

@@ -10,6 +10,7 @@ the posterior can move r. The IMF and the binary fraction enter to second order.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -38,6 +39,14 @@ def _neighbours(posterior: Posterior, index: int, state: State) -> Iterator[list
         yield [one.intensity(weights, state.born) / max(one.detected(weights) @ state.born, 1e-300) for one in sides]
 
 
+def _add_densities(density: FloatArray, weights: FloatArray, births: FloatArray, response: Response) -> None:
+    """density += kernel @ births, where many columns of `births` may be zero."""
+    used = np.flatnonzero(births.any(axis=0))
+    everything, births = used.size == births.shape[1], births[:, used]
+    for stars, rows in response.dense(weights):
+        density[stars if everything else np.ix_(stars, used)] += rows @ births
+
+
 def _probe(
     posterior: Posterior, index: int, states: Sequence[State], centre: Prediction, rng: np.random.Generator
 ) -> tuple[FloatArray, FloatArray]:
@@ -59,10 +68,7 @@ def _probe(
             columns[node][:, k] = np.where(np.abs(born) > 1e-12 * unit, share * born, 0)
     density = np.zeros((term.size, len(states) + PROBES), np.float32)
     for node, matrix in columns.items():
-        used = np.flatnonzero(matrix.any(axis=0))
-        everything = used.size == matrix.shape[1]
-        for stars, rows in term.responses[node].dense(weights):
-            density[stars if everything else np.ix_(stars, used)] += rows @ matrix[:, used]
+        term.responses[node].in_parts(partial(_add_densities, density, weights, matrix))
     drawn, noisy = density[:, : len(states)], density[:, len(states) :]
     ratios = np.array([state.ratios[term.ratios] for state in states]).T
     # The contaminants have Poisson noise too. Unprobed, their stars would pull a ratio up without limit.
@@ -187,11 +193,17 @@ class Expansion:
         rows = np.zeros((len(self.contaminants), response.counts.shape[1]))
         rows[: 1 + weighted] = response.detected(np.vstack([self.weights, self.slopes]))
         body, tail = rows[1 + weighted : 1 + weighted + mixed], rows[1 + weighted + mixed :]
-        for stars, kernel in response.dense(self.weights):
-            kernel *= (1 / self.mean[stars, None]).astype(np.float32)
-            body += self.mixing[stars].T @ kernel
-            place = self.exact[stars]
-            tail[place[place >= 0]] = kernel[place >= 0]
+
+        def mix(part: Response) -> FloatArray:
+            sums = np.zeros(body.shape)
+            for stars, kernel in part.dense(self.weights):
+                kernel *= (1 / self.mean[stars, None]).astype(np.float32)
+                sums += self.mixing[stars].T @ kernel
+                place = self.exact[stars]
+                tail[place[place >= 0]] = kernel[place >= 0]
+            return sums
+
+        body += sum(response.in_parts(mix))
         # A multiple of `detected` only adds a constant, and this one spares single precision a large sum.
         body[0] -= self.members * rows[0]
         for k, slope in enumerate(self.slopes):

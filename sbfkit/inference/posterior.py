@@ -12,6 +12,7 @@ An observation of unknown area has no count. A scale-free prior's total is integ
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from scipy.special import expit
@@ -22,8 +23,22 @@ from sbfkit.parameters import Parameters
 from sbfkit.response.kernel import Response
 from sbfkit.response.lattice import Lattice, Nodes
 
+T = TypeVar("T")
 TINY = 1e-30
 """The least density that a star is given, so that a hopeless position has a finite log."""
+
+
+class _Lazy(Generic[T]):
+    """As `cached_property`, whose lock in Python 3.11 is shared by all instances: chains would wait on it."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self.compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> T:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = vars(instance)[self.compute.__name__] = self.compute(instance)
+        return value
 
 
 @dataclass(frozen=True)
@@ -66,23 +81,23 @@ class Prediction:
     """The responses around θ, each with its weights."""
     state: State
 
-    @cached_property
+    @_Lazy
     def detected(self) -> FloatArray:
         """The share of each cell's births that enters the catalog."""
         return np.asarray(sum(response.detected(weights) for response, weights in self.blend))
 
-    @cached_property
+    @_Lazy
     def count(self) -> float:
         """The population's detections in an area of 1."""
         return max(float(self.detected @ self.state.born), 1e-300)
 
-    @cached_property
+    @_Lazy
     def members(self) -> FloatArray:
         """The population's density at each star, for one detection."""
         total = sum(response.intensity(weights, self.state.born) for response, weights in self.blend)
         return np.maximum(total / self.count, 0)
 
-    @cached_property
+    @_Lazy
     def density(self) -> FloatArray:
         """`members` plus the contaminants."""
         return self.members + self.term.contaminants @ self.state.ratios[self.term.ratios] + TINY

@@ -6,19 +6,23 @@ likelihood is narrow in mass, so a few of those weights are enough for it (see `
     kernel[star, cell] = Σ_term weights[nodes[star, term]] × values[star, term, cell]
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from sbfkit.arrays import FloatArray, IntArray
 from sbfkit.compiling import compiled
+from sbfkit.workers import idle_workers
 
 LANES = 32
 """Each run of columns is a multiple of this long."""
 
+PART_BYTES, MOST_PARTS = 2e7, 16
+
+R = TypeVar("R")
 u64 = np.uint64
 
 
@@ -78,7 +82,7 @@ class Response:
         """The number of stars."""
         return sum(block.stars.size for block in self.blocks)
 
-    @property
+    @cached_property
     def nbytes(self) -> int:
         return sum(part.nbytes for block in self.blocks for part in block) + self.counts.nbytes
 
@@ -86,6 +90,15 @@ class Response:
     def _columns(self) -> IntArray:
         """Each cell's column. Columns run by [Fe/H] first, because a star's kernel is banded in that."""
         return np.arange(self.shape[0] * self.shape[1]).reshape(self.shape[::-1]).T.ravel()
+
+    @cached_property
+    def _parts(self) -> list["Response"]:
+        count = int(np.clip(self.nbytes // (2 * PART_BYTES) * 2, 1, MOST_PARTS))
+        return [replace(self, blocks=self.blocks[start::count]) for start in range(min(count, len(self.blocks)))]
+
+    def in_parts(self, function: Callable[["Response"], R]) -> list[R]:
+        """function(part) for each of some shares of the blocks, on any idle threads. The shares never vary."""
+        return idle_workers().here(function, self._parts)
 
     def detected(self, weights: FloatArray) -> FloatArray:
         return weights @ self.counts
@@ -95,16 +108,24 @@ class Response:
         scale, out = born.max(), np.empty(self.size)
         columns = np.zeros(born.size + LANES, np.float32)
         columns[self._columns] = np.where(born > 1e-15 * scale, born / scale, 0)
-        for block in self.blocks:
-            _forward(block, weights, columns, out)
+
+        def fill(part: Response) -> None:
+            for block in part.blocks:
+                _forward(block, weights, columns, out)
+
+        self.in_parts(fill)
         return np.asarray(out * scale)
 
     def gather(self, weights: FloatArray, factors: FloatArray) -> FloatArray:
         """factors @ kernel; shape (cell,)."""
-        sums = np.zeros((len(self.blocks), self._columns.size + LANES), np.float32)
-        for row, block in enumerate(self.blocks):
-            _rows(block, weights, factors[block.stars], np.full(block.stars.size, row), sums)
-        return np.asarray(sums.sum(axis=0, dtype=float)[self._columns])
+
+        def total(part: Response) -> FloatArray:
+            sums = np.zeros((len(part.blocks), self._columns.size + LANES), np.float32)
+            for row, block in enumerate(part.blocks):
+                _rows(block, weights, factors[block.stars], np.full(block.stars.size, row), sums)
+            return np.asarray(sums.sum(axis=0, dtype=float))
+
+        return np.asarray(np.sum(self.in_parts(total), axis=0)[self._columns])
 
     def dense(self, weights: FloatArray) -> Iterator[tuple[IntArray, FloatArray]]:
         """The kernel, block by block: the stars' indices, and their rows of shape (star, cell)."""

@@ -3,6 +3,7 @@ import pytest
 
 from sbfkit.response.kernel import Response
 from sbfkit.response.packing import pack
+from sbfkit.workers import open_workers
 from tests.response.brute import as_arrays
 
 
@@ -34,3 +35,17 @@ def test_a_steep_imf_holds_in_a_faint_cell_whose_mass_is_far_from_the_others(spa
     response = Response((12, 1), (pack(np.arange(1), moments, log_mass, 1),), np.zeros((251, 12)))
     kernel = response.gather(np.exp((slope + 2) * log_mass), np.ones(1))
     np.testing.assert_allclose(kernel, density * np.exp((slope + 2) * at), rtol=tolerance)
+
+
+def test_a_response_in_parts_gives_the_same_bits_on_any_number_of_threads(monkeypatch):
+    monkeypatch.setattr("sbfkit.response.kernel.PART_BYTES", 1000)
+    rng, log_mass = np.random.default_rng(0), np.linspace(-1, 1, 201)
+    density, born, factors = rng.random((12, 60)), rng.random(12), rng.random(60)
+    moments = np.stack([density * 0.2**k for k in range(3)], axis=1).astype(np.float32)
+    blocks = tuple(pack(part, moments[..., part].copy(), log_mass, 1) for part in np.split(np.arange(60), 6))
+    response, found = Response((12, 1), blocks, np.zeros((201, 12))), []
+    assert response.in_parts(lambda part: part.size) == [10] * 6
+    for count in (1, 3):
+        with open_workers(count):
+            found.append([*response.intensity(np.ones(201), born), *response.gather(np.ones(201), factors)])
+    assert found[0] == found[1] == pytest.approx([*(born @ density), *(density @ factors)], rel=1e-5)

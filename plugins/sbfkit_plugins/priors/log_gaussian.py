@@ -68,9 +68,39 @@ def _scales(z: FloatArray, data: FloatArray) -> tuple[FloatArray, FloatArray, Fl
 
 
 @compiled
+def _fill(coefficients: FloatArray, data: FloatArray, born: FloatArray) -> None:
+    age_sines, feh_sines, _, _, log_size, _ = _unpack(data)
+    field = (age_sines @ coefficients.reshape(age_sines.shape[1], -1) @ feh_sines).ravel() + log_size
+    top = field.max()
+    for cell in range(born.size):
+        born[cell] = math.exp(max(field[cell] - top, -300.0))
+    born /= born.sum()
+
+
+@compiled
+def _by_coefficient(data: FloatArray, born: FloatArray, by_born: FloatArray) -> FloatArray:
+    age_sines, feh_sines, _, _, _, _ = _unpack(data)
+    by_field = (born * (by_born - by_born @ born)).reshape(age_sines.shape[0], feh_sines.shape[1])
+    return np.asarray(age_sines.T @ by_field @ feh_sines.T)
+
+
+@compiled
+def _fixed_forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
+    _fill(_unpack(data)[-1] * z[HYPERS:], data, born)
+    return -0.5 * float(z @ z)
+
+
+@compiled
+def _fixed_backward(
+    z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray
+) -> None:
+    gradient[:] = -z
+    gradient[HYPERS:] += _unpack(data)[-1] * _by_coefficient(data, born, by_born).ravel()
+
+
+@compiled
 def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
-    age_sines, feh_sines, _, _, log_size, units = _unpack(data)
-    scales, _, _ = _scales(z, data)
+    units, (scales, _, _) = _unpack(data)[-1], _scales(z, data)
     coefficients, value, stretch = np.empty(scales.size), -0.5 * float(z[:HYPERS] @ z[:HYPERS]), 1.0
     for k, scale in enumerate(scales.ravel()):
         unit = units[k] if units[k] > 0 else scale
@@ -79,20 +109,14 @@ def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
         stretch *= float(unit / scale)
         if not 1e-200 < stretch < 1e200:
             value, stretch = value + math.log(stretch), 1.0
-    field = (age_sines @ coefficients.reshape(scales.shape) @ feh_sines).ravel() + log_size
-    top = field.max()
-    for cell in range(born.size):
-        born[cell] = math.exp(max(field[cell] - top, -300.0))
-    born /= born.sum()
+    _fill(coefficients, data, born)
     return value + math.log(stretch)
 
 
 @compiled
 def _backward(z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray) -> None:
-    age_sines, feh_sines, _, _, _, units = _unpack(data)
-    scales, u, v = _scales(z, data)
-    by_field = (born * (by_born - by_born @ born)).reshape(age_sines.shape[0], feh_sines.shape[1])
-    by_coefficient = age_sines.T @ by_field @ feh_sines.T
+    units, (scales, u, v) = _unpack(data)[-1], _scales(z, data)
+    by_coefficient = _by_coefficient(data, born, by_born)
     whole, age, feh = 0.0, 0.0, 0.0
     for i in range(u.size):
         for j in range(v.size):
@@ -136,7 +160,10 @@ class _Field(CompiledLatent):
         data = np.concatenate([head, ages.ravel(), fehs.T.ravel(), by_age, by_feh, log_size.ravel()])
         self.size, self.cells = HYPERS + by_age.size * by_feh.size, grid.size
         usual = _scales(np.zeros(HYPERS), data)[0].ravel()
-        self.kernels = Kernels(_forward, _backward, np.concatenate([data, np.where(usual > CENTRED, usual, 0)]))
+        if prior.log_sd:
+            self.kernels = Kernels(_forward, _backward, np.concatenate([data, np.where(usual > CENTRED, usual, 0)]))
+        else:
+            self.kernels = Kernels(_fixed_forward, _fixed_backward, np.concatenate([data, usual]))
 
     def parameters(self, z: FloatArray) -> dict[str, float]:
         if not self.kernels.data[7]:

@@ -66,6 +66,7 @@ def _alpha(problems: Mapping[str, Problem], values: Mapping[str, float], rng: np
 
 
 def _densities(problem: Problem, stars: FloatArray, points: Points) -> FloatArray:
+    """The likelihood as the paper takes it: independent errors, and zero beyond 5σ."""
     blur = problem.datasets[0].observation.blur()
     assert blur is not None
     sigma = blur.scatter(points.magnitudes).sigma

@@ -1,12 +1,14 @@
 """One cluster's age, metallicity, distance and reddening: ESS per second against ASteCA, on one core.
 
 Both read the same PARSEC file and the same 1,000 or so simulated stars. ASteCA has no sampler of its own,
-so emcee runs on its likelihood for as long as sbfkit's whole fit took.
+so emcee runs on its likelihood, with differential-evolution moves, which suit the degeneracies.
 """
 
 import contextlib
 import io
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from tests.data import DATA
 ISOCHRONES = DATA / "models/parsec/parsec_DECAM.dat"
 BANDS = ["DECam/g", "DECam/i"]
 ERROR = 0.02
+ASTECA_SECONDS = 60
 # Z, log age, modulus, A_V: the ranges of the spec below.
 LOWER, UPPER = np.array([1.4e-4, 9.77, 15.7, 0.0]), np.array([3.7e-4, 9.99, 16.3, 0.3])
 
@@ -40,7 +43,7 @@ def _mock():
     spec = {
         "grid": {
             "mass": {"min": 0.4, "max": 1.2},
-            "age": {"min": 6.25, "max": 9.75, "step": 0.5},
+            "age": {"min": 6.1, "max": 9.7, "step": 0.15},
             "feh": {"min": -2.0, "max": -1.65, "step": 0.07},
         },
         "library": {"kind": "parsec", "path": ISOCHRONES},
@@ -53,19 +56,27 @@ def _mock():
     return sbfkit.simulate(spec)
 
 
+def _import_asteca():
+    """It asks the internet for a newer version, unless this file is in the working folder."""
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        Path("asteca_disable_check.txt").touch()
+        import asteca
+    return asteca
+
+
 def _asteca(stars, seconds):
-    import asteca
     import emcee
     from arviz_stats.base import array_stats
 
+    asteca = _import_asteca()
     began = time.perf_counter()
     frame = stars.to_pandas().assign(colour=stars[BANDS[0]] - stars[BANDS[1]], e=ERROR, e_colour=ERROR * 2**0.5)
     with contextlib.redirect_stdout(io.StringIO()):
-        isochrones = asteca.Isochrones("PARSEC", str(ISOCHRONES), "gmag", ("gmag", "imag"), None, 4800, (4800, 7700))
-        cluster = asteca.Cluster(frame, magnitude=BANDS[0], e_mag="e", color="colour", e_color="e_colour")
-        synthetic = asteca.Synthetic(isochrones, IMF_name="kroupa_2001", seed=0)
+        isochrones = asteca.isochrones("PARSEC", str(ISOCHRONES), "gmag", ("gmag", "imag"), None, 4800, (4800, 7700))
+        cluster = asteca.cluster(frame, magnitude=BANDS[0], e_mag="e", color="colour", e_color="e_colour")
+        synthetic = asteca.synthetic(isochrones, IMF_name="kroupa_2001", seed=0)
         synthetic.calibrate(cluster, {"alpha": 0.0, "beta": 0.0, "Rv": 3.1, "DR": 0.0})
-        likelihood = asteca.Likelihood(cluster)
+        likelihood = asteca.likelihood(cluster)
 
     def log_density(point):
         if ((point < LOWER) | (point > UPPER)).any():
@@ -73,23 +84,23 @@ def _asteca(stars, seconds):
         return likelihood.get(synthetic.generate(dict(zip(("met", "loga", "dm", "Av"), point, strict=True))))
 
     start = LOWER + (UPPER - LOWER) * np.random.default_rng(0).uniform(0.4, 0.6, (16, 4))
-    sampler = emcee.EnsembleSampler(16, 4, log_density)
+    sampler = emcee.EnsembleSampler(16, 4, log_density, moves=emcee.moves.DEMove())
     for _ in sampler.sample(emcee.State(start, random_state=np.random.RandomState(0).get_state()), iterations=10**6):
         if time.perf_counter() - began > seconds:
             break
     chains = sampler.get_chain(discard=sampler.iteration // 4).T
+    print("ASteCA's Z, log age, modulus and A_V:", chains.mean(axis=(1, 2)), "±", chains.std(axis=(1, 2)))
     return array_stats.ess(chains, method="bulk").min() / seconds, array_stats.rhat(chains).max()
 
 
 def run():
     mock = _mock()
     sbfkit.fit(mock.spec.changed(sightline={"distance_modulus": 16, "extinction_av": 0.15}, sampler={"max_draws": 8}))
-    summary = sbfkit.fit(mock.spec, workers=1).summary
-    seconds = summary["seconds"]["total"]
-    ours, (theirs, rhat) = (
-        summary["diagnostics"]["min_ess"] / seconds,
-        _asteca(mock.catalogs["cluster"], seconds),
-    )
+    result = sbfkit.fit(mock.spec, workers=1)
+    print({name: f"{draws.mean():.3f} ± {draws.std():.3f}" for name, draws in result.parameters.items()})
+    summary, seconds = result.summary, result.summary["seconds"]["total"]
+    ours = summary["diagnostics"]["min_ess"] / seconds
+    theirs, rhat = _asteca(mock.catalogs["cluster"], ASTECA_SECONDS)
     return {
         "seconds": seconds,
         "converged": summary["converged"],

@@ -1,4 +1,4 @@
-"""Whole commands, once compiled: help, the demo on one and two workers, and Crater with everything fitted."""
+"""Whole commands, once compiled: help, the demo, and Crater with everything fitted."""
 
 import json
 import tempfile
@@ -16,7 +16,6 @@ def run():
         command("demo", "--out", folder / "compile")
         for label, arguments in {
             "demo": ("demo", "--workers", 2),
-            "demo_one_worker": ("demo", "--workers", 1),
             "crater": ("fit", folder / "crater.toml", "--workers", 2),
         }.items():
             seconds, gigabytes = command(*arguments, "--out", folder / label)
@@ -25,6 +24,5 @@ def run():
                 f"{label}_seconds": seconds,
                 f"{label}_gb": gigabytes,
                 f"{label}_converged": summary["converged"],
-                f"{label}_sample_seconds": summary["seconds"]["sample"],
             }
-    return figures | {"one_worker_over_two": figures["demo_one_worker_seconds"] / figures["demo_seconds"]}
+    return figures

@@ -1,4 +1,4 @@
-"""The response against the paper's recipe, with a spread, and on two cores; and one exact likelihood."""
+"""The response against the paper's recipe, and with a spread; and one exact likelihood."""
 
 import time
 
@@ -47,7 +47,6 @@ def run():
     likelihood = best_seconds(lambda: posterior.log_likelihood(state), 50)
     return {
         "one_core_seconds": one,
-        "two_cores_seconds": two,
         "recipe_over_ours": whole / one,
         "recipe_likelihood_loop_over_ours": compiled / one,
         "our_error": np.mean(errors, axis=0)[0],

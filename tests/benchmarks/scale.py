@@ -24,4 +24,5 @@ def run():
                 summary["stars"]["wfc3"]["used"],
                 summary["converged"],
             )
+            figures |= {f"{label}_{stage}_seconds": seconds for stage, seconds in summary["seconds"].items()}
     return figures | {"large_over_small": figures["large_seconds"] / figures["small_seconds"]}

@@ -15,6 +15,7 @@ from sbfkit.inference.convergence import MAX_RHAT
 from sbfkit.inference.posterior import Posterior, State
 from sbfkit.progress import Progress, quiet
 from sbfkit.results import Result, check_destination
+from sbfkit.results.cautions import POOR_FIT
 from sbfkit.run import provenance
 from sbfkit.run.assembly import Assembly, check_posterior
 from sbfkit.run.attachments import detach
@@ -24,11 +25,10 @@ from sbfkit.run.predictive import Check, check_fit, p_value
 from sbfkit.run.problem import Problem
 from sbfkit.run.search import find_sightline
 from sbfkit.run.star_table import star_table
-from sbfkit.spec import Spec, SpecSource
+from sbfkit.spec import Spec, SpecSource, label_of
 from sbfkit.storage.checkpoint import Checkpoint
 from sbfkit.workers import Workers, open_workers
 
-POOR_FIT = 0.01
 STAR_DRAWS = 12
 
 
@@ -161,8 +161,7 @@ def fit(
     keeps a checkpoint there, from which `resume` goes on. `workers` is the number of cores to use, by
     default all; `scheduler` is the address of a Dask scheduler whose workers are to be used.
     """
-    label = Path(spec).name if isinstance(spec, str | Path) else "spec"
-    spec, checkpoint = Spec.load(spec), Checkpoint()
+    label, spec, checkpoint = label_of(spec), Spec.load(spec), Checkpoint()
     if out is not None:
         check_destination(Path(out), force)
         checkpoint = Checkpoint.open(Path(out), provenance.fingerprint(spec), resume)

@@ -11,8 +11,9 @@ from sbfkit.report.sampler_figures import diagnostics_figure, joint_figure
 from sbfkit.report.style import save_figure
 from sbfkit.report.wording import interval, label, number
 from sbfkit.results import Result, file_stems
+from sbfkit.results.cautions import POOR_FIT
 
-_POOR_FIT, _DOUBTFUL_FIT = 0.01, 0.05
+_DOUBTFUL_FIT = 0.05
 _WORST_SHOWN = 8
 _UNRESOLVED = 0.7
 
@@ -72,7 +73,7 @@ def _fit_verdict(page: Page, p_value: float | None) -> None:
     if p_value is None:
         return
     measured = f"(posterior-predictive p-value {_p_value(p_value)})"
-    if p_value < _POOR_FIT:
+    if p_value < POOR_FIT:
         page.verdict(
             f"The model does not describe the data {measured}. The intervals leave this mismatch out: "
             "look at the residuals.",

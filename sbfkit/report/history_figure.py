@@ -112,12 +112,5 @@ def _draw_relation(ax: Axes, best: History, truth: History | None) -> None:
         (mean,), (dispersion,) = history.age_metallicity()
         matters = history.age_shares[0] >= _NEGLIGIBLE * history.age_shares.max()
         for shown, alpha in ((matters, 1.0), (~matters, 0.2)):
-            ax.vlines(
-                ages[shown],
-                (mean - dispersion)[shown],
-                (mean + dispersion)[shown],
-                colour,
-                lw=0.8,
-                alpha=alpha,
-            )
+            ax.vlines(ages[shown], (mean - dispersion)[shown], (mean + dispersion)[shown], colour, lw=0.8, alpha=alpha)
             ax.plot(ages[shown], mean[shown], "o", color=colour, markersize=2.8, mew=0, alpha=alpha)

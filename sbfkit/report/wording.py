@@ -34,13 +34,7 @@ def interval(estimate: Estimate) -> tuple[str, str]:
     return number(estimate.median, precision), ends
 
 
-def name_and_unit(name: str) -> tuple[str, str]:
-    """What a reader calls a parameter or derived number, and its unit."""
-    text, unit = describe(name)
-    return text, unit.replace("solMass", "M☉")
-
-
 def label(name: str) -> str:
-    """The same in one piece, such as "Median age (Gyr)"."""
-    text, unit = name_and_unit(name)
-    return f"{text} ({unit})" if unit else text
+    """What a reader calls a parameter or derived number, with its unit, such as "Median age (Gyr)"."""
+    text, unit = describe(name)
+    return f"{text} ({unit.replace('solMass', 'M☉')})" if unit else text

@@ -8,6 +8,9 @@ import xarray as xr
 from sbfkit.arrays import FloatArray
 from sbfkit.results.history import History
 
+POOR_FIT = 0.01
+"""Below this p-value, the model does not reproduce the data."""
+
 _EDGE_SHARE = 0.10
 _EDGE_CONTRAST = 2.0
 _OUTLIER_SHARE = 0.05

@@ -13,10 +13,11 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from sbfkit.errors import InputError
+from sbfkit.storage import checkpoint
 
 _MANIFEST = ".sbfkit-files.json"  # the checksum of each file that sbfkit wrote in the folder
 _STAGING = ".sbfkit-staging-"
-_NOT_CONTENT = (".checkpoint", _MANIFEST)
+_NOT_CONTENT = (checkpoint.FOLDER, _MANIFEST)
 
 
 def check_destination(folder: str | Path, force: bool = False) -> None:

@@ -25,7 +25,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Band:
-    """The geometric median of a curve's draws, and their 16th and 84th percentiles at each point."""
+    """The median of a curve's draws, and their 16th and 84th percentiles at each point."""
 
     median: FloatArray
     low: FloatArray
@@ -33,8 +33,16 @@ class Band:
 
     @classmethod
     def of(cls, draws: FloatArray) -> Self:
-        """Summarise `draws[draw, point]`."""
+        """From `draws[draw, point]`, with the geometric median of the whole curves."""
         return cls(geometric_median(draws), *np.quantile(draws, [_LOW, _HIGH], axis=0))
+
+    @classmethod
+    def pointwise(cls, draws: FloatArray) -> Self:
+        """As `of`, with the ordinary median at each point. NaN in `draws` is left out."""
+        defined = ~np.isnan(draws).all(axis=0)
+        quantiles = np.full((3, draws.shape[1]), np.nan)
+        quantiles[:, defined] = np.nanquantile(draws[:, defined], [0.5, _LOW, _HIGH], axis=0)
+        return cls(*quantiles)
 
     def per(self, widths: FloatArray) -> Self:
         """The band as a density in cells of these widths."""

@@ -57,17 +57,9 @@ def _band(name: str, band: Band, unit: str | None, meaning: str, sampled: bool) 
     return columns
 
 
-def _pointwise(draws: FloatArray) -> Band:
-    """The ordinary median and percentiles of each column, over the draws that define it."""
-    defined = ~np.isnan(draws).all(axis=0)
-    quantiles = np.full((3, draws.shape[1]), np.nan)
-    quantiles[:, defined] = np.nanquantile(draws[:, defined], [0.5, 0.16, 0.84], axis=0)
-    return Band(*quantiles)
-
-
 def _age_metallicity(result: "Result") -> list[Column]:
     mean, dispersion = result.map.age_metallicity()
-    posterior = _pointwise(result.history.age_metallicity()[0])
+    posterior = Band.pointwise(result.history.age_metallicity()[0])
     return [
         Column(mean[0], "feh_map", unit="dex", description="Mean [Fe/H] of the MAP"),
         Column(dispersion[0], "dispersion_map", unit="dex", description="Its standard deviation"),
@@ -86,7 +78,7 @@ def _cells(result: "Result") -> Table:
         *(column[age] for column in _limits("age", history.age_edges, "Gyr")),
         *(column[feh] for column in _limits("feh", history.feh_edges, "dex")),
         Column(result.map.born.ravel(), "born_map", description="Stars born, at the MAP"),
-        *_band("born", _pointwise(born), None, "Stars born: posterior median", result.sampled),
+        *_band("born", Band.pointwise(born), None, "Stars born: posterior median", result.sampled),
         Column(mass, "mass_formed_mean", unit="solMass", description="Posterior mean; adds up over cells"),
         Column(result.detected_fraction.ravel(), "detected_fraction", description="In the first observation"),
     ]

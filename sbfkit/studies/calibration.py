@@ -102,20 +102,14 @@ class Calibration:
             below.fill_between(levels, levels - noise, levels + noise, color=ORANGE, alpha=0.25, linewidth=0)
             below.plot(levels, [np.mean([one.held(level) for one in found]) for level in levels], color=BLUE)
             below.set(
-                xlabel="Probability of the interval",
-                ylabel="Share that hold the truth",
-                xlim=(0, 1),
-                ylim=(0, 1),
+                xlabel="Probability of the interval", ylabel="Share that hold the truth", xlim=(0, 1), ylim=(0, 1)
             )
         return figure
 
     def save(self, folder: str | Path, force: bool = False) -> None:
         """Write calibration.json, report.html and the figure."""
         with staged_folder(folder, force) as staged:
-            write_json(
-                self.summary | {"scores": [asdict(score) for score in self.scores]},
-                staged / "calibration.json",
-            )
+            write_json(self.summary | {"scores": [asdict(score) for score in self.scores]}, staged / "calibration.json")
             page = Page("Bias and coverage")
             page.bullets(self._sentences())
             page.table(HEADER, self._rows())
@@ -130,6 +124,7 @@ class Calibration:
 def run_trials(
     jobs: Sequence[tuple[Spec, int]], workers: int | None, scheduler: str | None, progress: Progress
 ) -> Calibration:
+    """A `trial` of each spec and seed. They run in threads, or in Dask processes if `workers` is 2 or more."""
     scores: list[Score] = []
     with open_workers(workers, scheduler, processes=workers is not None) as pool:
         progress("Fitting simulated catalogs", 0.0)
@@ -149,7 +144,10 @@ def calibrate(
     scheduler: str | None = None,
     progress: Progress = quiet,
 ) -> Calibration:
-    """Fit `catalogs` draws of the spec's `simulation`, with seeds counted from the spec's. The rest is as in `fit`."""
+    """Fit `catalogs` draws of the spec's `simulation`, with seeds counted from the spec's.
+
+    The rest is as in `fit`, but `workers` of 2 or more are Dask processes.
+    """
     spec = Spec.load(spec)
     if catalogs < 2:
         raise InputError("calibration needs 2 or more catalogs; 20 begin to tell something")

@@ -141,7 +141,7 @@ def reproduce(
     scheduler: str | None = None,
     progress: Progress = quiet,
 ) -> Reproduction:
-    """Run some cases, by default all, and write one report in `out`. The rest is as in `fit`."""
+    """Run some cases, by default all, and write one report in `out`. The rest is as in `calibrate`."""
     known = [*WITHOUT_FITS, *CASES]
     chosen = list(dict.fromkeys(name.lower() for name in cases or known))
     for name in set(chosen) - set(known):
@@ -162,12 +162,8 @@ def reproduce(
         for (name, prior), result in zip(jobs, pool.each(fit_case, jobs), strict=True):
             found.scores[name, prior] = Score.of(result)
             result.save(staged / "fits" / f"{name}-{prior}", figures=False)
-            figures.append(
-                (
-                    save_figure(history_figure(result), staged, f"{name}-{prior}"),
-                    f"{name}, under the {prior} prior.",
-                )
-            )
+            png = save_figure(history_figure(result), staged, f"{name}-{prior}")
+            figures.append((png, f"{name}, under the {prior} prior."))
             progress("Fitting the paper's cases", len(found.scores) / len(jobs))
         page = Page("Gennaro et al. 2015, reproduced")
         page.table(TABLE1, found.table1())

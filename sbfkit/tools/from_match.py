@@ -134,11 +134,7 @@ def init_from_match(param: str | Path, path: str | Path = "run.toml") -> list[st
     param, path, notes = Path(param), Path(path), list[str]()
     run = read_match_param(param)
     photometry = _photometry(run, param.parent, path.resolve().parent, notes)
-    grid = {
-        "mass": {"min": 0.15, "max": 120},
-        "age": _ages(run, notes),
-        "feh": _metallicities(run.log_z, notes),
-    }
+    grid = {"mass": {"min": 0.15, "max": 120}, "age": _ages(run, notes), "feh": _metallicities(run.log_z, notes)}
     table = {
         "grid": grid,
         "library": {"kind": "mist", "phases": "all"},

@@ -63,11 +63,7 @@ def schema() -> dict[str, Any]:
     """
     interfaces = sorted({entry.component.interface() for entry in registry.entries()} - {Format}, key=repr)
     members = {interface: list(registry.kinds(interface).values()) for interface in interfaces}
-    sections: list[type[Section]] = [
-        Spec,
-        *interfaces,
-        *(member for group in members.values() for member in group),
-    ]
+    sections: list[type[Section]] = [Spec, *interfaces, *(member for group in members.values() for member in group)]
     references, whole = models_json_schema([(one, "validation") for one in sections], schema_generator=TomlSchema)
     definitions = whole["$defs"]
 

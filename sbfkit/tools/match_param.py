@@ -149,16 +149,7 @@ def parse(text: str) -> MatchParam:
             raise lines.fault(f"there are more age bins than the {len(bins)} that are announced")
     imf, rest = first[0] if len(first) == 7 else None, [line for _, line in reversed(lines.left)]
     return MatchParam(
-        imf,
-        distance,
-        extinction,
-        log_z,
-        fractions[0],
-        filters,
-        diagrams,
-        sorted(bins),
-        any(constrained),
-        rest,
+        imf, distance, extinction, log_z, fractions[0], filters, diagrams, sorted(bins), any(constrained), rest
     )
 
 

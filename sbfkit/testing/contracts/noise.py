@@ -39,11 +39,7 @@ class NoiseContract(_SurveyContract):
 
     def test_any_star_has_a_normalised_mixture(self, component: Noise, survey: Survey) -> None:
         noise, bands = component.bind(survey), len(survey.bands)
-        for true in (
-            _stars(survey, self.magnitudes),
-            _stars(survey, ANY_MAGNITUDE),
-            _stars(survey, (0, 1), 0),
-        ):
+        for true in (_stars(survey, self.magnitudes), _stars(survey, ANY_MAGNITUDE), _stars(survey, (0, 1), 0)):
             scatter = noise.scatter(true)
             shape = len(scatter.weight), len(true)
             assert_array(scatter.weight, shape, "the weight", 0, 1)
@@ -92,11 +88,7 @@ class CompletenessContract(_SurveyContract):
     def test_any_star_has_a_chance(self, component: Completeness, survey: Survey, noise: Noise) -> None:
         assert component.depends_on in ("measured", "true")
         bound = component.bind(survey, noise.bind(survey))
-        for stars in (
-            _stars(survey, self.magnitudes),
-            _stars(survey, ANY_MAGNITUDE),
-            _stars(survey, (0, 1), 0),
-        ):
+        for stars in (_stars(survey, self.magnitudes), _stars(survey, ANY_MAGNITUDE), _stars(survey, (0, 1), 0)):
             assert_array(bound.probability(stars), (len(stars),), "the probability", 0, 1)
 
     def test_the_chance_follows_from_the_magnitudes(

@@ -9,7 +9,7 @@ import numpy as np
 
 from sbfkit.plugin import Columns, Format, InputError, TableFile, check_size, columns_of, read_text
 from sbfkit_plugins.formats.guard import parsing
-from sbfkit_plugins.formats.splitting import BLANKS, split_line, split_rows
+from sbfkit_plugins.formats.splitting import BLANKS, PLAIN_LINE, split_line, split_rows
 
 _BYTE_BY_BYTE = re.compile(r"^Byte-by-byte Description of file:(.*)", re.I | re.M)
 
@@ -38,7 +38,7 @@ class Ecsv(Format):
         from astropy.table.meta import get_header_from_yaml
 
         # astropy reads only the header: its reader of the rows is slow on large catalogs.
-        first = re.search(r"^[ \t]*[^#\s].*", file.text, re.M)
+        first = PLAIN_LINE.search(file.text)
         if first is None or not self.recognises(file):
             raise InputError('this is not ECSV: it needs "# %ECSV", then column names. Check `format`.')
         above = file.text[: first.start()]

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import ClassVar, Literal
 
 from sbfkit.plugin import Columns, Format, InputError, TableFile, read_text
-from sbfkit_plugins.formats.splitting import BLANKS, split_rows
+from sbfkit_plugins.formats.splitting import BLANKS, PLAIN_LINE, split_rows
 
 _MAGNITUDE = re.compile(r"Instrumental (\w+ )?magnitude, (?P<of>.+)")
 _FILTER = r"(?P<camera>[A-Za-z0-9]+)_(?P<filter>[A-Z][A-Za-z0-9]+)"
@@ -38,7 +38,7 @@ class Dolphot(Format):
         # Artificial stars start with where each was put, and its counts and magnitude on each image.
         added = [f"Input {what}" for what in ("extension", "chip", "X", "Y")]
         added += [f"Input {what}, {image}" for image in images for what in ("counts", "magnitude")]
-        first = re.search(r"^[ \t]*[^#\s].*", file.text, re.M)
+        first = PLAIN_LINE.search(file.text)
         width = len(first[0].split()) if first else len(names)
         inputs: dict[str, int] = {}
         if width == len(added) + len(names):

@@ -1,6 +1,7 @@
 """Splits lines of text into columns, quickly, and converts a column when it is asked for."""
 
 import csv
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ from sbfkit.plugin import Cells, InputError, IntArray, check_size
 BLANKS = " "
 """The delimiter that stands for any run of spaces and tabs."""
 COMMENT = r"^\s*#"
+PLAIN_LINE = re.compile(r"^[ \t]*[^#\s].*", re.M)
+"""A line that is neither blank nor a comment."""
 SHEET_ERROR = r"^\s*#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)"
 """Cells of a spreadsheet, which do not make their line a comment."""
 COMMA_NUMBER = r"[+\-−]?[0-9]*,[0-9]+([eEdD][+-]?[0-9]+)?"

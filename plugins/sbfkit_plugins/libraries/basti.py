@@ -25,10 +25,9 @@ _NAME = re.compile(r"([pm])(0\d)(o\d)(d\d)(e\d)", re.IGNORECASE)
 """The site's code for [α/Fe], overshooting, diffusion and mass loss."""
 
 
-def _alpha_fe(header: list[str], name: str) -> float:
+def _alpha_fe(header: list[str], code: re.Match[str] | None) -> float:
     words = " ".join(header).casefold().replace("-", " ")
     said = next((value for word, value in _MIXTURES.items() if word in words), None)
-    code = _NAME.search(name.rpartition("/")[2])
     coded = said if code is None else int(code[2]) / (10 if code[1] in "pP" else -10)
     if coded is None:
         raise InputError("neither its header nor its name gives [α/Fe]. Use the file as it was downloaded.")
@@ -53,7 +52,8 @@ class Basti(PublishedLibrary):
         first, *_ = blocks = split_blocks(text)
         names = first.names(_COLUMNS[0])
         bands = [each for each in names if each.casefold() not in map(str.casefold, _COLUMNS)]
-        alpha_fe = _alpha_fe(first.heading, name)
+        code = _NAME.search(name.rpartition("/")[2])
+        alpha_fe = _alpha_fe(first.heading, code)
         isochrones = []
         for block in blocks:
             block.expect(stated(block.heading, r"Np\s*="))
@@ -66,7 +66,6 @@ class Basti(PublishedLibrary):
             feh = round(stated(block.heading, r"\[M/H\]\s*=") - _METALS_PER_ALPHA * alpha_fe, 4)
             age_gyr = stated(block.heading, r"Age \(Myr\)\s*=") / 1000
             isochrones.append(Isochrone(feh, age_gyr, np.arange(_ROWS, dtype=float), values, name))
-        code = _NAME.search(name.rpartition("/")[2])
         physics: dict[str, object] = {"physics": "".join(code.groups()[2:]).upper() if code else "not stated"}
         return Models(isochrones, alpha_fe, bands, stated_text(first.heading, r"transformations\s*-"), physics)
 

@@ -7,7 +7,7 @@ from pydantic import Field, PrivateAttr
 
 from sbfkit.plugin import FloatArray, InputError, Magnitudes, Noise, Scatter, Survey, warn
 from sbfkit_plugins.noise.smoothing import Curve, Spline
-from sbfkit_plugins.noise.stated_errors import QUANTITY_HELP, Quantity, catalog_errors
+from sbfkit_plugins.noise.stated_errors import QUANTITY_HELP, Quantity, catalog_errors, converted
 
 _KNOT_STEP, _STIFFNESS = 0.5, 10.0
 
@@ -50,8 +50,7 @@ class CatalogNoise(Noise):
         return self._errors
 
     def error_columns(self, true: Magnitudes) -> dict[str, FloatArray]:
-        sigma = self.scatter(true).sigma
-        stated = sigma if self.quantity == "magnitude" else 2.5 / np.log(10) / sigma
+        stated = converted(self.scatter(true).sigma, self.quantity)
         return dict(zip(self.columns, stated.T, strict=True))
 
 

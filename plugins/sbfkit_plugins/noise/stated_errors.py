@@ -12,6 +12,11 @@ Quantity: TypeAlias = Literal["magnitude", "flux-over-error"]
 QUANTITY_HELP = "What the error columns hold: errors in magnitudes, or flux over its error, as in Gaia."
 
 
+def converted(values: FloatArray, quantity: Quantity) -> FloatArray:
+    """From `quantity` to errors in magnitudes, or back: the conversion is its own inverse."""
+    return values if quantity == "magnitude" else 2.5 / np.log(10) / values
+
+
 def read_errors(rows: Rows, columns: Sequence[str], bands: Sequence[str], quantity: Quantity) -> FloatArray:
     """Errors in magnitudes, of shape (row, band); NaN where missing or zero. Negative ones are refused."""
     if len(columns) != len(bands):
@@ -26,7 +31,7 @@ def read_errors(rows: Rows, columns: Sequence[str], bands: Sequence[str], quanti
             "negative, and an error cannot be. Correct it, or leave the cell empty."
         )
     values[values == 0] = np.nan
-    return values if quantity == "magnitude" else 2.5 / np.log(10) / values
+    return converted(values, quantity)
 
 
 def catalog_errors(rows: Rows, stars: Magnitudes, columns: Sequence[str], quantity: Quantity) -> FloatArray:

@@ -74,6 +74,7 @@ def _convergence(spec: Spec, sampled: Sampled | None) -> dict[str, Any]:
         "acceptance": sampled.acceptance,
         "max_rhat": found.max_rhat,
         "min_ess": found.min_ess,
+        "needed_ess": spec.sampler.min_ess,
         "quantities": {name: {"rhat": found.rhat[name], "ess": found.ess[name]} for name in found.rhat},
     }
     return {"converged": converged, "diagnostics": details}
@@ -82,7 +83,9 @@ def _convergence(spec: Spec, sampled: Sampled | None) -> dict[str, Any]:
 def _goodness(problem: Problem, checks: list[Check]) -> dict[str, Any]:
     each = {one.observation.name: p_value([check]) for one, check in zip(problem.datasets, checks, strict=True)}
     for name, value in each.items():
-        if value < POOR_FIT:
+        if value is None:
+            warn(f'No star of "{name}" has every band, so the fit to it is not tested.')
+        elif value < POOR_FIT:
             warn(
                 f'The model does not reproduce "{name}" (p = {value:.2g}), so the intervals are too narrow. See '
                 "the residuals, and consider binaries, a spread in distance or dust, or another library."

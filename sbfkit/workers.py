@@ -147,6 +147,8 @@ def open_workers(count: int | None = None, scheduler: str | None = None, process
         try:
             client = Client(scheduler, timeout=10) if scheduler else Client(**here, memory_limit=0)
         except (OSError, ValueError) as error:
+            if scheduler is None:
+                raise InputError(f"Dask could not start its workers here ({error}). Use one worker") from None
             raise InputError(
                 f'no Dask scheduler answers at "{scheduler}" ({error}). Start one with `dask scheduler`, '
                 "and give the address that it prints"

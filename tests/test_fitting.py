@@ -75,3 +75,13 @@ def test_one_cell_and_a_handful_of_stars(prior):
     result = fit(mocked(photometry(outliers=True), born=12, grid=grid, prior={"kind": prior}, sampler={"chains": 2}))
     assert result.summary["converged"]
     assert_recovered(result.data["posterior"]["born"], 12)
+
+
+def test_a_catalog_in_which_no_star_has_every_band_gets_no_verdict(tmp_path):
+    spec = mocked(photometry(bands=BANDS), born=400, sampler={"kind": "none"})
+    catalog = spec.observations[0].catalog.table.copy()
+    catalog[BANDS[0]][::2], catalog[BANDS[1]][1::2] = np.nan, np.nan
+    result = fit(with_catalog(spec, catalog, missing_bands="keep"), tmp_path / "out")
+    assert result.summary["goodness_of_fit"]["p_value"] is None
+    assert any("is not tested" in warning for warning in result.warnings)
+    assert "consistent with the model" not in (tmp_path / "out/report.html").read_text(encoding="utf-8")

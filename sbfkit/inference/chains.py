@@ -70,14 +70,8 @@ class _Runner:
     """Each leg of each chain has its own seed, so a leg from a checkpoint is the one that would be run."""
 
     def __init__(self, posterior: Posterior, kind: str, seed: int, workers: Workers, checkpoint: Checkpoint) -> None:
-        self.posterior, self.kind, self.seed, self.workers, self.checkpoint = (
-            posterior,
-            kind,
-            seed,
-            workers,
-            checkpoint,
-        )
-        self.legs = 0
+        self.posterior, self.kind, self.seed = posterior, kind, seed
+        self.workers, self.checkpoint, self.legs = workers, checkpoint, 0
 
     def __call__(self, transition: Transition, ends: Sequence[FloatArray], draws: int) -> list[Leg]:
         self.legs += 1

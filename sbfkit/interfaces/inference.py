@@ -23,8 +23,9 @@ class Optimizer(Component):
         """The position of the maximum. The search starts with the parameters at `theta`."""
 
     def profile(self, posterior: Posterior, theta: FloatArray, rng: np.random.Generator) -> float:
-        """Roughly the highest log likelihood. The core compares these to find the distance and the dust."""
-        return posterior.log_likelihood(posterior.state(self.maximize(posterior, theta, rng)))
+        """Roughly the highest log likelihood plus θ's log prior, by which the core finds the distance and dust."""
+        state = posterior.state(self.maximize(posterior, theta, rng))
+        return posterior.log_likelihood(state) + posterior.parameters.log_prior(theta)
 
 
 class Leg(NamedTuple):

@@ -12,20 +12,26 @@ WAVELENGTHS = {
     "G": 0.623, "BP": 0.532, "RP": 0.773,
 }  # fmt: skip
 
+# Infrared cameras name a filter in units of 10 nm, and optical ones in nm. These of JWST could pass for optical.
+_JWST_FILTERS = re.compile(
+    r"F(200W|210M|212N|250M|277W|300M|322W|323N|335M|356W|360M|380M|405N|4[1368]0M|444W|466N|470N|560W|770W)", re.I
+)
+
 
 def wavelength_microns(band: str) -> float | None:
     """The wavelength that a band's name implies, such as 0.606 for "ACS/F606W"; None if it implies none."""
     if coded := re.search(r"F(\d{3})(W|M|N|LP)", band, re.IGNORECASE):
         number = int(coded[1])
-        # Infrared cameras name a filter in units of 10 nm, optical ones in nm.
-        infrared = re.search(r"nircam|niriss|jwst", band, re.IGNORECASE) or number < 200
-        return number / 100 if infrared else number / 1000
+        if number < 200 or re.search(r"nircam|niriss|miri|jwst", band, re.IGNORECASE):
+            return number / 100
+        doubtful = _JWST_FILTERS.search(band) and not re.search(r"acs|wfc|wfpc|uvis|hst", band, re.IGNORECASE)
+        return None if doubtful else number / 1000
     return WAVELENGTHS.get(re.split(r"[/_]", band.removesuffix("mag"))[-1])
 
 
-def extinction_ratio(band: str) -> float:
-    """A_band / A_V for R_V = 3.1, by the law of Gordon et al. 2023."""
-    wavelength = wavelength_microns(band)
+def extinction_ratio(band: str, *synonyms: str) -> float:
+    """A_band / A_V for R_V = 3.1, by the law of Gordon et al. 2023, at the first wavelength that a name implies."""
+    wavelength = next(filter(None, map(wavelength_microns, (band, *synonyms))), None)
     if wavelength is None:
         raise InputError(
             f'the extinction in "{band}" is not known. Give A_band / A_V, '

@@ -42,6 +42,7 @@ class Band:
     table: BandTable | None
     stated_ratio: float | None
     corrections_kind: str
+    synonyms: tuple[str, ...] = ()
 
     def correction(self, log_teff: FloatArray, log_g: FloatArray, feh: FloatArray, av: float) -> FloatArray:
         """From `table`, checked."""
@@ -58,7 +59,7 @@ class Band:
 
     @cached_property
     def ratio(self) -> float:
-        return extinction_ratio(self.name) if self.stated_ratio is None else self.stated_ratio
+        return extinction_ratio(self.name, *self.synonyms) if self.stated_ratio is None else self.stated_ratio
 
 
 def _find(name: str, passbands: Passbands, isochrones: Isochrones, corrections: Corrections) -> Band:
@@ -79,7 +80,7 @@ def _find(name: str, passbands: Passbands, isochrones: Isochrones, corrections: 
         raise InputError(
             f'no band "{name}" in {places} (system "{passbands.system}"). {suggest(name, [*own, *tabulated])}'
         )
-    return Band(name, column, table, passbands.extinction_ratios.get(name), corrections.kind)
+    return Band(name, column, table, passbands.extinction_ratios.get(name), corrections.kind, tuple(synonyms))
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,8 @@ def _convergence_verdict(page: Page, result: Result) -> None:
     if diagnostics.get("max_rhat") is not None and diagnostics.get("min_ess") is not None:
         measured = (
             f" The largest R-hat is {diagnostics['max_rhat']:.3f} (limit {MAX_RHAT}), and the smallest "
-            f"effective sample size is {diagnostics['min_ess']:,.0f} (at least {MIN_ESS} are needed)."
+            f"effective sample size is {diagnostics['min_ess']:,.0f} "
+            f"(at least {diagnostics.get('needed_ess', MIN_ESS):,.0f} are needed)."
         )
     if not result.sampled:
         page.verdict("No sampler was run. This is the MAP alone, without uncertainties.", "doubtful")

@@ -40,9 +40,9 @@ class Mesh:
     """Each patch's share of its cell's births."""
 
     @classmethod
-    def of(cls, grid: Grid, fineness: float = 1.0) -> Self:
-        log_ages, age_cell = _split(np.log(grid.age.bounds), PATCH_LOG_AGE / fineness)
-        fehs, feh_cell = _split(grid.feh.bounds, PATCH_FEH / fineness)
+    def of(cls, grid: Grid) -> Self:
+        log_ages, age_cell = _split(np.log(grid.age.bounds), PATCH_LOG_AGE)
+        fehs, feh_cell = _split(grid.feh.bounds, PATCH_FEH)
         ages = np.exp(log_ages)
         first = (np.arange(feh_cell.size)[:, None] * ages.size + np.arange(age_cell.size)).ravel()
         column = (feh_cell[:, None] * grid.shape[0] + age_cell).ravel()

@@ -23,7 +23,7 @@ def _draws(problem: Problem, draws: Draws) -> xr.Dataset:
         )
         for at in np.ndindex(*shape)
     ]
-    limits = {name: {"lower": one.lower, "upper": one.upper} for name, one in free.items() if np.isinf(one.sd)}
+    limits = {name: {"lower": one.lower, "upper": one.upper} for name, one in free.items()}
     variables: dict[str, Any] = {
         name: (("chain", "draw"), values, limits.get(name, {}))
         for name, values in (draws.parameters | {"mass_per_born": np.reshape(masses, shape)}).items()

@@ -30,12 +30,14 @@ class Check:
     weight: float
     """Its counts times this compare with the data's."""
     excess: FloatArray
-    """The data's deviance less each replica's; shape (replica,)."""
+    """The data's deviance less each replica's; shape (replica,). Empty if no star could be tested."""
 
 
-def p_value(checks: Sequence[Check]) -> float:
-    """The share of replicas that fit no better than the data."""
-    excess = np.sum([check.excess for check in checks], axis=0)
+def p_value(checks: Sequence[Check]) -> float | None:
+    """The share of replicas that fit no better than the data. None if nothing was tested."""
+    if not (tested := [check.excess for check in checks if check.excess.size]):
+        return None
+    excess = np.sum(tested, axis=0)
     return float(((excess <= 0).sum() + 1) / (excess.size + 1))
 
 
@@ -65,6 +67,18 @@ def _boxes(model: FloatArray, data: FloatArray) -> tuple[IntArray, IntArray]:
 
 def _deviance(counts: IntArray, expected: FloatArray) -> FloatArray:
     return np.asarray(2 * (xlogy(counts, counts / expected) - counts + expected).sum(axis=-1))
+
+
+def _excess(stars: FloatArray, data: FloatArray, rng: np.random.Generator) -> FloatArray:
+    model, observed = _boxes(stars, data)
+    boxes = max(model.max(), observed.max(initial=0)) + 1
+    shares = np.bincount(model, minlength=boxes) + 0.5
+    shares /= shares.sum()
+    # The simulated catalog has noise of its own, so each replica is judged against a noisy copy too.
+    replicas = rng.multinomial(len(data), shares, REPLICAS)
+    copies = rng.multinomial(len(stars), shares, REPLICAS) + 0.5
+    copies *= len(data) / copies.sum(axis=-1, keepdims=True)
+    return _deviance(np.bincount(observed, minlength=boxes), len(data) * shares) - _deviance(replicas, copies)
 
 
 def _members(
@@ -101,7 +115,7 @@ def check_fit(
 ) -> Check:
     """Compare one observation with catalogs from the posterior. `contaminants` are by their shares' names."""
     data = dataset.sample.values
-    data = data[np.isfinite(data).all(axis=1)] if np.isfinite(data).all(axis=1).any() else data[:0]
+    data = data[np.isfinite(data).all(axis=1)]
     size = int(np.clip(POOL[1] * len(data), POOL[0], POOL[2])) // GROUPS
     groups = []
     for index in np.linspace(0, draws.born[..., 0, 0].size - 1, GROUPS).astype(int):
@@ -112,17 +126,6 @@ def check_fit(
         parts = [one.draw(int(count), rng) for one, count in zip(contaminants.values(), counts, strict=False)]
         groups.append(np.vstack([*parts, _members(problem, dataset, born, values, int(counts[-1]), rng)]))
     stars = np.vstack(groups)
-    model, observed = _boxes(stars, data)
-    boxes = max(model.max(), observed.max(initial=0)) + 1
-    shares = np.bincount(model, minlength=boxes) + 0.5
-    shares /= shares.sum()
-    # The simulated catalog has noise of its own, so each replica is judged against a noisy copy too.
-    replicas = rng.multinomial(len(data), shares, REPLICAS)
-    copies = rng.multinomial(len(stars), shares, REPLICAS) + 0.5
-    copies *= len(data) / copies.sum(axis=-1, keepdims=True)
-    excess = _deviance(np.bincount(observed, minlength=boxes), len(data) * shares) - _deviance(replicas, copies)
-    return Check(
-        rng.permutation(stars)[:200_000],
-        len(dataset.sample.values) / min(len(stars), 200_000),
-        np.nan_to_num(excess),
-    )
+    shown = min(len(stars), 200_000)
+    excess = _excess(stars, data, rng) if len(data) else np.zeros(0)
+    return Check(rng.permutation(stars)[:shown], len(dataset.sample.values) / shown, excess)

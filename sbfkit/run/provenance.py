@@ -77,6 +77,11 @@ def _components(value: Any) -> list[registry.Entry]:
     return [known.get(one) or registry.Entry(one, "unpackaged", "") for one in sorted(used, key=repr)]
 
 
+def _with_formats(value: Any) -> Any:
+    """A spec names a format only by its kind, if at all, but its code decides what is read."""
+    return value, [part.formats() for part in parts(value) if isinstance(part, Source) and part.path]
+
+
 def _packages(value: Any) -> dict[str, str]:
     plugins = {entry.package: entry.version for entry in _components(value) if entry.version}
     return {name: metadata.version(name) for name in PACKAGES} | plugins
@@ -84,7 +89,7 @@ def _packages(value: Any) -> dict[str, str]:
 
 def is_packaged(value: Any) -> bool:
     """Whether every component in `value` comes from an installed package, so that its code is known."""
-    return all(entry.version for entry in _components(value))
+    return all(entry.version for entry in _components(_with_formats(value)))
 
 
 def fingerprint(value: Any) -> str:
@@ -93,11 +98,9 @@ def fingerprint(value: Any) -> str:
     text = json.dumps(plain(value), default=repr)
     for name in sorted(inputs, key=len, reverse=True):
         text = text.replace(json.dumps(Path(name).as_posix()), inputs[name])
-    modules = {
-        "sbfkit",
-        *(entry.component.__module__.partition(".")[0] for entry in _components(value) if entry.version),
-    }
-    return _digest([text, list(inputs.values()), _packages(value), [_code(name) for name in sorted(modules)]])
+    used = _with_formats(value)
+    modules = {"sbfkit", *(one.component.__module__.partition(".")[0] for one in _components(used) if one.version)}
+    return _digest([text, list(inputs.values()), _packages(used), [_code(name) for name in sorted(modules)]])
 
 
 def provenance(spec: Spec) -> dict[str, Any]:

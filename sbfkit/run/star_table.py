@@ -13,13 +13,9 @@ from sbfkit.run.problem import Problem
 def star_table(problem: Problem, posterior: Posterior, index: int, states: Sequence[State]) -> Table:
     """For one observation: each star's mass, age and [Fe/H] if it is a member, averaged over `states`."""
     population, sample = problem.population, problem.datasets[index].sample
-    age, feh = (
-        part.ravel() for part in np.meshgrid(population.grid.age.centres, population.grid.feh.centres, indexing="ij")
-    )
-    age_width, feh_width = (
-        part.ravel()
-        for part in np.meshgrid(np.diff(population.grid.age.bounds), np.diff(population.grid.feh.bounds), indexing="ij")
-    )
+    edges = population.grid.age.bounds, population.grid.feh.bounds
+    age, feh = (part.ravel() for part in np.meshgrid(*(e[:-1] + np.diff(e) / 2 for e in edges), indexing="ij"))
+    age_width, feh_width = (part.ravel() for part in np.meshgrid(*map(np.diff, edges), indexing="ij"))
     lowest = feh.min() - 1
     mass = np.tile(np.exp(population.log_mass), population.channels)
     binary = np.repeat([0.0, 1.0][: population.channels], population.log_mass.size)

@@ -74,7 +74,7 @@ class Source(Section):
         """Every file whose content decides what `read` gives."""
         if self.path is None:
             return []
-        others = {other for format in self._formats() for other in format.companions(self.path)}
+        others = {other for format in self.formats() for other in format.companions(self.path)}
         return [self.path, *sorted(other for other in others if other.is_file())]
 
     def write_table(self, path: Path) -> None:
@@ -99,7 +99,7 @@ class Source(Section):
         content = read_bytes(self.path)
         file = TableFile(self.path, content, self.encoding, self.delimiter, self.decimal, self.header_line, self.hdu)
         with located(self.path.name):
-            chosen = next((each for each in self._formats() if self.format or each.recognises(file)), None)
+            chosen = next((each for each in self.formats() if self.format or each.recognises(file)), None)
             if chosen is None:
                 raise InputError(f"its format is unknown. Set `format`. {suggest('', _kinds())}")
             columns = chosen.read(file)
@@ -108,7 +108,8 @@ class Source(Section):
             check_size(columns.length, len(columns.names))
         return columns
 
-    def _formats(self) -> list[Format]:
+    def formats(self) -> list[Format]:
+        """Those that may read the file, in the order in which they are asked."""
         kinds = _kinds()
         formats = [kinds[kind](kind=kind) for kind in ([self.format] if self.format else kinds)]
         return sorted(formats, key=lambda format: format.last_resort)

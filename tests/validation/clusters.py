@@ -16,6 +16,8 @@ PUBLISHED = {
     "ngc1978": (1.9, -0.37, 0.5),
     "m67": (4.0, 0.0, 2.5),
 }
+# Under Dartmouth these reach the grid's edge. MIST goes further: to this age, and down to this [Fe/H].
+BEYOND = {"crater-free": (14.0, -2.5), "ngc4147": (17.0, -2.5), "m30": (17.0, -2.5)}
 LIBRARIES = ("dartmouth", "mist", "parsec", "basti")
 
 
@@ -23,6 +25,12 @@ def example(name):
     """A spec of docs/examples, wherever the data are."""
     text = (ROOT / "docs/examples" / f"{name}.toml").read_text(encoding="utf-8")
     return sbfkit.Spec.load(tomllib.loads(text.replace("../../../shared/data", DATA.as_posix())))
+
+
+def with_mist(name):
+    spec, (age, feh) = example(name), BEYOND[name]
+    axes = {"age": dict(spec.grid.age) | {"max": age}, "feh": dict(spec.grid.feh) | {"min": feh}}
+    return spec.changed(library={"kind": "mist"}, grid=dict(spec.grid) | axes)
 
 
 def describe(name, result):
@@ -61,12 +69,14 @@ def run(out):
             f"crater, {kind}",
             sbfkit.fit(example("crater").changed(library={"kind": kind}), out / f"crater-{kind}", force=True),
         )
+    specs = {name: example(name) for name in PUBLISHED} | {f"{name}, mist": with_mist(name) for name in BEYOND}
     results, verdicts = {}, {}
-    for name, (age, feh, allowed) in PUBLISHED.items():
-        result = results[name] = sbfkit.fit(example(name), out / name, force=True)
+    for name, spec in specs.items():
+        result = results[name] = sbfkit.fit(spec, out / name.replace(", ", "-"), force=True)
         describe(name, result)
+        age, feh, allowed = PUBLISHED[name.partition(",")[0]]
         verdicts[f"{name}: converged"] = result.converged
         verdicts[f"{name}: age"] = abs(result.estimates["median_age_gyr"].median - age) < allowed
         verdicts[f"{name}: [Fe/H]"] = abs(result.estimates["median_feh"].median - feh) < 0.6
-    draw(results, out)
+    draw({name: results[name] for name in PUBLISHED}, out)
     return verdicts

@@ -53,6 +53,6 @@ def magnitude_system(columns: Sequence[str], photometry: str) -> System | None:
         "ab": r"\bAB(?i:mags?)?\b",
         "st": r"\bST(?i:mags?)?\b",
     }
-    systems = {system for system, spelling in spellings.items() if re.search(spelling, photometry)}
+    systems = {system for system, spelling in spellings.items() if re.search(spelling, photometry.replace("_", " "))}
     systems = systems or {known[1] for column in columns if (known := _identify(column, photometry))}
     return systems.pop() if len(systems) == 1 else None

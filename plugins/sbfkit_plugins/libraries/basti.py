@@ -19,8 +19,10 @@ _ROWS = 2100
 _MID_MAIN_SEQUENCE, _TIP, _HORIZONTAL_BRANCH = 180, 1289, 1299
 """Rows, counted from 0: each row is at the same phase in every isochrone."""
 _MIXTURES = {"enhanced": 0.4, "depleted": -0.2, "scaled solar": 0.0}
-_METALS_PER_ALPHA = 0.75
-"""[M/H] − [Fe/H], for each dex of [α/Fe]."""
+_ALPHA_SHARE = 0.6475
+"""Of the Sun's metals by mass."""
+_HELIUM = 0.247, 1.31
+"""Y at Z = 0 and its rise with Z, in the standard sets."""
 _NAME = re.compile(r"([pm])(0\d)(o\d)(d\d)(e\d)", re.IGNORECASE)
 """The site's code for [α/Fe], overshooting, diffusion and mass loss."""
 
@@ -54,6 +56,7 @@ class Basti(PublishedLibrary):
         bands = [each for each in names if each.casefold() not in map(str.casefold, _COLUMNS)]
         code = _NAME.search(name.rpartition("/")[2])
         alpha_fe = _alpha_fe(first.heading, code)
+        excess = round(float(np.log10(1 + _ALPHA_SHARE * (10**alpha_fe - 1))), 2)
         isochrones = []
         for block in blocks:
             block.expect(stated(block.heading, r"Np\s*="))
@@ -63,10 +66,12 @@ class Basti(PublishedLibrary):
             table = block.numbers(len(own))[:, [find(own, column) for column in (*_COLUMNS, *bands)]]
             log_g = log_gravity(*table[:, 1:4].T)
             values = block.checked(np.column_stack([table[:, [0, 2, 3]], log_g, table[:, 4:]]))
-            feh = round(stated(block.heading, r"\[M/H\]\s*=") - _METALS_PER_ALPHA * alpha_fe, 4)
+            feh = round(stated(block.heading, r"\[M/H\]\s*=") - excess, 4)
             age_gyr = stated(block.heading, r"Age \(Myr\)\s*=") / 1000
             isochrones.append(Isochrone(feh, age_gyr, np.arange(_ROWS, dtype=float), values, name))
         physics: dict[str, object] = {"physics": "".join(code.groups()[2:]).upper() if code else "not stated"}
+        helium, metals = (stated(first.heading, rf"\b{letter}\s*=") for letter in "YZ")
+        physics["helium"] = "standard" if abs(helium - _HELIUM[0] - _HELIUM[1] * metals) < 0.005 else round(helium, 2)
         return Models(isochrones, alpha_fe, bands, stated_text(first.heading, r"transformations\s*-"), physics)
 
     def index(self, isochrone: Isochrone) -> Isochrone:

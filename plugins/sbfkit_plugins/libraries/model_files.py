@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 from sbfkit.plugin import InputError, located, read_text, warn
@@ -82,9 +82,9 @@ def _of_one_mixture(files: Sequence[Models], alpha_fe: float | None) -> list[Mod
     mixtures = sorted({each.alpha_fe or 0.0 for each in files})
     listed = ", ".join(f"{mixture:g}" for mixture in mixtures)
     if alpha_fe is None:
-        pairs = {(round(each.feh, 1), file.alpha_fe) for file in files for each in file.isochrones}
+        pairs = sorted({(each.feh, file.alpha_fe or 0.0) for file in files for each in file.isochrones})
         # One mixture to each metallicity: the user has tied [α/Fe] to [Fe/H].
-        if len(mixtures) == 1 or len(pairs) == len({feh for feh, _ in pairs}):
+        if not any(high[0] - low[0] < 0.05 and low[1] != high[1] for low, high in pairwise(pairs)):
             return list(files)
         if 0 not in mixtures:
             raise InputError(f"the files have [α/Fe] = {listed}. Choose one with `alpha_fe`.")

@@ -128,9 +128,8 @@ class Region:
         bands: Sequence[str],
         cuts: Mapping[str, tuple[float, float]],
         polygons: Sequence[Polygon] = (),
-        key: str = "cuts",
     ) -> Self:
-        with located(key):
+        with located("cuts"):
             axes = np.array([axis(name, bands) for name in cuts]).reshape(len(cuts), len(bands))
         outlines = []
         for index, polygon in enumerate(polygons):

@@ -41,7 +41,8 @@ def _show(result: "sbfkit.Result", out: Path) -> None:
     if truth := result.true_values:
         columns["Truth"] = [number(truth.get(name)) for name in result.estimates]
     terminal.table(list(columns), zip(*columns.values(), strict=True))
-    terminal.say(f"Goodness of fit: p = {result.summary['goodness_of_fit']['p_value']:.2g}")
+    if (p_value := result.summary["goodness_of_fit"]["p_value"]) is not None:
+        terminal.say(f"Goodness of fit: p = {p_value:.2g}")
     terminal.caution(result.warnings)
     terminal.say(f"Finished in {result.summary['seconds']['total']:.0f} s. Open {out / 'report.html'}")
     if not result.sampled:

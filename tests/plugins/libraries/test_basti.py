@@ -36,3 +36,9 @@ def test_total_metallicity_is_not_iron_in_enhanced_models(load):
 def test_a_name_that_contradicts_the_header_is_refused(load):
     with pytest.raises(InputError, match=r"its name means 0\.4"):
         load(Basti, toy.basti(), names=["5000z0006y248P04O1D1E1.isc_acs"])
+
+
+def test_two_helium_sequences_are_refused(load):
+    rich = toy.basti(-1.0).replace("Y = 0.25", "Y = 0.30")
+    with pytest.raises(InputError, match=r"differ in their helium: standard and 0\.3"):
+        load(Basti, toy.basti(-1.4), rich, names=["aP00O1D1E1.isc_acs", "bP00O1D1E1.isc_acs"])

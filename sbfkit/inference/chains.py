@@ -16,7 +16,10 @@ from sbfkit.storage.checkpoint import Checkpoint
 from sbfkit.workers import Workers
 
 FIRST_LEG = 100
-LONGEST_LEG = 400
+LONGEST_LEG = 250
+SLOW = 0.06
+"""Below this ESS for each draw, the sampler is tuned again: the chains have found what the warm-up did not."""
+MOST_RETUNINGS = 3
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,7 @@ def sample(
         return None
     transition, ends = tuned
     draws, length, accepted, share = None, 0, 0.0, 0.0
+    positions, retuned = np.zeros((len(ends), 0, posterior.size)), list[int]()
     while True:
         progress("Sampling", share)
         needed = length * (1 / max(share, 0.1) - 1) if length else FIRST_LEG
@@ -111,9 +115,14 @@ def sample(
         legs = run(transition, ends, count)
         ends, length = [leg.end for leg in legs], length + count
         accepted += count * float(np.mean([leg.statistics[0] for leg in legs]))
-        fresh = Draws.at(posterior, np.array([leg.draws for leg in legs]), rng)
+        positions = np.hstack([positions, [leg.draws for leg in legs]])
+        fresh = Draws.at(posterior, positions[:, -count:], rng)
         draws = draws.followed_by(fresh) if draws else fresh
         diagnostics = Diagnostics.of(draws.parameters, draws.born)
         if diagnostics.converged(sampler.min_ess) or length >= sampler.max_draws:
             return Sampled(draws, diagnostics, accepted / length)
         share = min(diagnostics.min_ess / sampler.min_ess, 0.95)
+        slow = diagnostics.min_ess < SLOW * len(ends) * length
+        if slow and len(retuned) < MOST_RETUNINGS and length >= 3 * max(retuned, default=0):
+            transition, ends = sampler.retune(posterior, transition, positions, ends, run, rng)
+            retuned.append(length)

@@ -11,7 +11,7 @@ from sbfkit.response.lattice import spline
 
 LATTICE_REACH = 40
 """Nodes on each side of the origin."""
-EMPTY = 1e-4
+EMPTY = 3e-3
 """Cells that would give fewer stars than this are skipped. Under a smooth prior, most cells are such."""
 
 u64 = np.uint64
@@ -217,12 +217,8 @@ def surrogate_density(model: Any, position: FloatArray, gradient: FloatArray) ->
     start = fitted + len(tables.contaminants)
     theta, ratios, born = np.empty(fitted), np.exp(position[fitted:start]), np.empty(cells)
     value: float = forward(position[start:], data, born)
-    lower, upper, mean, precision = (
-        tables.parameters[0],
-        tables.parameters[1],
-        tables.parameters[2],
-        tables.parameters[3],
-    )
+    lower, upper = tables.parameters[0], tables.parameters[1]
+    mean, precision = tables.parameters[2], tables.parameters[3]
     shares = 1 / (1 + np.exp(-position[:start]))
     for k in range(start):
         value -= abs(position[k]) + 2 * math.log1p(math.exp(-abs(position[k])))

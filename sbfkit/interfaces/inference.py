@@ -63,3 +63,18 @@ class Sampler(Component):
         self, posterior: Posterior, start: FloatArray, run: Run, rng: np.random.Generator
     ) -> tuple[Transition, Sequence[FloatArray]] | None:
         """From the position `start`, tune a transition, and give each chain's end. None stops at the MAP."""
+
+    def retune(
+        self,
+        posterior: Posterior,
+        transition: Transition,
+        draws: FloatArray,
+        ends: Sequence[FloatArray],
+        run: Run,
+        rng: np.random.Generator,
+    ) -> tuple[Transition, Sequence[FloatArray]]:
+        """A better transition, and the chains' new ends, given `draws` (chain, draw, size) that mix slowly.
+
+        The core asks a few times at most, and keeps those draws. By default nothing changes.
+        """
+        return transition, ends

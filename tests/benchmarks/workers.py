@@ -10,7 +10,7 @@ from sbfkit.studies.paper import CATALOGS
 from sbfkit.workers import Workers
 from tests.benchmarks.timing import best_seconds, command
 
-CALIBRATED = 6
+CALIBRATED = 4
 
 
 def _ceiling(function, jobs):

@@ -17,7 +17,7 @@ PUBLISHED = {
     "m67": (4.0, 0.0, 2.5),
 }
 # Under Dartmouth these reach the grid's edge. MIST goes further: to this age, and down to this [Fe/H].
-BEYOND = {"crater-free": (14.0, -2.5), "ngc4147": (17.0, -2.5), "m30": (17.0, -2.5)}
+BEYOND = {"crater-free": (14.0, -2.5), "ngc4147": (17.0, -2.5)}
 LIBRARIES = ("dartmouth", "mist", "parsec", "basti")
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -22,6 +22,8 @@ from sbfkit_plugins.samplers.metric import Metric, shrink
 
 MAX_STEPS = 400
 MAX_RUNS = 6
+RETUNING_DRAWS, RETUNED_EFFORT = 12, 3
+"""Chains that mix slowly spend this many times longer in trajectories than in the exact step."""
 BYTES_PER_STEP = 450e3
 """The exact step reads about this much of a response in the time of one leapfrog step."""
 DIVERGENCE = 30.0
@@ -109,6 +111,27 @@ def _exact_cost(posterior: Posterior, position: FloatArray) -> float:
     return read / (BYTES_PER_STEP * (2 + len(blends[0])) / 3)
 
 
+def _shaped(
+    posterior: Posterior,
+    surrogate: Surrogate,
+    recent: FloatArray,
+    step: float | None,
+    rng: np.random.Generator,
+    effort: int = 1,
+) -> _Trajectories:
+    """Trajectories that suit the `recent` draws. Without a `step`, one is searched for."""
+    draws = recent.reshape(-1, recent.shape[-1])
+    metric = Metric.of(posterior, surrogate, draws, rng)
+    step = step or _first_step(posterior, surrogate, metric, draws, rng)
+    if len(draws) == 1:
+        return _Trajectories(surrogate, step, metric=metric, duration=6.0)
+    # Long enough to cross the posterior where it is widest, in the metric's units.
+    white = metric.whiten(draws - draws.mean(axis=0))
+    duration = max(2 * np.linalg.norm(white, 2) / math.sqrt(len(draws)), 2.0)
+    runs = min(_exact_cost(posterior, draws[-1]) / min(duration / step, MAX_STEPS), MAX_RUNS)
+    return _Trajectories(surrogate, step, metric=metric, duration=duration, runs=effort * math.ceil(runs))
+
+
 class Hamiltonian(Sampler):
     """Hamiltonian trajectories on a surrogate, each accepted on the exact posterior."""
 
@@ -123,19 +146,22 @@ class Hamiltonian(Sampler):
         self, posterior: Posterior, start: FloatArray, run: Run, rng: np.random.Generator
     ) -> tuple[Transition, Sequence[FloatArray]]:
         def build(surrogate: Surrogate, recent: FloatArray, previous: Delayed | None) -> Delayed:
-            draws = recent.reshape(-1, start.size)
-            metric = Metric.of(posterior, surrogate, draws, rng)
             # The last leg's step suits this one only once the metric has settled.
-            step = (
-                previous.step if previous and previous.exact else _first_step(posterior, surrogate, metric, draws, rng)
-            )
-            if previous is None:
-                return _Trajectories(surrogate, step, metric=metric, duration=6.0)
-            # Long enough to cross the posterior where it is widest, in the metric's units.
-            white = metric.whiten(draws - draws.mean(axis=0))
-            duration = max(2 * np.linalg.norm(white, 2) / math.sqrt(len(draws)), 2.0)
-            # About as much time in trajectories as in the exact step.
-            runs = math.ceil(min(_exact_cost(posterior, start) / min(duration / step, MAX_STEPS), MAX_RUNS))
-            return _Trajectories(surrogate, step, metric=metric, duration=duration, runs=runs)
+            return _shaped(posterior, surrogate, recent, previous.step if previous and previous.exact else None, rng)
 
         return warm_up(build, self.chains, posterior, start, run, rng)
+
+    def retune(
+        self,
+        posterior: Posterior,
+        transition: Transition,
+        draws: FloatArray,
+        ends: Sequence[FloatArray],
+        run: Run,
+        rng: np.random.Generator,
+    ) -> tuple[Transition, Sequence[FloatArray]]:
+        assert isinstance(transition, _Trajectories)
+        surrogate = Surrogate(posterior, list(draws.reshape(-1, posterior.size)), rng)
+        fresh = _shaped(posterior, surrogate, draws, transition.step, rng, RETUNED_EFFORT)
+        legs = run(replace(fresh, tuning=True), ends, RETUNING_DRAWS)
+        return fresh.tuned(legs), [leg.end for leg in legs]

@@ -138,6 +138,19 @@ def test_a_wrong_surrogate_still_gives_the_exact_posterior(kind, prior):
     assert_matches(found, prior, False)
 
 
+def test_chains_that_are_tuned_again_keep_their_posterior(monkeypatch):
+    lengths, retune = [], Hamiltonian.retune
+
+    def counted(self, posterior, transition, draws, *others):
+        lengths.append(draws.shape[1])
+        return retune(self, posterior, transition, draws, *others)
+
+    monkeypatch.setattr(Hamiltonian, "retune", counted)
+    monkeypatch.setattr("sbfkit.inference.chains.SLOW", np.inf)
+    assert_matches(draw(toy.posterior_of(overlapping(), Lomax()), Hamiltonian, ess=600), Lomax, False)
+    assert lengths[0] == 100
+
+
 def test_emcee_and_hamiltonian_agree_on_a_parametric_posterior():
     born = 600 * np.outer([0.1, 0.45, 0.35, 0.1], [0.2, 0.6, 0.2]).ravel()
     posterior = toy.posterior_of([toy.Catalog.draw(born, 1.5, seed=0)], Parametric(), grid=toy.grid_of(4, 3))

@@ -36,7 +36,7 @@ def _neighbours(posterior: Posterior, index: int, state: State) -> Iterator[list
     nearest, weights = np.rint(posterior.lattice.place(state.theta)).astype(int), posterior.weights(state.theta)
     for step in np.eye(nearest.size, dtype=int):
         sides = posterior.terms[index].responses.fetch([tuple((nearest + way * step).tolist()) for way in (1, -1)])
-        yield [one.intensity(weights, state.born) / max(one.detected(weights) @ state.born, 1e-300) for one in sides]
+        yield [one.intensity(weights, state.born) / (one.detected(weights) @ state.born + 1e-300) for one in sides]
 
 
 def _add_densities(density: FloatArray, weights: FloatArray, births: FloatArray, response: Response) -> None:
@@ -150,8 +150,10 @@ class Expansion:
         kept = np.flatnonzero(variances > max(LEAST_VARIANCE, 1e-6 * variances[-1]))[-MAX_RANK:]
         turn = np.zeros((len(vectors), 1 + weighted + kept.size), np.float32)
         turn[:, 1 + weighted :] = vectors[:, kept] / np.sqrt(variances[kept])
-        mixing = probes @ turn
-        del probes
+        # In place: for a million stars, the probes take a gigabyte.
+        mixing = probes[:, : turn.shape[1]]
+        for start in range(0, term.size, CHUNK):
+            mixing[start : start + CHUNK] = probes[start : start + CHUNK] @ turn
 
         spreads = np.array([free.spread for free in posterior.parameters.free.values()])
         room = np.minimum(centre.theta - posterior.parameters.table[0], posterior.parameters.table[1] - centre.theta)

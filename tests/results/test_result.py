@@ -11,6 +11,7 @@ from numpy.testing import assert_array_equal
 from sbfkit.errors import FitWarning, InputError
 from sbfkit.results import FORMAT, Result, write_ecsv
 from sbfkit.results.storage import read_ecsv
+from sbfkit.spec import Spec
 from tests.results.synthetic import bulge
 
 STORED = Path(__file__).parent / "stored"
@@ -133,3 +134,5 @@ def test_a_result_of_each_format_still_opens_and_draws(version, tmp_path):
     for name, entry in (stored.summary["parameters"] | stored.summary["derived"]).items():
         assert vars(stored.estimates[name]) == pytest.approx(entry)
     assert "The chains converged" in stored.write_report(tmp_path).read_text(encoding="utf-8")
+    assert Spec.load(STORED / f"format-{version}/run.toml").grid.shape == stored.history.born.shape[1:]
+    assert [len(table) for table in stored.stars.values()] == [len(one.values) for one in stored.observations]

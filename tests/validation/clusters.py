@@ -16,8 +16,12 @@ PUBLISHED = {
     "ngc1978": (1.9, -0.37, 0.5),
     "m67": (4.0, 0.0, 2.5),
 }
-# Under Dartmouth these reach the grid's edge. MIST goes further: to this age, and down to this [Fe/H].
-BEYOND = {"crater-free": (14.0, -2.5), "ngc4147": (17.0, -2.5)}
+# These miss under Dartmouth, and are fitted with MIST too. Where they reach the grid's edge, it is widened.
+WITH_MIST = {
+    "crater-free": {"feh": {"min": -2.5}},
+    "ngc4147": {"age": {"max": 17.0}, "feh": {"min": -2.5}},
+    "ngc1978": {},
+}
 LIBRARIES = ("dartmouth", "mist", "parsec", "basti")
 
 
@@ -28,8 +32,8 @@ def example(name):
 
 
 def with_mist(name):
-    spec, (age, feh) = example(name), BEYOND[name]
-    axes = {"age": dict(spec.grid.age) | {"max": age}, "feh": dict(spec.grid.feh) | {"min": feh}}
+    spec = example(name)
+    axes = {axis: dict(getattr(spec.grid, axis)) | ends for axis, ends in WITH_MIST[name].items()}
     return spec.changed(library={"kind": "mist"}, grid=dict(spec.grid) | axes)
 
 
@@ -69,7 +73,7 @@ def run(out):
             f"crater, {kind}",
             sbfkit.fit(example("crater").changed(library={"kind": kind}), out / f"crater-{kind}", force=True),
         )
-    specs = {name: example(name) for name in PUBLISHED} | {f"{name}, mist": with_mist(name) for name in BEYOND}
+    specs = {name: example(name) for name in PUBLISHED} | {f"{name}, mist": with_mist(name) for name in WITH_MIST}
     results, verdicts = {}, {}
     for name, spec in specs.items():
         result = results[name] = sbfkit.fit(spec, out / name.replace(", ", "-"), force=True)

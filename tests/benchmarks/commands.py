@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from tests.benchmarks.timing import command
-from tests.validation.clusters import example, with_mist
+from tests.validation.clusters import example
 
 
 def run():
@@ -13,12 +13,10 @@ def run():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "crater.toml").write_text(example("crater-free").to_toml())
-        (folder / "mist.toml").write_text(with_mist("crater-free").to_toml())
         command("demo", "--out", folder / "compile")
         for label, arguments in {
             "demo": ("demo", "--workers", 2),
             "crater": ("fit", folder / "crater.toml", "--workers", 2),
-            "crater_mist": ("fit", folder / "mist.toml", "--workers", 2),
         }.items():
             seconds, gigabytes = command(*arguments, "--out", folder / label)
             summary = json.loads((folder / label / "summary.json").read_text())

@@ -2,9 +2,11 @@
 
 import tomllib
 
+import numpy as np
+
 import sbfkit
 from sbfkit.report import new_figure, save_figure
-from sbfkit.report.style import BLUE, ORANGE, title
+from sbfkit.report.style import ORANGE, PALETTE, title
 from tests.data import DATA, ROOT
 
 # Age in Gyr, [Fe/H], and the error in age that is allowed.
@@ -51,18 +53,23 @@ def describe(name, result):
 
 
 def draw(results, out):
-    """Each cluster's stars, and its posterior in age and [Fe/H] with the published value."""
+    """Each cluster's stars under its model's, and its births in age and [Fe/H] with the published value."""
     figure, axes = new_figure(3, 4, panel_height=1.45, gaps=(0.55, 0.62))
-    for (name, result), stars, plane in zip(results.items(), axes[::2], axes[1::2], strict=False):
-        observed, history = result.observations[0], result.history
+    rng = np.random.default_rng(0)
+    for name, stars, plane in zip(PUBLISHED, axes[::2], axes[1::2], strict=True):
+        observed, history = results[name].observations[0], results[name].history
         blue, red = (band.partition("/")[2] for band in (observed.quantities[0], observed.quantities[-1]))
-        for values, colour in ((observed.values[:6000], "k"), (observed.predicted[:1500], BLUE)):
-            stars.scatter(values[:, 0] - values[:, -1], values[:, -1], s=0.5, c=colour, linewidths=0, rasterized=True)
+        shown = rng.permutation(observed.values)[:4000]
+        for values, colour in ((observed.predicted[: len(shown)], "#7fb2e8"), (shown, "k")):
+            stars.scatter(values[:, 0] - values[:, -1], values[:, -1], s=0.4, c=colour, linewidths=0, rasterized=True)
         stars.set(xlabel=f"{blue} − {red}", ylabel=red, xlim=(0, 1.6))
         stars.yaxis.set_inverted(True)
         title(stars, name)
         plane.pcolormesh(history.age_edges, history.feh_edges, history.born.mean(axis=0).T, cmap="Blues")
-        plane.plot(*PUBLISHED[name][:2], "*", color=ORANGE, markersize=7, clip_on=False)
+        plane.plot(*PUBLISHED[name][:2], "*", color=ORANGE, markersize=7)
+        if other := results.get(f"{name}, mist"):
+            medians = (other.estimates[key].median for key in ("median_age_gyr", "median_feh"))
+            plane.plot(*medians, "o", color=PALETTE[2], markersize=3.5)
         plane.set(xlabel="Age (Gyr)", ylabel="[Fe/H]")
     save_figure(figure, out, "clusters")
 
@@ -82,5 +89,5 @@ def run(out):
         verdicts[f"{name}: converged"] = result.converged
         verdicts[f"{name}: age"] = abs(result.estimates["median_age_gyr"].median - age) < allowed
         verdicts[f"{name}: [Fe/H]"] = abs(result.estimates["median_feh"].median - feh) < 0.6
-    draw({name: results[name] for name in PUBLISHED}, out)
+    draw(results, out)
     return verdicts

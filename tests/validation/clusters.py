@@ -18,7 +18,7 @@ PUBLISHED = {
     "ngc1978": (1.9, -0.37, 0.5),
     "m67": (4.0, 0.0, 2.5),
 }
-# These miss under Dartmouth, and are fitted with MIST too. Where they reach the grid's edge, it is widened.
+# These are fitted with MIST too. Where Dartmouth's posterior reaches the grid's edge, the grid is widened.
 WITH_MIST = {
     "crater-free": {"feh": {"min": -2.5}},
     "ngc4147": {"age": {"max": 17.0}, "feh": {"min": -2.5}},

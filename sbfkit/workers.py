@@ -18,6 +18,11 @@ from sbfkit.errors import InputError
 S = TypeVar("S")
 J = TypeVar("J")
 R = TypeVar("R")
+_LEAN_WORKERS = {
+    # By default a worker hands each freed array back to the system, and pays for its pages again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    "distributed.worker.profile.enabled": False,
+}
 
 
 def available_cores() -> int:
@@ -145,7 +150,8 @@ def open_workers(count: int | None = None, scheduler: str | None = None, process
             raise InputError('this needs Dask: install sbfkit with its extra, as in pip install ".[dask]"') from None
         here = {"n_workers": count, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
         try:
-            client = Client(scheduler, timeout=10) if scheduler else Client(**here, memory_limit=0)
+            with dask.config.set(_LEAN_WORKERS):
+                client = Client(scheduler, timeout=10) if scheduler else Client(**here, memory_limit=0)
         except (OSError, ValueError) as error:
             if scheduler is None:
                 raise InputError(f"Dask could not start its workers here ({error}). Use one worker") from None

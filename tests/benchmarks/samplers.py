@@ -17,7 +17,7 @@ from tests.benchmarks.jax_posterior import log_density_in_jax
 from tests.benchmarks.timing import posterior_of
 from tests.data import DATA
 
-NUTS_SECONDS, WALK_SECONDS = float(os.environ.get("SBFKIT_BENCH_NUTS_SECONDS", 100)), 20
+NUTS_SECONDS, WALK_SECONDS = float(os.environ.get("SBFKIT_BENCH_NUTS_SECONDS", 100)), 60
 NUTS_WARM_UP = 100
 
 

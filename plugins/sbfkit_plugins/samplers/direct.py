@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sbfkit.plugin import FloatArray, Posterior, Run, curvature
+from sbfkit_plugins.samplers.bend import Bend
 from sbfkit_plugins.samplers.laplace import covariance_root
 from sbfkit_plugins.samplers.moments import Moments
 from sbfkit_plugins.samplers.starts import exact_starts
@@ -36,7 +37,9 @@ def warm_up(
 ) -> tuple[Direct, list[FloatArray]]:
     precision = curvature(posterior, peak)
     starts, root = exact_starts(posterior, peak, precision, chains, run), covariance_root(precision)
-    return _adapted(Direct(root, 0.15), [jittered(posterior, start, root, rng) for start in starts], WARM_UP, run)
+    bend = Bend.at(peak, root @ root.T, len(posterior.parameters.reported))
+    ends = [jittered(posterior, start, root, rng) for start in starts]
+    return _adapted(Direct(bend, bend.root(root), 0.15), ends, WARM_UP, run)
 
 
 def retune(transition: Direct, ends: Sequence[FloatArray], run: Run) -> tuple[Direct, list[FloatArray]]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbfkit.plugin import FloatArray, Leg, Posterior, Run, Transition, climb
+from sbfkit_plugins.samplers.bend import Bend
 from sbfkit_plugins.samplers.laplace import covariance_root
 from sbfkit_plugins.samplers.trajectories import Direct, jittered
 
@@ -51,9 +52,8 @@ class _Annealing:
     def __call__(self, posterior: Posterior, end: FloatArray, draws: int, rng: np.random.Generator) -> Leg:
         position, step = jittered(posterior, end, self.root, rng), 0.15
         for temperature in TEMPERATURES:
-            hot = Direct(
-                self.root * temperature**0.5, step, tuning=True, most_steps=MOST_STEPS, temperature=temperature
-            )
+            root = self.root * temperature**0.5
+            hot = Direct(Bend.none(end.size), root, step, tuning=True, most_steps=MOST_STEPS, temperature=temperature)
             leg = hot(posterior, position, DRAWS_AT_EACH, rng)
             position, step = leg.end, float(np.exp(leg.statistics[1]))
         return _leg_at(climb(posterior, position, tolerance=SAME_HEIGHT, rounds=2), draws)

@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from sbfkit.plugin import FloatArray, Leg, Posterior, Run
+from sbfkit_plugins.samplers.bend import Bend
 from sbfkit_plugins.samplers.moments import Moments
 
 TARGET = 0.75
@@ -19,6 +20,9 @@ DIVERGENCE = 50.0
 
 
 class _Point(NamedTuple):
+    """The gradient is in the coordinates of the `Bend`, as `straight` is."""
+
+    straight: FloatArray
     position: FloatArray
     height: float
     gradient: FloatArray
@@ -26,8 +30,9 @@ class _Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Direct:
+    bend: Bend
     root: FloatArray
-    """Of the covariance that sets the scale of the moves."""
+    """Of the covariance that sets the scale of the moves, in the coordinates of the `bend`."""
     step: float
     duration: float = DURATION
     tuning: bool = False
@@ -35,9 +40,11 @@ class Direct:
     temperature: float = 1.0
     """The log density is divided by this."""
 
-    def _point(self, posterior: Posterior, position: FloatArray) -> _Point:
+    def _point(self, posterior: Posterior, straight: FloatArray) -> _Point:
+        position = self.bend.position(straight)
         height, gradient = posterior.evaluate(position)
-        return _Point(position, height / self.temperature, gradient / self.temperature)
+        gradient = self.bend.gradient(position, gradient)
+        return _Point(straight, position, height / self.temperature, gradient / self.temperature)
 
     def _trajectory(
         self, posterior: Posterior, start: _Point, step: float, steps: int, rng: np.random.Generator
@@ -48,8 +55,7 @@ class Direct:
         force = start.gradient @ self.root
         for _ in range(steps):
             momentum += step / 2 * force
-            position = points[-1].position + step * (self.root @ momentum)
-            points.append(self._point(posterior, position))
+            points.append(self._point(posterior, points[-1].straight + step * (self.root @ momentum)))
             force = points[-1].gradient @ self.root
             momentum += step / 2 * force
             energy = momentum @ momentum / 2 - points[-1].height
@@ -61,7 +67,7 @@ class Direct:
 
     def __call__(self, posterior: Posterior, end: FloatArray, draws: int, rng: np.random.Generator) -> Leg:
         """While tuning, the statistics go on with the log of the step, and then the `Moments`."""
-        here, step, accepted = self._point(posterior, end), self.step, 0
+        here, step, accepted = self._point(posterior, self.bend.straight(end)), self.step, 0
         chain, steps, visited = np.empty((draws, end.size)), np.empty(draws), list[_Point]()
         for draw in range(draws):
             # Some short steps get a chain out of narrow places, and varied lengths prevent resonance.
@@ -76,7 +82,7 @@ class Direct:
             chain[draw], steps[draw] = here.position, step
         if not self.tuning:
             return Leg(chain, here.position, np.array([accepted / draws]))
-        moments = Moments.of([one.position for one in visited], [one.gradient for one in visited], end.size)
+        moments = Moments.of([one.straight for one in visited], [one.gradient for one in visited], end.size)
         return Leg(chain, here.position, np.r_[accepted / draws, np.log(steps[draws // 2 :]).mean(), np.ravel(moments)])
 
     def tuned(self, ends: Sequence[FloatArray], draws: int, run: Run) -> tuple[Self, list[FloatArray], FloatArray]:

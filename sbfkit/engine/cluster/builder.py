@@ -31,6 +31,9 @@ KNOT_STEPS = np.array([0.04, 0.08])
 """In ln(age) and [Fe/H]. A rough mesh takes longer ones."""
 KNOT_REACH = np.array([0.5, 0.6])
 """To each side of the reference, if the prior allows that much."""
+SMOOTHING_LN_AGE = 0.07
+"""Systematics free the age to pass several of the library's isochrones, each with small faults of its own. A rich
+cluster would have a peak between each two of them, unless the models were smoothed over about their spacing."""
 NEIGHBOUR_LN_AGE = 0.1
 """The stations must also suit isochrones that are this much older or younger."""
 MARGIN_MAG = 0.15
@@ -156,6 +159,8 @@ class ClusterBuilder:
         scatter = math.hypot(blur, 0.0 if displacement.scatter is None else theta[displacement.scatter])
         stations = self._stations(near, scatter)
         surface = self._surface(stations, self._knots(theta, bool(blur)), av)
+        if displacement.distortion:
+            surface = surface.smoothed(SMOOTHING_LN_AGE)
 
         (offsets, age_shares), (count, sheets, bands) = self._ages, (stations.counting.shape[0], *near.light.shape[2:])
         components = len(self.blur.scatter(self._magnitudes(near.light[:1, 0])).weight)

@@ -7,6 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.engine.compiling import compiled
@@ -33,6 +34,13 @@ class Surface(NamedTuple):
     feh: Knots
     values: FloatArray
     """Shape (ln_age, feh, value). Beyond the knots they go on in a straight line."""
+
+    def smoothed(self, ln_age: float) -> "Surface":
+        """Under a Gaussian of this standard deviation in ln(age). A straight line stays as it is, to its ends."""
+        width = ln_age / self.ln_age.step
+        margin = math.ceil(4 * width)
+        padded = np.pad(self.values, [(margin, margin), (0, 0), (0, 0)], mode="reflect", reflect_type="odd")
+        return self._replace(values=gaussian_filter1d(padded, width, axis=0)[margin:-margin])
 
 
 @compiled

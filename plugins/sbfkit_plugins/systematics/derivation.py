@@ -2,7 +2,8 @@
 
 For each pair of libraries, and each of a set of ages and metallicities, points are laid along one's isochrone and
 matched to the nearest place on the other's. Only the part of a difference that lies across the isochrone can be
-seen, so steep stretches tell of log Teff, and level ones of log L. No real star is used.
+seen, so steep stretches tell of log Teff, and level ones of log L. A difference along the isochrone, as in the
+luminosity of the subgiants, looks like one of age, and is measured as that. No real star is used.
 """
 
 import itertools
@@ -19,10 +20,9 @@ from scipy.optimize import least_squares
 from scipy.spatial import KDTree
 
 from sbfkit.plugin import Coverage, FitWarning, FloatArray, IntArray, Isochrones, Library
-from sbfkit_plugins.systematics.disagreement import AXES, FIELDS, LIBRARIES, Disagreement, entry_name
+from sbfkit_plugins.systematics.disagreement import AGES_GYR, AXES, FIELDS, LIBRARIES, Disagreement, entry_name
 from sbfkit_plugins.systematics.plane import coolness, matern
 
-AGES_GYR = (0.03, 0.06, 0.12, 0.25, 0.5, 1.0, 1.5, 2.2, 3.2, 4.5, 6.3, 8.5, 11.0, 13.5)
 FEHS = (-2.0, -1.5, -1.0, -0.5, 0.0)
 UNITS = np.array([0.007, 0.03])
 """Of log Teff and log L, in which the nearest place is sought. They only set the scale of the search."""
@@ -35,6 +35,8 @@ WINDOW = np.array([0.08, 0.2])
 IMF_SLOPE = -2.35
 PRIOR_POINTS = 10
 """The mean amplitude counts for so many points everywhere, and so holds where there is no model."""
+SUBGIANT_COOLING = 0.04
+"""In log Teff from the hottest point of an isochrone. This is past any hook, and short of the giant branch."""
 
 
 class Curve(NamedTuple):
@@ -68,6 +70,12 @@ class Curve(NamedTuple):
 
     def stars_near(self, places: FloatArray) -> FloatArray:
         return np.asarray(_window(places, self.places) @ self.stars)
+
+    @property
+    def subgiant_log_l(self) -> float:
+        """The luminosity at which stars leave the main sequence, which is what tells an age."""
+        log_teff, log_l = (self.points * UNITS)[self.points[:, 0].argmax() :].T
+        return float(log_l[np.argmax(log_teff < log_teff[0] - SUBGIANT_COOLING)])
 
 
 class Differences(NamedTuple):
@@ -131,6 +139,30 @@ def _comparisons(one: Isochrones, other: Isochrones, past_tip: bool) -> Iterator
             yield compare(Curve.of(one, age, feh, past_tip), Curve.of(other, age, feh, past_tip), feh, neighbours)
 
 
+def subgiant_luminosities() -> dict[str, FloatArray]:
+    """By library, log L in the shape (age, feh). It is NaN below the library's youngest age."""
+    found = {kind: np.full((len(AGES_GYR), len(FEHS)), np.nan) for kind in LIBRARIES}
+    for kind, table in found.items():
+        library = _load(kind)
+        for row, age in zip(table, AGES_GYR, strict=True):
+            if age >= library.age_gyr[0]:
+                row[:] = [Curve.of(library, age, feh, past_tip=False).subgiant_log_l for feh in FEHS]
+    return found
+
+
+def age_offsets(luminosities: Sequence[FloatArray]) -> FloatArray:
+    """At each of `AGES_GYR`, the rms change of ln(age) that gives one library's subgiants another's luminosity.
+
+    Each age is pooled with its neighbours. Below the youngest at which two libraries meet, that one's value holds.
+    """
+    ln_age = np.log(AGES_GYR)
+    fading = np.gradient(np.nanmean(luminosities, axis=0), ln_age, axis=0).mean(axis=1, keepdims=True)
+    squares = np.array([((one - other) / fading) ** 2 for one, other in itertools.combinations(luminosities, 2)])
+    met = np.isfinite(squares).any(axis=(0, 2))
+    variances = np.interp(ln_age, ln_age[met], np.nanmean(squares[:, met], axis=(0, 2)))
+    return np.sqrt(np.convolve(np.pad(variances, 1, mode="edge"), [0.25, 0.5, 0.25], "valid"))
+
+
 def pair_differences() -> dict[tuple[str, str], Differences]:
     libraries = {kind: _load(kind) for kind in LIBRARIES}
     return {
@@ -189,18 +221,22 @@ def _feh_offset(pairs: Sequence[Differences]) -> float:
     return float(np.sqrt(np.mean(np.square(offsets))))
 
 
-def derive(differences: dict[tuple[str, str], Differences], without: str | None = None) -> Disagreement:
+def derive(
+    differences: dict[tuple[str, str], Differences], luminosities: dict[str, FloatArray], without: str | None = None
+) -> Disagreement:
     pairs = [found for pair, found in differences.items() if without not in pair]
     amplitudes = _amplitudes(_joined(pairs))
-    return Disagreement(_lengths(pairs, amplitudes), amplitudes, _feh_offset(pairs))
+    ln_age = age_offsets([table for kind, table in luminosities.items() if kind != without])
+    return Disagreement(_lengths(pairs, amplitudes), amplitudes, _feh_offset(pairs), tuple(ln_age.tolist()))
 
 
 def write(path: Path) -> None:
-    differences, lines = pair_differences(), []
+    differences, luminosities, lines = pair_differences(), subgiant_luminosities(), []
     for without in (None, *LIBRARIES):
-        found = derive(differences, without)
+        found = derive(differences, luminosities, without)
         tables = dict(zip(FIELDS, found.amplitudes.round(4).tolist(), strict=True))
-        entry = {"lengths": found.lengths.round(3).tolist(), "feh": round(found.feh, 3)} | tables
+        labels = {"feh": round(found.feh, 3), "ln_age": np.round(found.ln_age, 3).tolist()}
+        entry = {"lengths": found.lengths.round(3).tolist()} | labels | tables
         lines.append(f'"{entry_name(without)}": {json.dumps(entry)}')
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 

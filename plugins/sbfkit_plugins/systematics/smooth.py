@@ -13,7 +13,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from scipy.spatial.distance import cdist
 
 from sbfkit.plugin import Distortion, FloatArray, InputError, Magnitudes, Modes, Points, Systematics
-from sbfkit_plugins.systematics.disagreement import FIELDS, LIBRARIES, Disagreement, stored
+from sbfkit_plugins.systematics.disagreement import AGES_GYR, FIELDS, LIBRARIES, Disagreement, stored
 from sbfkit_plugins.systematics.plane import Projection, matern
 
 
@@ -45,6 +45,9 @@ class _Fields(Distortion):
     def __post_init__(self) -> None:
         self.size = len(FIELDS) * self.mixing.shape[1] + len(self.bands)
         self.feh_error = self.scale * self.prior.feh
+
+    def age_error(self, age_gyr: float) -> float:
+        return self.scale * float(np.interp(np.log(age_gyr), np.log(AGES_GYR), self.prior.ln_age))
 
     def modes(self, observation: int, magnitudes: Magnitudes) -> list[Modes]:
         projection, (stars, bands) = self.projections[observation], magnitudes.values.shape

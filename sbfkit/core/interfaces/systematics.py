@@ -35,8 +35,9 @@ class Distortion(ABC):
     feh_error: float = 0.0
     """The standard deviation, in dex, of an error that the [Fe/H] labels of all the isochrones share."""
 
-    age_error: float = 0.0
-    """Likewise for ln(age). Only a fit of one isochrone uses it."""
+    def age_error(self, age_gyr: float) -> float:
+        """As `feh_error`, for ln(age) near this age. Only a fit of one isochrone uses it."""
+        return 0.0
 
     @abstractmethod
     def modes(self, observation: int, magnitudes: Magnitudes) -> Sequence[Modes]:

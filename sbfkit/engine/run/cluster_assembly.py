@@ -50,16 +50,18 @@ class ClusterAssembly(Assembly):
         return population.observe(seen, dataset.photometer, middle)[1]
 
     def focused(self, focus: FloatArray) -> "ClusterAssembly":
-        """With systematics that are laid out along one isochrone, and so can show its smaller faults.
+        """With the systematics of one isochrone. Without a field they are laid along it, to show its smaller faults.
 
         `focus` is that isochrone's ln(age) and [Fe/H], and then the values of the reported parameters.
         """
         problem = self.problem
-        if not problem.distortion or (problem.burst and problem.burst.field):
+        if not problem.distortion:
             return self
-        models = [self._near(one, focus) for one in problem.datasets if one.displacement]
         focused = copy(self)
-        focused.problem = problem.with_systematics(problem.spec.systematics.along, models)
+        focused.problem = replace(problem, age_error=problem.distortion.age_error(float(np.exp(focus[0]))))
+        if not (problem.burst and problem.burst.field):
+            models = [self._near(one, focus) for one in problem.datasets if one.displacement]
+            focused.problem = focused.problem.with_systematics(problem.spec.systematics.along, models)
         return focused
 
     def _own_response(self, index: int, theta: FloatArray) -> Response:

@@ -183,6 +183,8 @@ class Problem:
     """How many of the first fitted parameters belong to the IMF and the binaries."""
     datasets: tuple[Dataset, ...]
     distortion: Distortion | None = None
+    age_error: float = 0.0
+    """The distortion's, at the age of a cluster, once that is roughly known."""
 
     @classmethod
     def of(cls, spec: Spec) -> Self:
@@ -222,7 +224,7 @@ class Problem:
         """None unless the prior has one isochrone."""
         if not isinstance(self.latent, Coeval):
             return None
-        errors = (self.distortion.age_error, self.distortion.feh_error) if self.distortion else (0.0, 0.0)
+        errors = (self.age_error, self.distortion.feh_error) if self.distortion else (0.0, 0.0)
         return Burst(self.parameters, self.spec.grid, self.latent.field, errors)
 
     def with_systematics(self, derive: Callable[[list[Points]], Distortion | None], models: list[Points]) -> Self:

@@ -40,10 +40,19 @@ def test_a_field_in_temperature_moves_stars_as_hotter_models_would():
 
 def test_the_stored_prior_is_what_the_program_derives():
     differences = derivation.pair_differences()
-    found = derivation.derive(differences, "parsec")
+    found = derivation.derive(differences, derivation.subgiant_luminosities(), "parsec")
     np.testing.assert_allclose(found.amplitudes, stored("parsec").amplitudes, atol=2e-4)
     np.testing.assert_allclose(found.lengths, stored("parsec").lengths, rtol=0.01)
     assert found.feh == pytest.approx(stored("parsec").feh, abs=1e-3)
+    np.testing.assert_allclose(found.ln_age, stored("parsec").ln_age, atol=1e-3)
+
+
+def test_a_known_difference_between_scales_of_age_is_measured_and_holds_where_a_library_ends():
+    ages = np.array(derivation.AGES_GYR)[:, None]
+    one, slower = -np.log10(ages), np.where(ages < 1, np.nan, -np.log10(ages / 1.2))
+    found = derivation.age_offsets([one, slower])
+    np.testing.assert_allclose(found, np.log(1.2), rtol=0.2)
+    np.testing.assert_allclose(found[-5:], np.log(1.2))
 
 
 def test_a_known_difference_between_isochrones_is_measured():

@@ -6,6 +6,8 @@ Each name is imported when it is first used, so that the command line starts at 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sbfkit.core import providers as _providers
+
 if TYPE_CHECKING:
     from sbfkit.commands.studies.calibration import calibrate
     from sbfkit.commands.studies.paper import demo
@@ -25,6 +27,11 @@ if TYPE_CHECKING:
     from sbfkit.report import compare
     from sbfkit.report.match import write_match_history
     from sbfkit.results import Result
+
+_providers.provide("read_table", "sbfkit.tables.reading:read_rows")
+_providers.provide("write_table", "sbfkit.tables.writing:write_table")
+_providers.provide("read_spec", "sbfkit.tables.files:read_spec_text")
+_providers.provide("write_report", "sbfkit.report.fit_report:write_fit_report")
 
 _MODULES = {
     "FitWarning": "core.errors",

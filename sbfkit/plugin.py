@@ -2,7 +2,7 @@
 
 from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
 from sbfkit.core.colours import diagram_axes, filters_of, is_colour, project
-from sbfkit.core.component import Component, Section, SpecPath
+from sbfkit.core.component import Component, Section, SpecPath, Trouble
 from sbfkit.core.errors import FitWarning, InputError, PluginError, located, suggest, warn
 from sbfkit.core.grid import Grid
 from sbfkit.core.interfaces.format import Format
@@ -10,11 +10,12 @@ from sbfkit.core.interfaces.history import History
 from sbfkit.core.interfaces.imf import IMF, Slope
 from sbfkit.core.interfaces.inference import Leg, Optimizer, Run, Sampler, Transition
 from sbfkit.core.interfaces.library import BandTable, Corrections, Coverage, Library, Origin, System, Systems
-from sbfkit.core.interfaces.noise import Completeness, Magnitudes, Noise, Scatter, Survey
-from sbfkit.core.interfaces.observation import Blur, Contaminant, Observation, Sample
+from sbfkit.core.interfaces.noise import Completeness, Noise, Scatter, Survey
+from sbfkit.core.interfaces.observation import Blur, Contaminant, Observation, Passbands, Sample
 from sbfkit.core.interfaces.prior import CellLatent, Coeval, CompiledLatent, Kernels, Latent, Prior
 from sbfkit.core.interfaces.systematics import Distortion, Modes, Systematics
 from sbfkit.core.isochrones import Isochrones
+from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.core.parameters import Fitted, Limits, Parameter
 from sbfkit.core.points import Points
 from sbfkit.core.registry import hookimpl, kinds, register
@@ -24,7 +25,6 @@ from sbfkit.engine.inference.density import score, surrogate_density
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.prediction import State
 from sbfkit.engine.inference.surrogate import Surrogate
-from sbfkit.engine.model.photometer import Passbands
 from sbfkit.tables import (
     Cells,
     Columns,
@@ -100,6 +100,7 @@ __all__ = [
     "Systems",
     "TableFile",
     "Transition",
+    "Trouble",
     "Where",
     "cell_number",
     "check_size",

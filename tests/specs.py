@@ -8,7 +8,7 @@ import numpy as np
 from astropy.table import Table
 
 from sbfkit.core.spec import Spec
-from sbfkit.engine.run.assembly import Assembly
+from sbfkit.engine.run.posterior_builder import PosteriorBuilder
 from sbfkit.engine.run.problem import Problem
 from sbfkit.engine.simulation import simulate
 from sbfkit.engine.workers import Workers
@@ -63,7 +63,7 @@ def with_catalog(spec, table, **keys):
 def assembled(spec, workers=None):
     """The problem, and its posterior about the middle of the priors."""
     problem = Problem.of(spec)
-    return problem, Assembly(problem, workers or Workers()).posterior(problem.parameters.centre)
+    return problem, PosteriorBuilder(problem, workers or Workers()).posterior(problem.parameters.centre)
 
 
 def fit_in_new_process(run, out, *flags):

@@ -1,7 +1,9 @@
 """The base classes of everything that a spec can say."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias, cast
 
 from pydantic import (
     AfterValidator,
@@ -14,7 +16,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from sbfkit.core import registry
-from sbfkit.core.errors import suggest
+from sbfkit.core.errors import PluginError, suggest
 
 
 def _resolve(path: Path, info: ValidationInfo) -> Path:
@@ -58,6 +60,31 @@ class Section(BaseModel):
         return cls
 
 
+Trouble: TypeAlias = Literal["wrong models", "one burst", "unseen cells"]
+"""A poor fit with no systematics; births that fall in one cell; and births that neither data nor prior bound."""
+
+
+def remedy(trouble: Trouble) -> str:
+    """What the installed plugins offer for it."""
+    offers = dict.fromkeys(entry.component.remedies.get(trouble) for entry in registry.entries())
+    return ", or ".join(filter(None, offers)) or "a plugin that is made for this"
+
+
+@dataclass(frozen=True)
+class DefaultKind:
+    """A class variable that asks the plugins which kind is the default: of this `interface`, or else of the class's."""
+
+    interface: str | None = None
+
+    def __get__(self, instance: object, owner: "type[Component]") -> str | None:
+        wanted = self.interface or next((base.__name__ for base in owner.__mro__ if Component in base.__bases__), None)
+        claims = [entry for entry in registry.entries() if vars(entry.component).get("is_default")]
+        claims = [entry for entry in claims if entry.component.interface().__name__ == wanted]
+        if len(claims) > 1:
+            raise PluginError(f"{claims[0]} and {claims[1]} both set is_default. Take it from the one that is yours.")
+        return registry.kind_of(claims[0].component) if claims else None
+
+
 class Component(Section):
     """Something that a plugin supplies, chosen in a spec by its literal `kind`.
 
@@ -69,8 +96,14 @@ class Component(Section):
     references: ClassVar[tuple[str, ...]] = ()
     """Papers to cite when this component is used, such as "Dotter et al. 2008, ApJS, 178, 89"."""
 
-    default_kind: ClassVar[str | None] = None
-    """On an interface: the kind that is meant where a spec names none."""
+    is_default: ClassVar[bool] = False
+    """True on the one class of an interface that is meant where a spec names no kind. It is not inherited."""
+
+    default_kind: ClassVar[str | None] = cast(str, DefaultKind())
+    """That class's kind, if the interface has one."""
+
+    remedies: ClassVar[Mapping[Trouble, str]] = {}
+    """For each trouble that this component cures, what a warning should tell the user to write in the spec."""
 
     @classmethod
     def interface(cls) -> "type[Component]":

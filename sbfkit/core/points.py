@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Self
 
 from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
-from sbfkit.core.interfaces.noise import Magnitudes
+from sbfkit.core.magnitudes import Magnitudes
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
 """Distance and dust: shared by all stars, and varying from star to star."""
 
-import math
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Self
 
@@ -12,23 +10,8 @@ from scipy.special import ndtri
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.component import Section
 from sbfkit.core.errors import InputError
+from sbfkit.core.interfaces.source import Source
 from sbfkit.core.parameters import Limits, Parameter
-from sbfkit.tables import Source
-
-SLAB_MAG = 0.25
-"""The noise is taken as constant across this much of a spread."""
-
-MAX_SLABS = 24
-
-
-@dataclass(frozen=True)
-class Slab:
-    """A share of a spread: a box of full `width` about `centre`, blurred by a Gaussian of `sd`."""
-
-    weight: float = 1.0
-    centre: float = 0.0
-    width: float = 0.0
-    sd: float = 0.0
 
 
 class Spread(Section):
@@ -77,53 +60,6 @@ class Spread(Section):
         height = np.interp(fine, value, density)
         area = np.concatenate([[0], np.cumsum(np.diff(fine) * (height[1:] + height[:-1]))])
         return area / area[-1], fine
-
-    def slabs(self) -> list[Slab]:
-        """The spread in pieces that are each narrow enough to have one noise and one completeness."""
-        return _normal_slabs(*self.normal) if self.normal else self.boxes()
-
-    def boxes(self) -> list[Slab]:
-        """As `slabs`, with no Gaussian among them."""
-        offsets = self.quantile((np.arange(20_000) + 0.5) / 20_000)
-        # Cut finely where the stars are, so that each piece is nearly flat, and at even steps in the tails.
-        steps = min(math.ceil((offsets[-1] - offsets[0]) / SLAB_MAG), MAX_SLABS)
-        cuts = np.searchsorted(offsets, np.linspace(offsets[0], offsets[-1], steps + 1)[1:-1])
-        if not self.uniform:
-            cuts = np.union1d(cuts, (np.array([0.02, 0.12, 0.35, 0.65, 0.88, 0.98]) * offsets.size).astype(int))
-        return [
-            Slab(piece.size / offsets.size, float(piece.mean()), width=float(piece.std() * math.sqrt(12)))
-            for piece in np.split(offsets, cuts)
-            if piece.size
-        ]
-
-    def gaussians(self) -> list[Slab]:
-        """As `slabs`, with no box among them. They overlap smoothly, and keep the spread's mean and variance."""
-        if self.normal:
-            return self.slabs()
-        boxes = self.boxes()
-        parts = math.ceil(4 / len(boxes))
-        pieces = [
-            (box.weight / parts, box.centre + box.width * ((k + 0.5) / parts - 0.5), box.width / parts)
-            for box in boxes
-            for k in range(parts)
-        ]
-        weight, centre, width = np.transpose(pieces)
-        mean, sd = weight @ centre, 0.45 * width
-        between = weight @ (centre - mean) ** 2
-        shrunk = math.sqrt(max(1 - weight @ (sd**2 - width**2 / 12) / max(between, 1e-30), 0))
-        return [Slab(w, mean + shrunk * (c - mean), sd=s) for w, c, s in zip(weight, centre, sd, strict=True)]
-
-
-def _normal_slabs(mean: float, sd: float) -> list[Slab]:
-    """A Gaussian is a narrow Gaussian blurred by a second, and Gauss-Hermite nodes stand for the second."""
-    narrow = min(sd, max(0.6 * SLAB_MAG, 0.25 * sd))
-    rest = math.sqrt(sd**2 - narrow**2)
-    nodes, weights = np.polynomial.hermite_e.hermegauss(1 + math.ceil(2.2 * (rest / narrow) ** 2))
-    return [
-        Slab(float(weight), mean + rest * float(node), sd=narrow)
-        for node, weight in zip(nodes, weights / weights.sum(), strict=True)
-        if weight > 1e-6
-    ]
 
 
 class Sightline(Section):

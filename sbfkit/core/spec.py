@@ -1,9 +1,7 @@
 """The run spec: everything that decides a result."""
 
-import re
 import tomllib
-import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self, TypeAlias, TypeVar
 
@@ -17,9 +15,7 @@ from pydantic import (
     field_validator,
     model_validator,
 )
-from pydantic_core import ErrorDetails
 
-from sbfkit.core import registry
 from sbfkit.core.binaries import Binaries
 from sbfkit.core.component import Section
 from sbfkit.core.errors import InputError, located
@@ -30,10 +26,11 @@ from sbfkit.core.interfaces.inference import Optimizer, Sampler
 from sbfkit.core.interfaces.library import Library
 from sbfkit.core.interfaces.observation import Observation
 from sbfkit.core.interfaces.prior import Prior
+from sbfkit.core.interfaces.source import Source
 from sbfkit.core.interfaces.systematics import Systematics
+from sbfkit.core.providers import provider
 from sbfkit.core.sightline import Sightline
-from sbfkit.tables import Source, read_bytes
-from sbfkit.tables.files import decode, garbled_line
+from sbfkit.core.spec_faults import explain, toml_advice
 
 MAX_BORN = 50_000_000
 
@@ -106,15 +103,12 @@ class Spec(Section):
             return source
         if isinstance(source, Mapping):
             return validated(cls, source)
-        content = read_bytes(Path(source))
+        text = provider("read_spec")(Path(source))
         with located(Path(source).name):
-            if line := garbled_line(content):
-                raise InputError(f"line {line} is in a code page that cannot be told. Save the file as UTF-8")
-            text = decode(content)
             try:
                 table = tomllib.loads(text)
             except (tomllib.TOMLDecodeError, RecursionError) as error:
-                raise InputError(f"this is not valid TOML: {error}. {_toml_advice(text)}") from None
+                raise InputError(f"this is not valid TOML: {error}. {toml_advice(text)}") from None
         return validated(cls, table, Path(source))
 
     def changed(self, **sections: Any) -> "Spec":
@@ -139,7 +133,7 @@ def validated(section: type[S], table: Mapping[str, Any], file: Path | None = No
     try:
         return section.model_validate(dict(table), context={"folder": file.resolve().parent if file else Path.cwd()})
     except ValidationError as error:
-        faults = dict.fromkeys(_explain(error))
+        faults = dict.fromkeys(explain(error))
         raise InputError("\n".join(f"{file.name}: {fault}" if file else fault for fault in faults)) from None
 
 
@@ -155,57 +149,3 @@ def plain(value: Any, folder: Path | None = None) -> Any:
     if isinstance(value, Path):
         return (value.relative_to(folder) if folder and value.is_relative_to(folder) else value).as_posix()
     return value
-
-
-def _toml_advice(text: str) -> str:
-    advice = (
-        "Numbers take a decimal point, text takes straight quotes, and a Windows path takes single quotes or "
-        "forward slashes"
-    )
-    # These come with text pasted from a paper or a web page, and look like what TOML wants.
-    if odd := re.search(r"(?m)^[^#\n]*?([\u00a0\u200b\u2009\u202f−–“”])", text):
-        line = text.count("\n", 0, odd.start()) + 1
-        advice += f". Line {line} holds the character {unicodedata.name(odd[1])}: retype it"
-    return advice
-
-
-def _explain(error: ValidationError) -> Iterator[str]:
-    faults = error.errors()
-    for fault in faults:
-        place = [*fault["loc"], *filter(None, [fault.get("ctx", {}).get("key")])]
-        if fault["type"] == "too_short" and any(
-            other is not fault and other["loc"][: len(place)] == fault["loc"] for other in faults
-        ):
-            continue
-        # pydantic adds the name of the type that it tried to the place of a fault inside a union.
-        steps = [
-            f"[{step}]" if isinstance(step, int) else f".{step}"
-            for step in place
-            if "[" not in str(step) and "constrained" not in str(step)
-        ]
-        yield ": ".join(filter(None, ["".join(steps).lstrip("."), _cause(fault)]))
-
-
-def _cause(fault: ErrorDetails) -> str:
-    """In TOML's terms, where pydantic would speak of Python's."""
-    kind, given, limits = fault["type"], fault["input"], fault.get("ctx", {})
-    if kind == "missing":
-        in_list = isinstance(fault["loc"][-1], int)
-        return "the list is too short. Add this value" if in_list else "this key is required. Add it"
-    if kind in ("model_type", "dict_type"):
-        is_kind = (
-            kind == "model_type"
-            and isinstance(given, str)
-            and any(entry.component.interface().__name__ == limits["class_name"] for entry in registry.entries())
-        )
-        example = f'kind = "{given}"' if is_kind else "key = value"
-        return f"this must be a table, as in {{ {example} }}"
-    if kind == "tuple_type":
-        doubled = ", or tables with [[double brackets]] around their name" if isinstance(given, dict) else ""
-        return f"this must be a list in [square brackets]{doubled}"
-    if kind in ("too_short", "too_long"):
-        wanted = f"at least {limits['min_length']}" if kind == "too_short" else f"at most {limits['max_length']}"
-        return f"the list needs {wanted} values, and has {limits['actual_length']}"
-    if kind == "path_type":
-        return "this must be a path, in quotes"
-    return fault["msg"].removeprefix("Value error, ").replace("Input should be", "this must be")

@@ -16,23 +16,26 @@ from sbfkit.core.spec import Spec, SpecSource, label_of
 from sbfkit.engine.inference.chains import Draws, sample
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.prediction import State
-from sbfkit.engine.run import provenance
-from sbfkit.engine.run.assembly import Assembly, check_posterior, check_sampler
-from sbfkit.engine.run.attachments import detach
-from sbfkit.engine.run.cluster_assembly import ClusterAssembly
+from sbfkit.engine.run.cluster_posterior import ClusterPosteriorBuilder
 from sbfkit.engine.run.cluster_search import find_cluster
 from sbfkit.engine.run.distortion_map import distortion_map
-from sbfkit.engine.run.groups import build_tree, read_truth
+from sbfkit.engine.run.inline_tables import with_tables_as_files
 from sbfkit.engine.run.isochrone_band import isochrone_band
 from sbfkit.engine.run.memory import check_memory
 from sbfkit.engine.run.metallicity_scale import with_scale_error
 from sbfkit.engine.run.placing import STAGE, find_start, maximum
+from sbfkit.engine.run.posterior_builder import PosteriorBuilder
+from sbfkit.engine.run.posterior_checks import check_posterior
 from sbfkit.engine.run.predictive import check_fit
 from sbfkit.engine.run.problem import Problem
+from sbfkit.engine.run.provenance import provenance
+from sbfkit.engine.run.result_groups import build_tree
 from sbfkit.engine.run.search import find_sightline
 from sbfkit.engine.run.star_table import star_table
-from sbfkit.engine.run.verdicts import convergence, goodness, resolution
+from sbfkit.engine.run.truth import read_truth
+from sbfkit.engine.run.verdicts import convergence, goodness, resolution, warn_of_contaminants
 from sbfkit.engine.storage.checkpoint import Checkpoint
+from sbfkit.engine.storage.fingerprint import fingerprint
 from sbfkit.engine.workers import Workers, open_workers
 from sbfkit.results import Result, check_destination
 
@@ -76,23 +79,23 @@ def _detected(posterior: Posterior, state: State) -> FloatArray:
 
 
 def _place_models(
-    assembly: Assembly, stage: _Stages, checkpoint: Checkpoint
-) -> tuple[Assembly, FloatArray, Sequence[FloatArray] | None]:
+    builder: PosteriorBuilder, stage: _Stages, checkpoint: Checkpoint
+) -> tuple[PosteriorBuilder, FloatArray, Sequence[FloatArray] | None]:
     """What builds the posterior and the θ about which; then the ratios and z near its peak, if the search gave them."""
-    problem, parameters = assembly.problem, assembly.problem.parameters
-    if isinstance(assembly, ClusterAssembly):
+    problem, parameters = builder.problem, builder.problem.parameters
+    if isinstance(builder, ClusterPosteriorBuilder):
         with stage("optimize", STAGE):
-            focus, theta, *rest = checkpoint.recall("start", lambda: find_cluster(assembly, stage.progress))
-        return assembly.focused(focus), theta, rest
-    if assembly.has_mesh:
+            focus, theta, *rest = checkpoint.recall("start", lambda: find_cluster(builder, stage.progress))
+        return builder.focused(focus), theta, rest
+    if builder.has_mesh:
         with stage("optimize", STAGE):
-            theta, *rest = checkpoint.recall("start", lambda: find_start(assembly, stage.progress))
-        return assembly, theta, rest
+            theta, *rest = checkpoint.recall("start", lambda: find_start(builder, stage.progress))
+        return builder, theta, rest
     if problem.weighted == len(parameters.names):
-        return assembly, parameters.centre, None
+        return builder, parameters.centre, None
     with stage("optimize", "Finding the distance and the dust"):
-        (theta,) = checkpoint.recall("sightline", lambda: [find_sightline(problem, assembly.workers, stage.progress)])
-    return assembly, theta, None
+        (theta,) = checkpoint.recall("sightline", lambda: [find_sightline(problem, builder.workers, stage.progress)])
+    return builder, theta, None
 
 
 def solve(spec: Spec, workers: Workers, checkpoint: Checkpoint | None = None, progress: Progress = quiet) -> Result:
@@ -105,14 +108,15 @@ def solve(spec: Spec, workers: Workers, checkpoint: Checkpoint | None = None, pr
             problem = Problem.of(spec)
             truth = read_truth(problem)
             check_memory(problem)
-            assembly = (ClusterAssembly if problem.burst else Assembly)(problem, workers)
-            check_sampler(assembly)
-        assembly, theta, start = _place_models(assembly, stage, checkpoint)
-        problem = assembly.problem
+            builder = (ClusterPosteriorBuilder if problem.burst else PosteriorBuilder)(problem, workers)
+            with located("sampler"):
+                spec.sampler.check(builder.size)
+        builder, theta, start = _place_models(builder, stage, checkpoint)
+        problem = builder.problem
         with stage("response", "Integrating the response"):
-            posterior = assembly.posterior(theta)
+            posterior = builder.posterior(theta)
             posterior = replace(posterior, start=None if start is None else posterior.position(theta, *start))
-            by_star = assembly.star_by_star(posterior)
+            by_star = builder.star_by_star(posterior)
             check_posterior(problem, by_star, theta)
         with stage("optimize", "Finding the MAP"):
             (peak,) = checkpoint.recall("map", lambda: [maximum(spec.optimizer, posterior, theta, spec.seed)])
@@ -126,8 +130,9 @@ def solve(spec: Spec, workers: Workers, checkpoint: Checkpoint | None = None, pr
             tested = best if spec.sampler.approximate else draws
             checks, tables, states = [], [], _states(posterior, tested)
             for index, dataset in enumerate(problem.datasets):
-                extra = dict(zip(posterior.terms[index].share_names, assembly.contaminants[index], strict=True))
+                extra = dict(zip(posterior.terms[index].share_names, builder.contaminants[index], strict=True))
                 checks.append(check_fit(problem, dataset, extra, tested, np.random.default_rng((spec.seed, 4, index))))
+                warn_of_contaminants(dataset.observation.name, extra, draws)
                 tables.append(star_table(problem, by_star, index, states))
         extras = {
             "truth": truth,
@@ -147,9 +152,9 @@ def solve(spec: Spec, workers: Workers, checkpoint: Checkpoint | None = None, pr
             **resolution(problem, draws, sampled is not None),
             **({"cluster": problem.burst.described(posterior.state(peak).theta)} if problem.burst else {}),
             "warnings": warnings,
-            "provenance": provenance.provenance(problem),
+            "provenance": provenance(problem),
         }
-    tree, (saved, files) = build_tree(problem, draws, best, detected, checks, extras), detach(spec)
+    tree, (saved, files) = build_tree(problem, draws, best, detected, checks, extras), with_tables_as_files(spec)
     summary["seconds"] = stage.seconds | {"total": time.perf_counter() - stage.began}
     return Result.assemble(tree, summary, saved.to_toml(), dict(zip(rows, tables, strict=True)), files)
 
@@ -173,7 +178,7 @@ def fit(
     label, spec, checkpoint = label_of(spec), Spec.load(spec), Checkpoint()
     if out is not None:
         check_destination(Path(out), force)
-        checkpoint = Checkpoint.open(Path(out), provenance.fingerprint(spec), resume)
+        checkpoint = Checkpoint.open(Path(out), fingerprint(spec), resume)
     with open_workers(workers, scheduler) as pool, located(label):
         result = solve(spec, pool, checkpoint, progress)
     if out is not None:

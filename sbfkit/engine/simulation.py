@@ -1,6 +1,6 @@
 """Catalogs drawn from a known population, through the same models and observations that a fit uses."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,30 +14,15 @@ from sbfkit.core.errors import InputError, PluginError, located, suggest
 from sbfkit.core.points import Births
 from sbfkit.core.spec import Simulation, Spec, SpecSource
 from sbfkit.engine.model.burst import AGE, FEH, SPREAD
-from sbfkit.engine.model.population import Population
-from sbfkit.engine.run.attachments import detach
-from sbfkit.engine.run.problem import Dataset, Problem
+from sbfkit.engine.run.dataset import Dataset
+from sbfkit.engine.run.drawing import BATCH, as_catalog, draw_births, observe
+from sbfkit.engine.run.inline_tables import with_tables_as_files
+from sbfkit.engine.run.problem import Problem
 from sbfkit.results.folder import staged_folder
-from sbfkit.tables import Source, Where
+from sbfkit.tables import Source
 
 DEFAULT_SLOPE = -2.0
 DEFAULT_TARGETS = 200
-BATCH = 200_000
-
-
-def draw_births(
-    population: Population,
-    age_gyr: FloatArray,
-    feh: FloatArray,
-    values: Mapping[str, float],
-    rng: np.random.Generator,
-) -> Births:
-    """Give stars of these ages and metallicities their masses, companions, distances and dust."""
-    log_mass = np.linspace(population.log_mass[0], population.log_mass[-1], 4001)
-    density = population.imf_density(np.exp(log_mass), values) * np.exp(log_mass)
-    below = np.concatenate([[0], np.cumsum(density[1:] + density[:-1])])
-    mass = np.exp(np.interp(rng.random(feh.size) * below[-1], below, log_mass))
-    return population.births(mass, age_gyr, feh, values["binary_fraction"], rng.random((4, feh.size)))
 
 
 def true_values(problem: Problem, simulation: Simulation) -> dict[str, float]:
@@ -57,15 +42,6 @@ def _draws_burst(problem: Problem, simulation: Simulation) -> bool:
     return bool(problem.burst) and simulation.history == Simulation().history
 
 
-def as_catalog(columns: Mapping[str, FloatArray], where: Where) -> Source:
-    """Columns as a catalog. Every row passes the quality cuts, which stay so that the noise is the same."""
-    table = Table(dict(columns))
-    for name, condition in where.items():
-        if name.casefold() not in map(str.casefold, table.colnames):
-            table[name] = [np.clip(0.0, *condition) if isinstance(condition, tuple) else condition] * len(table)
-    return Source(table=table, where=where)
-
-
 @dataclass(frozen=True)
 class Mock:
     """A simulated run."""
@@ -81,26 +57,11 @@ class Mock:
 
     def save(self, folder: str | Path, force: bool = False) -> Path:
         """Write the catalogs, the truth and the spec, and return the spec's path."""
-        spec, files = detach(self.spec)
+        spec, files = with_tables_as_files(self.spec)
         with staged_folder(folder, force) as staged:
             for name, content in (files | {"run.toml": spec.to_toml().encode()}).items():
                 (staged / name).write_bytes(content)
         return Path(folder) / "run.toml"
-
-
-def observe(
-    problem: Problem, dataset: Dataset, births: Births, values: Mapping[str, float], rng: np.random.Generator
-) -> dict[str, FloatArray]:
-    """The columns of the catalog that one observation makes of these stars."""
-    parts = []
-    for start in range(0, max(len(births), 1), BATCH):
-        points = problem.population.observe(births.take(slice(start, start + BATCH)), dataset.photometer, values)[1]
-        if dataset.displacement:
-            points = dataset.displacement.apply(points, problem.parameters.vector(values), rng)
-        parts.append(dataset.observation.simulate(points, rng))
-    if len({len(column) for column in parts[0].values()}) != 1:
-        raise PluginError(f'the observation "{dataset.observation.kind}": simulate must give columns of one length')
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _targets(draw: Callable[[], dict[str, FloatArray]], count: int) -> dict[str, FloatArray]:

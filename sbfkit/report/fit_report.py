@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from sbfkit.engine.inference.convergence import MAX_RHAT, MIN_ESS
+from sbfkit.core.component import remedy
+from sbfkit.core.interfaces.inference import MAX_RHAT, MIN_ESS
 from sbfkit.engine.run.band_origins import origin_lines
 from sbfkit.report.history_figure import history_caption, history_figure
 from sbfkit.report.isochrone_figure import ISOCHRONE_CAPTION, isochrone_figure
@@ -90,7 +91,7 @@ def _convergence_verdict(page: Page, result: Result) -> None:
 
 
 def _lacks_systematics(result: Result) -> bool:
-    return "systematics" not in result.data.children and any(one.kind == "photometry" for one in result.observations)
+    return "systematics" not in result.data.children and any(one.has_diagram for one in result.observations)
 
 
 def _fit_verdict(page: Page, p_value: float | None, lacks_systematics: bool) -> None:
@@ -98,10 +99,10 @@ def _fit_verdict(page: Page, p_value: float | None, lacks_systematics: bool) -> 
         return
     measured = f"(posterior-predictive p-value {_p_value(p_value)})"
     if p_value < POOR_FIT:
-        remedy = 'first fit the models\' own errors, with [systematics] kind = "smooth", then ' * lacks_systematics
+        first = f"first fit the models' own errors, with {remedy('wrong models')}, then " if lacks_systematics else ""
         page.verdict(
             f"The model does not describe the data {measured}. The intervals leave this mismatch out: "
-            f"{remedy}look at the residuals.",
+            f"{first}look at the residuals.",
             "bad",
         )
     elif p_value < _DOUBTFUL_FIT:
@@ -120,7 +121,7 @@ def _estimates(page: Page, result: Result) -> None:
     lone = result.cluster is not None and not result.cluster["field"]
     for name in worth_showing(result):
         estimate = result.estimates[name]
-        row = [label(name), *interval(estimate)][: len(header)]
+        row = [label(name, result), *interval(estimate)][: len(header)]
         if result.true_values:
             row.append(number(result.true_values.get(name), (estimate.high - estimate.low) / 2))
         rows.append(row)

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from sbfkit.core.arrays import BoolArray
 from sbfkit.report import panels
 from sbfkit.report.style import BLUE, ORANGE, colour_bar, legend, new_figure
-from sbfkit.results import History, Result
+from sbfkit.results import BirthFunction, Result
 
 _NEGLIGIBLE = 0.02  # of the most populous age cell
 
@@ -80,7 +80,7 @@ def _legend_entries(result: Result) -> dict[str, Any]:
     return entries
 
 
-def _draw_plane(ax: Axes, best: History, truth: History | None) -> None:
+def _draw_plane(ax: Axes, best: BirthFunction, truth: BirthFunction | None) -> None:
     scale = PowerNorm(0.5, 0, float(best.born.max()))
     mesh = ax.pcolormesh(best.age_edges, best.feh_edges, best.born[0].T, cmap="Blues", norm=scale)
     mesh.set(edgecolor="face", linewidth=0.1)  # or PDF viewers show seams between the cells
@@ -94,7 +94,7 @@ def _draw_plane(ax: Axes, best: History, truth: History | None) -> None:
         _outline(ax, truth, truth.born[0] >= level, width)
 
 
-def _outline(ax: Axes, grid: History, cells: BoolArray, width: float) -> None:
+def _outline(ax: Axes, grid: BirthFunction, cells: BoolArray, width: float) -> None:
     """Draw the sides that part the chosen cells from the rest."""
     ages, metallicities = grid.age_edges, grid.feh_edges
     age, feh = np.nonzero(np.diff(cells, axis=0, prepend=False, append=False))
@@ -103,7 +103,7 @@ def _outline(ax: Axes, grid: History, cells: BoolArray, width: float) -> None:
     ax.hlines(metallicities[feh], ages[age], ages[age + 1], ORANGE, lw=width, capstyle="projecting")
 
 
-def _draw_relation(ax: Axes, best: History, truth: History | None) -> None:
+def _draw_relation(ax: Axes, best: BirthFunction, truth: BirthFunction | None) -> None:
     edges = best.age_edges
     for history, colour, place in [(best, BLUE, 0.38 if truth else 0.5), (truth, ORANGE, 0.62)]:
         if history is None:

@@ -89,7 +89,7 @@ def _model(observed: Observed) -> FloatArray:
 
 def _planes(observed: Observed) -> list[FloatArray]:
     """Weights (2, band) of a colour and a magnitude: the last well-measured one, against each frequent companion."""
-    if observed.kind != "photometry":
+    if not observed.has_diagram:
         return []
     bands, measured = observed.quantities, np.isfinite(observed.values)
     counts = measured.sum(axis=0) * grey(bands)

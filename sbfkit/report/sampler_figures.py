@@ -8,15 +8,15 @@ from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
 from sbfkit.core.arrays import FloatArray
-from sbfkit.engine.inference.convergence import MAX_RHAT, MIN_ESS
+from sbfkit.core.interfaces.inference import MAX_RHAT, MIN_ESS
 from sbfkit.report import panels
 from sbfkit.report.style import BLUE, GREY, ORANGE, PALETTE, SMALL_SIZE, WIDTH, literal, logarithmic, new_figure
 from sbfkit.report.wording import label
 from sbfkit.results import Result
+from sbfkit.results.quantities import SHARE
 
 _MOST_TRACES, _MOST_JOINT = 8, 6
 _TRACE_CHAINS, _TRACE_POINTS = 8, 500
-_NUISANCES = ("offset_", "foreground_share_", "clump_share_", "outlier_share_", "prior_")
 _FOR_A_CLUSTER = ("age_gyr", "feh", "distance_modulus", "extinction_av", "age_spread", "binary_fraction")
 
 
@@ -37,7 +37,7 @@ def diagnostics_figure(result: Result) -> Figure | None:
         ax.margins(x=0)
         ax.locator_params(nbins=4)
         ax.set_xlabel("Draw")
-        ax.set_ylabel(literal(label(name), 28), fontsize=SMALL_SIZE)
+        ax.set_ylabel(literal(label(name, result), 28), fontsize=SMALL_SIZE)
     if len(points):
         _draw_convergence(axes[-1], *points.T)
     return figure
@@ -76,15 +76,15 @@ def joint_figure(result: Result) -> Figure | None:
         ax.set_xlim(limits[x])
         ax.tick_params(labelbottom=bool(row == count - 1), labelleft=bool(column == 0))
         if row == count - 1:
-            ax.set_xlabel(literal(label(x), 24), fontsize=SMALL_SIZE)
+            ax.set_xlabel(literal(label(x, result), 24), fontsize=SMALL_SIZE)
         if column == 0 and row > 0:
-            ax.set_ylabel(literal(label(y), 24), fontsize=SMALL_SIZE)
+            ax.set_ylabel(literal(label(y, result), 24), fontsize=SMALL_SIZE)
     return figure
 
 
 def _varying(result: Result, with_nuisances: bool) -> list[str]:
     """The numbers that differ between draws, with those of most interest first."""
-    nuisances = [name for prefix in _NUISANCES for name in result.parameters if name.startswith(prefix)]
+    nuisances = [name for name in result.parameters if name.startswith(("offset_", "prior_")) or SHARE in name]
     names = [name for name in result.parameters if name not in nuisances]
     if result.cluster:
         names.sort(key=lambda name: _FOR_A_CLUSTER.index(name) if name in _FOR_A_CLUSTER else len(_FOR_A_CLUSTER))

@@ -58,7 +58,9 @@ def worth_showing(result: Result) -> list[str]:
     return sorted(names, key=lambda name: (name.startswith("prior_"), name not in ("age_gyr", "feh")))
 
 
-def label(name: str) -> str:
+def label(name: str, result: Result | None = None) -> str:
     """What a reader calls a parameter or derived number, with its unit, such as "Median age (Gyr)"."""
+    if result and name in result.labels:
+        return result.labels[name]
     text, unit = describe(name)
     return f"{text} ({unit.replace('solMass', 'M☉')})" if unit else text

@@ -1,4 +1,4 @@
-"""Plain warnings about a posterior that the grid, a prior or the outlier component has shaped."""
+"""Plain warnings about a posterior that the grid or a prior has shaped."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from sbfkit.core.arrays import FloatArray
-from sbfkit.results.history import History
+from sbfkit.core.scatters import SCATTERS
+from sbfkit.results.history import BirthFunction
 
 POOR_FIT = 0.01
 """Below this p-value, the model does not reproduce the data."""
@@ -16,13 +17,12 @@ STRAINED_SIGMAS = 3.0
 
 _EDGE_SHARE = 0.10
 _EDGE_CONTRAST = 2.0
-_OUTLIER_SHARE = 0.05
 # Of the draws, this many lie within half a standard deviation of a limit: 14% for a flat posterior,
 # and 24% for a Gaussian that peaks at the limit.
 _LIMIT_SHARE = 0.18
 
 
-def cautions(history: History, parameters: dict[str, xr.DataArray], free_form: bool = True) -> Iterator[str]:
+def cautions(history: BirthFunction, parameters: dict[str, xr.DataArray], free_form: bool = True) -> Iterator[str]:
     """One sentence or two for each reason to doubt the posterior."""
     if free_form:
         yield from _grid_edges(history.age_shares, history.age_edges, "age", ("youngest", "oldest"), " Gyr")
@@ -32,12 +32,6 @@ def cautions(history: History, parameters: dict[str, xr.DataArray], free_form: b
     for name, variable in parameters.items():
         draws = np.ravel(variable.values)
         yield from _prior_limits(name, draws, variable.attrs.get("lower"), variable.attrs.get("upper"))
-        if name.startswith("outlier_share_") and (share := np.median(draws)) > _OUTLIER_SHARE:
-            yield (
-                f'Outliers take {share:.0%} of the stars of "{name.removeprefix("outlier_share_")}": no '
-                "model explains them. Look at the residuals, then widen the grid, mask those stars, or "
-                "add a foreground."
-            )
 
 
 def _grid_edges(shares: FloatArray, edges: FloatArray, key: str, ends: tuple[str, str], unit: str) -> Iterator[str]:
@@ -61,7 +55,7 @@ def _prior_limits(name: str, draws: FloatArray, lower: float | None, upper: floa
     # A MAP has no spread, and counts when it sits on the limit.
     near = 0.5 * draws.std() if np.ptp(draws) > 0 else 1e-3 * (upper - lower)
     for side, limit in (("lower", lower), ("upper", upper)):
-        if name.startswith(("model_error_", "excess_noise_", "dust_scatter_", "age_spread")) and limit == 0:
+        if name.startswith((*(kind.prefix for kind in SCATTERS), "age_spread")) and limit == 0:
             # No scatter at all is an answer, and not a limit to widen.
             continue
         if np.mean(np.abs(draws - limit) <= near) > _LIMIT_SHARE:

@@ -20,7 +20,7 @@ _COLUMNS = {
 
 
 class Curves(Protocol):
-    """What the envelope needs of a `History`."""
+    """What the envelope needs of a `BirthFunction`."""
 
     @property
     def age_edges(self) -> FloatArray: ...

@@ -13,11 +13,11 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from sbfkit.core.errors import InputError
-from sbfkit.engine.storage import checkpoint
 
 _MANIFEST = ".sbfkit-files.json"  # the checksum of each file that sbfkit wrote in the folder
 _STAGING = ".sbfkit-staging-"
-_NOT_CONTENT = (checkpoint.FOLDER, _MANIFEST)
+CHECKPOINT_FOLDER = ".checkpoint"
+_NOT_CONTENT = (CHECKPOINT_FOLDER, _MANIFEST)
 
 
 def check_destination(folder: str | Path, force: bool = False) -> None:

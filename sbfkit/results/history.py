@@ -10,7 +10,7 @@ from sbfkit.results.intervals import Band
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class BirthFunction:
     """Draws of `born[draw, age, feh]`, uniform within each cell. The MAP, or a truth, is one draw.
 
     `mass_per_born[draw]` is in M☉, and NaN where it is not known. Ages are lookback times in Gyr.

@@ -1,10 +1,11 @@
 """The label and the unit of each number that a result reports."""
 
+from sbfkit.core.scatters import SCATTERS
+
 _KNOWN = {
     "age_gyr": ("Age", "Gyr"),
     "feh": ("[Fe/H]", "dex"),
     "age_spread": ("Relative spread in age", ""),
-    "prior_field_share": ("Field's share of the births", ""),
     "imf_slope": ("IMF slope", ""),
     "binary_fraction": ("Binary fraction", ""),
     "distance_modulus": ("Distance modulus", "mag"),
@@ -18,15 +19,12 @@ _KNOWN = {
 }
 _BY_PREFIX = {
     "offset_": ("Offset", "mag"),
-    "model_error_": ("Scatter", "mag"),
-    "excess_noise_": ("Excess noise", ""),
-    "dust_scatter_": ("Scatter in A_V", "mag"),
-    "outlier_share_": ("Outlier share", ""),
-    "foreground_share_": ("Foreground share", ""),
-    "clump_share_": ("Clump share", ""),
     "imf_": ("IMF", ""),
+    "library_": ("Library", ""),
     "prior_": ("Prior", ""),
-}
+} | {kind.prefix: (kind.label, kind.unit) for kind in SCATTERS}
+SHARE = "_share_"
+"""Stands between the names of a contaminant and of its observation."""
 
 
 def describe(name: str) -> tuple[str, str]:
@@ -36,4 +34,5 @@ def describe(name: str) -> tuple[str, str]:
     for prefix, (label, unit) in _BY_PREFIX.items():
         if name.startswith(prefix):
             return f"{label}: {name.removeprefix(prefix)}", unit
-    return name, ""
+    contaminant, found, observation = name.partition(SHARE)
+    return (f"{contaminant.capitalize()} share: {observation}" if found else name), ""

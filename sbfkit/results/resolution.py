@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import convolve2d
 
 from sbfkit.core.arrays import FloatArray
-from sbfkit.results.history import History
+from sbfkit.results.history import BirthFunction
 from sbfkit.results.intervals import Estimate
 
 CONCENTRATED = 0.8
@@ -26,7 +26,7 @@ def unresolved_axes(born: FloatArray) -> list[str]:
     return [name for name, summed in axes.items() if is_concentrated(summed)]
 
 
-def resolvable(estimates: dict[str, Estimate], history: History, axes: Sequence[str]) -> dict[str, Estimate]:
+def resolvable(estimates: dict[str, Estimate], history: BirthFunction, axes: Sequence[str]) -> dict[str, Estimate]:
     """With no interval on these axes narrower than the cell that its median is in."""
     widened = dict(estimates)
     for axis in axes:

@@ -13,10 +13,11 @@ from scipy.special import ndtri
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.errors import InputError, suggest, warn
+from sbfkit.core.providers import provider
 from sbfkit.results import storage
 from sbfkit.results.cautions import cautions
 from sbfkit.results.folder import file_stems, staged_folder
-from sbfkit.results.history import History
+from sbfkit.results.history import BirthFunction
 from sbfkit.results.intervals import Estimate
 from sbfkit.results.resolution import resolvable
 from sbfkit.results.tables import result_tables
@@ -35,6 +36,12 @@ class Observed:
     values: FloatArray
     predicted: FloatArray | None = None
     weight: float = 1.0
+    diagram: bool | None = None
+    """Whether the quantities make a colour-magnitude diagram. None for a result that was saved without this."""
+
+    @property
+    def has_diagram(self) -> bool:
+        return self.kind == storage.DIAGRAM_UNLESS_STATED if self.diagram is None else self.diagram
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,8 +117,6 @@ class Result:
 
         A folder that is not empty needs `force`. With `figures=False` the report has only text and tables.
         """
-        from sbfkit.report.fit_report import write_fit_report
-
         star_files = {name: f"stars_{stem}.ecsv" for name, stem in file_stems(self.stars).items()}
         files = {"stars": star_files, "attachments": list(self.attachments)}
         with staged_folder(folder, force, prune=("figures/*", "stars_*.ecsv", "history.zc")) as staged:
@@ -122,7 +127,7 @@ class Result:
                 storage.write_ecsv(table, staged / f"{stem}.ecsv")
             for name, table in self.stars.items():
                 storage.write_ecsv(table, staged / star_files[name])
-            write_fit_report(self, staged, figures)
+            provider("write_report")(self, staged, figures)
             for name, content in self.attachments.items():
                 if not _is_inside(name) or (staged / name).exists():
                     raise InputError(f'attachment "{name}": the name is taken, or leaves the folder. Choose another.')
@@ -132,10 +137,8 @@ class Result:
 
     def write_report(self, folder: str | Path) -> Path:
         """Draw `report.html` and `figures/` afresh in `folder`, and return the page's path."""
-        from sbfkit.report.fit_report import write_fit_report
-
         with staged_folder(folder, force=True) as staged:
-            write_fit_report(self, staged)
+            provider("write_report")(self, staged)
         return Path(folder) / "report.html"
 
     @property
@@ -162,17 +165,17 @@ class Result:
         return list(self.summary.get("warnings") or [])
 
     @cached_property
-    def history(self) -> History:
+    def history(self) -> BirthFunction:
         """The posterior's draws, chain after chain."""
         return self._history("posterior")
 
     @cached_property
-    def map(self) -> History:
+    def map(self) -> BirthFunction:
         """The MAP, as one draw."""
         return self._history("map")
 
     @cached_property
-    def truth(self) -> History | None:
+    def truth(self) -> BirthFunction | None:
         """What a simulated catalog was made from, as one draw."""
         known = "truth" in self.data.children and "born" in self.data["truth"].variables
         return self._history("truth") if known else None
@@ -189,6 +192,12 @@ class Result:
             name: np.asarray(variable.transpose("chain", "draw"), dtype=float)
             for name, variable in self._scalars("posterior").items()
         }
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        """What plugins call their own fitted parameters, where they say so."""
+        notes = {name: variable.attrs for name, variable in self._scalars("posterior").items()}
+        return {name: str(note["long_name"]) for name, note in notes.items() if "long_name" in note}
 
     @cached_property
     def derived(self) -> dict[str, FloatArray]:
@@ -234,7 +243,8 @@ class Result:
         for key, variable in self._group("observed_data").items():
             quantities = tuple(str(name) for name in variable[variable.dims[1]].values)
             name, kind = str(variable.attrs["name"]), str(variable.attrs["kind"])
-            observed = Observed(name, kind, quantities, np.asarray(variable, dtype=float))
+            diagram = bool(variable.attrs["diagram"]) if "diagram" in variable.attrs else None
+            observed = Observed(name, kind, quantities, np.asarray(variable, dtype=float), diagram=diagram)
             if (model := predicted.get(key)) is not None and model.size:
                 weight = float(model.attrs["weight"])
                 observed = replace(observed, predicted=np.asarray(model, dtype=float), weight=weight)
@@ -269,11 +279,11 @@ class Result:
             if set(variable.dims) <= {"chain", "draw"} and name != "mass_per_born"
         }
 
-    def _history(self, group: str) -> History:
+    def _history(self, group: str) -> BirthFunction:
         variables, constants = self._group(group), self.data["constant_data"]
         born = variables["born"].transpose("chain", "draw", "age", "feh", missing_dims="ignore").values
         mass = variables.get("mass_per_born", xr.DataArray(np.nan))
-        return History(
+        return BirthFunction(
             born.reshape(-1, *born.shape[-2:]),
             np.asarray(mass.transpose("chain", "draw", missing_dims="ignore"), dtype=float).ravel(),
             np.asarray(constants["age_edges"], dtype=float),

@@ -16,6 +16,9 @@ from sbfkit.core.errors import InputError
 FORMAT = 1
 """The version of the result folder that this release writes, and the newest that it reads."""
 
+DIAGRAM_UNLESS_STATED = "photometry"
+"""Version 0.1.0 did not record which observations have a diagram, and drew one for this kind alone."""
+
 _REQUIRED = {
     "posterior": ("born", "mass_per_born"),
     "map": ("born",),

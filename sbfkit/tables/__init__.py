@@ -1,13 +1,12 @@
 """Users' tables: where they are, how they are read, and which rows count."""
 
+from sbfkit.core.interfaces.source import Source, Where
 from sbfkit.tables.cells import Cells, Role, cell_number
-from sbfkit.tables.conditions import Where
 from sbfkit.tables.contents import Columns, TableFile
 from sbfkit.tables.differences import Sign
 from sbfkit.tables.files import check_size, read_bytes, read_text
 from sbfkit.tables.memory import columns_of
 from sbfkit.tables.rows import Rows
-from sbfkit.tables.source import Source
 
 __all__ = [
     "Cells",

@@ -1,37 +1,9 @@
-"""Quality cuts: what `where` may say, and which cells pass."""
-
-import math
-from collections.abc import Mapping
-from typing import Annotated, Any, TypeAlias
+"""Quality cuts: which cells pass a condition of `where`."""
 
 import numpy as np
-from pydantic import AllowInfNan, BeforeValidator
 
 from sbfkit.core.arrays import BoolArray
 from sbfkit.tables.cells import Cells, as_numbers, cell_number
-
-_End: TypeAlias = Annotated[float, AllowInfNan()]
-Condition: TypeAlias = bool | int | float | str | tuple[_End, _End]
-Where: TypeAlias = Mapping[str, Any]
-"""By column: a value that it must equal, or the `(min, max)` that it must lie in, ends included."""
-
-
-def checked(condition: Any) -> Condition:
-    """`condition` in its plain form. Raises `ValueError` if it is neither a value nor a range."""
-    if isinstance(condition, np.generic | np.ndarray):
-        condition = condition.tolist()
-    if isinstance(condition, str | int) or (isinstance(condition, float) and math.isfinite(condition)):
-        return condition
-    pair = isinstance(condition, list | tuple) and len(condition) == 2
-    if not pair or not all(isinstance(end, int | float | np.number) for end in condition):
-        raise ValueError(f"{condition!r} is no condition. Give one value, or two numbers as [min, max].")
-    low, high = map(float, condition)
-    if not low <= high:
-        raise ValueError(f"nothing lies in [{low}, {high}]. Give [min, max]; inf and -inf are allowed.")
-    return low, high
-
-
-SpecWhere: TypeAlias = dict[str, Annotated[Condition, BeforeValidator(checked)]]
 
 _TRUTH = {True: ("true", "t", "yes", "1"), False: ("false", "f", "no", "0")}
 

@@ -109,6 +109,15 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         return decode(content, encoding)
 
 
+def read_spec_text(path: Path) -> str:
+    """As `read_text`. A spec cannot name its encoding, so one that would be misread is refused."""
+    content = read_bytes(path)
+    with located(path.name):
+        if line := garbled_line(content):
+            raise InputError(f"line {line} is in a code page that cannot be told. Save the file as UTF-8")
+        return decode(content)
+
+
 def decode(content: bytes, encoding: str | None = None) -> str:
     """`content` as `read_text` gives it."""
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)

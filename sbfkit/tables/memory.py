@@ -10,11 +10,6 @@ from sbfkit.tables.contents import Columns
 from sbfkit.tables.files import check_size
 
 
-def is_table(value: object) -> bool:
-    """Whether `value` is an astropy Table or a DataFrame. Neither library is imported to tell."""
-    return hasattr(value, "itercols") or (hasattr(value, "iloc") and hasattr(value, "columns"))
-
-
 def columns_of(table: Any) -> Columns:
     """The columns of an astropy Table or a DataFrame, with masked cells as NaN or as empty text."""
     check_size(len(table), len(table.columns))

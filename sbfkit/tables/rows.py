@@ -9,9 +9,10 @@ import numpy as np
 
 from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
 from sbfkit.core.errors import InputError, located, suggest
+from sbfkit.core.interfaces.source import Where, checked_condition
 from sbfkit.tables import names
 from sbfkit.tables.cells import Cells, Role, as_numbers, without_sentinels
-from sbfkit.tables.conditions import Where, checked, equal
+from sbfkit.tables.conditions import equal
 from sbfkit.tables.contents import Columns
 from sbfkit.tables.differences import Sign, measured_from
 
@@ -192,7 +193,7 @@ class Rows:
 
     def _passes(self, name: str, condition: Any) -> BoolArray:
         try:
-            condition = checked(condition)
+            condition = checked_condition(condition)
         except ValueError as error:
             raise InputError(f"{self.label}: where.{name}: {error}") from None
         if not isinstance(condition, tuple):

@@ -23,7 +23,7 @@ from sbfkit.core.isochrones import Isochrones
 from sbfkit.core.points import Points
 from sbfkit.core.spec import Spec
 from sbfkit.engine.inference.posterior import Posterior
-from sbfkit.engine.run.assembly import Assembly
+from sbfkit.engine.run.posterior_builder import PosteriorBuilder
 from sbfkit.engine.run.problem import Problem
 from sbfkit.engine.workers import Workers
 from sbfkit.tables import Rows, Source
@@ -120,7 +120,7 @@ class SolvedFit:
 
     def posterior(self) -> Posterior:
         problem = Problem.of(self.spec())
-        return Assembly(problem, Workers()).posterior(problem.parameters.centre)
+        return PosteriorBuilder(problem, Workers()).posterior(problem.parameters.centre)
 
     def ranks(self, slope: FloatArray, born: FloatArray) -> dict[str, FloatArray]:
         """The true posterior's probability below these values, by quantity. `born` has the cells last."""

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import sbfkit
 from sbfkit.commands.studies.paper import CATALOGS
-from sbfkit.engine.run.assembly import Assembly
+from sbfkit.engine.run.posterior_builder import PosteriorBuilder
 from sbfkit.engine.run.problem import Problem
 from sbfkit.engine.workers import Workers
 
@@ -43,4 +43,4 @@ def blg(**sections):
 
 
 def posterior_of(problem, workers=1):
-    return Assembly(problem, Workers(workers)).posterior(problem.parameters.centre)
+    return PosteriorBuilder(problem, Workers(workers)).posterior(problem.parameters.centre)

@@ -11,7 +11,7 @@ from sbfkit.commands.studies.paper import CATALOGS, DISTANCE_SPREAD, SPECTROSCOP
 from sbfkit.commands.studies.recipe import estimate_cell
 from sbfkit.commands.studies.scoring import CurveRecovery, Score
 from sbfkit.engine.inference.prediction import State
-from sbfkit.engine.run.assembly import Assembly
+from sbfkit.engine.run.posterior_builder import PosteriorBuilder
 from sbfkit.engine.run.problem import Problem
 from sbfkit.engine.workers import Workers
 from tests.validation.paper import fraction_ratios
@@ -46,7 +46,7 @@ def test_table_1_detected_fractions_match_the_paper():
 
 def test_the_integrator_agrees_with_the_papers_recipe():
     problem = Problem.of(sbfkit.simulate(small(born=1000)).spec)
-    posterior, theta = Assembly(problem, Workers()).posterior(problem.parameters.centre), np.array([-2.0])
+    posterior, theta = PosteriorBuilder(problem, Workers()).posterior(problem.parameters.centre), np.array([-2.0])
     born = np.zeros((4, 5))
     born[1, 2] = 1
     ours = next(posterior.predict(State(theta, np.zeros(0), born.ravel())))

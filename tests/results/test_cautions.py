@@ -46,9 +46,6 @@ def test_a_pile_at_a_prior_limit(draws, side):
     assert found == ([f"binary_fraction piles up at its prior's {side} limit"] if side else [])
 
 
-def test_many_outliers_are_reported_after_the_fits_own_warnings():
-    shares = {"outlier_share_acs": 0.2, "outlier_share_wfc3": 0.01, "foreground_share_acs": 0.5}
-    given = ["Earlier."]
-    first, second = assemble(groups([[1]], [1, 2], [0, 1], **shares), {"warnings": given}).warnings
-    assert [first] == given
-    assert second.startswith('Outliers take 20% of the stars of "acs"')
+def test_they_follow_the_fits_own_warnings():
+    first, second = assemble(groups([[9, 1, 0]], [1, 2], [0, 1, 2, 3]), {"warnings": ["Earlier."]}).warnings
+    assert first == "Earlier." and "most metal-poor" in second

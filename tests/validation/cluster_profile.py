@@ -8,7 +8,7 @@ from scipy.special import expit
 import sbfkit
 from sbfkit.core.progress import quiet
 from sbfkit.engine.inference.climb import curvature
-from sbfkit.engine.run.cluster_assembly import ClusterAssembly
+from sbfkit.engine.run.cluster_posterior import ClusterPosteriorBuilder
 from sbfkit.engine.run.cluster_search import _settled, find_cluster
 from sbfkit.engine.run.placing import parts_of
 from sbfkit.engine.run.problem import Problem
@@ -19,16 +19,16 @@ NAME = "ngc4147"
 PROFILE_GYR = np.arange(9.25, 15, 0.5)
 
 
-def _best_at(assembly, start, age):
+def _best_at(builder, start, age):
     """The highest log density at this age, which is uniform in the prior; and where that is."""
-    place = assembly.problem.parameters.names.index("age_gyr")
-    near = assembly.posterior(start[0])
+    place = builder.problem.parameters.names.index("age_gyr")
+    near = builder.posterior(start[0])
     moved = near.position(*start)
-    moved[place] = assembly.problem.parameters.unconstrain(np.where(np.arange(start[0].size) == place, age, start[0]))[
+    moved[place] = builder.problem.parameters.unconstrain(np.where(np.arange(start[0].size) == place, age, start[0]))[
         place
     ]
     start = parts_of(near, moved)
-    posterior = assembly.posterior(start[0])
+    posterior = builder.posterior(start[0])
     position = posterior.position(*start)
     others = np.delete(np.eye(position.size), place, axis=1)
     for _ in range(2):
@@ -47,14 +47,14 @@ def _best_at(assembly, start, age):
     return posterior.log_density(position) - np.log(stretch), parts_of(posterior, position)
 
 
-def profile(assembly, peak):
+def profile(builder, peak):
     """Outward from the peak, with the models laid afresh at each age. Gives the heights, and the two ends."""
-    age = assembly.problem.parameters.named(peak[0])["age_gyr"]
+    age = builder.problem.parameters.named(peak[0])["age_gyr"]
     heights, ends = {}, []
     for ages in (PROFILE_GYR[age > PROFILE_GYR][::-1], PROFILE_GYR[age <= PROFILE_GYR]):
         start = peak
         for one in ages:
-            heights[one], start = _best_at(assembly, start, one)
+            heights[one], start = _best_at(builder, start, one)
         ends.append(start)
     return np.array([heights[one] for one in PROFILE_GYR]) - max(heights.values()), ends
 
@@ -73,16 +73,16 @@ def run(out):
         ages[label] = result.draws("age_gyr")
     mean, sd = ages["as given"].mean(), ages["as given"].std()
 
-    assembly = ClusterAssembly(Problem.of(given), Workers(2))
-    focus, *peak = find_cluster(assembly, quiet)
-    heights, ends = profile(assembly := assembly.focused(focus), peak)
+    builder = ClusterPosteriorBuilder(Problem.of(given), Workers(2))
+    focus, *peak = find_cluster(builder, quiet)
+    heights, ends = profile(builder := builder.focused(focus), peak)
     middle = np.average(PROFILE_GYR, weights=np.exp(heights))
     width = np.sqrt(np.average((PROFILE_GYR - middle) ** 2, weights=np.exp(heights)))
     print(
         f"profile: {middle:.2f} ± {width:.2f};", dict(zip(PROFILE_GYR.tolist(), heights.round(1).tolist(), strict=True))
     )
-    named = assembly.problem.parameters.named
-    climbed = [named(_settled(assembly, end, [])[0])["age_gyr"] for end in ends]
+    named = builder.problem.parameters.named
+    climbed = [named(_settled(builder, end, [])[0])["age_gyr"] for end in ends]
     print(f"climbs from {PROFILE_GYR[0]} and {PROFILE_GYR[-1]} Gyr end at {climbed[0]:.2f} and {climbed[1]:.2f}")
     return {
         "seed and grid move the age by under half its error": all(

@@ -8,7 +8,7 @@ import pandas as pd
 import sbfkit
 from sbfkit.engine.inference.convergence import cumulative_fractions
 from sbfkit.engine.inference.prediction import State
-from sbfkit.engine.run.assembly import Assembly
+from sbfkit.engine.run.posterior_builder import PosteriorBuilder
 from sbfkit.engine.run.problem import Problem
 from sbfkit.engine.workers import Workers
 from tests.data import DATA
@@ -23,7 +23,7 @@ def cells():
 def detected_error():
     """The largest relative error in a cell's detected fraction, at a slope of −2."""
     problem = Problem.of(sbfkit.Spec.load(FOLDER / "run.toml"))
-    posterior = Assembly(problem, Workers(2)).posterior(problem.parameters.centre)
+    posterior = PosteriorBuilder(problem, Workers(2)).posterior(problem.parameters.centre)
     prediction = next(posterior.predict(State(np.array([-2.0]), np.zeros(0), np.ones(775))))
     return np.abs(prediction.detected / cells().detected_fraction - 1).max()
 

@@ -1,6 +1,6 @@
 """A survey that misses nothing."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -11,6 +11,8 @@ class Complete(Completeness):
     """Every star that passes the cuts is found."""
 
     kind: Literal["complete"] = "complete"
+
+    is_default: ClassVar[bool] = True
 
     def probability(self, magnitudes: Magnitudes) -> FloatArray:
         return np.ones(len(magnitudes))

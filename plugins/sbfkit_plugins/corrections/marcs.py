@@ -52,6 +52,8 @@ class Marcs(Corrections):
         default={}, description="Your own filters: for each band's name, the table of its throughput."
     )
 
+    is_default: ClassVar[bool] = True
+
     references: ClassVar[tuple[str, ...]] = (
         "Casagrande & VandenBerg 2014, MNRAS, 444, 392",
         "Casagrande & VandenBerg 2018, MNRAS, 475, 5023",

@@ -1,6 +1,6 @@
 """A history like the Galactic bulge's."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -13,6 +13,8 @@ class Bulge(History):
 
     kind: Literal["bulge"] = "bulge"
     feh_scatter: float = Field(0.05, ge=0, description="About the age-metallicity relation, in dex.")
+
+    is_default: ClassVar[bool] = True
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
         before = np.minimum(rng.gamma(3, 0.55, count), 5.5)

@@ -14,6 +14,8 @@ class PowerLaw(IMF):
     kind: Literal["power-law"] = "power-law"
     slope: Slope = Field(Fitted(uniform=(-3, 3)), description="Salpeter's is −2.35.")
 
+    is_default: ClassVar[bool] = True
+
     def density(self, mass: FloatArray, values: Mapping[str, float]) -> FloatArray:
         return mass ** values["slope"]
 

@@ -57,6 +57,8 @@ class Dartmouth(PublishedLibrary):
     references: ClassVar[tuple[str, ...]] = ("Dotter et al. 2008, ApJS, 178, 89",)
     mark: ClassVar[str] = "EEPS="
 
+    is_default: ClassVar[bool] = True
+
     def embedded(self) -> Models:
         return read_embedded("dartmouth_dsep.h5")
 

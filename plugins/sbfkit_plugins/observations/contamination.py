@@ -9,7 +9,7 @@ from pydantic import Field
 from scipy.spatial import KDTree
 
 from sbfkit.plugin import Contaminant, FloatArray, InputError, Magnitudes, Points, Source, is_colour
-from sbfkit_plugins.observations.camera import Camera
+from sbfkit_plugins.observations.measurement import Measurement
 
 MOST_CENTRES = 3000
 OUTLIER_WIDTHS = (0.6, 0.25)
@@ -33,7 +33,7 @@ def _to_colours(bands: Sequence[str]) -> FloatArray:
 class Cloud:
     """Gaussians in a magnitude and colours, cut to the region that is fitted."""
 
-    camera: Camera
+    measurement: Measurement
     centres: FloatArray
     """Shape (centre, band), in magnitudes."""
     widths: FloatArray
@@ -44,8 +44,8 @@ class Cloud:
     def _scatter(self, count: int, rng: np.random.Generator) -> FloatArray:
         picks = rng.choice(len(self.centres), count, p=self.weights)
         offsets = self.widths[picks] * rng.standard_normal((count, self.centres.shape[1]))
-        values = self.centres[picks] + offsets @ np.linalg.inv(_to_colours(self.camera.bands)).T
-        return np.asarray(values[self.camera.region.contains(values)])
+        values = self.centres[picks] + offsets @ np.linalg.inv(_to_colours(self.measurement.bands)).T
+        return np.asarray(values[self.measurement.region.contains(values)])
 
     def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
         drawn = self._scatter(2 * count, rng)
@@ -57,7 +57,7 @@ class Cloud:
         inside = len(self._scatter(200_000, np.random.default_rng(0))) / 200_000
         if inside < 1e-4:
             raise InputError(f"the cuts and polygons leave no room for the {name} stars. Widen them")
-        back = np.linalg.inv(_to_colours(self.camera.bands))
+        back = np.linalg.inv(_to_colours(self.measurement.bands))
         covariance = np.einsum("ik,ck,jk->cij", back, self.widths**2, back)
         density, present = np.zeros(len(stars)), np.isfinite(stars)
         shares = np.full(len(self.centres), 1 / len(self.centres)) if self.weights is None else self.weights
@@ -74,19 +74,21 @@ class Cloud:
                 exponents = (x[:, :, None] * x[:, None]).reshape(rows.size, -1) @ forms.reshape(len(forms), -1).T
                 density[rows] = np.exp(np.maximum(exponents, -60).astype(np.float32)) @ shares
         # The population's likelihood leaves out the completeness at the measured magnitudes, so this must too.
-        filled = Magnitudes(self.camera.bands, stars).filled().values
-        return Contaminant(name, density / inside / np.maximum(self.camera.found(filled, "measured"), 1e-3), self.draw)
+        filled = Magnitudes(self.measurement.bands, stars).filled().values
+        return Contaminant(
+            name, density / inside / np.maximum(self.measurement.found(filled, "measured"), 1e-3), self.draw
+        )
 
     @classmethod
-    def of_stars(cls, camera: Camera, stars: FloatArray, neighbours: int = NEIGHBOURS) -> Self:
+    def of_stars(cls, measurement: Measurement, stars: FloatArray, neighbours: int = NEIGHBOURS) -> Self:
         """Each star, blurred by the distance within which it has so many neighbours."""
         stretch = np.array([1, *[COLOUR_STRETCH] * (stars.shape[1] - 1)])
-        places = stars @ _to_colours(camera.bands).T * stretch
+        places = stars @ _to_colours(measurement.bands).T * stretch
         reach = KDTree(places).query(places, neighbours + 1)[0][:, -1]
-        return cls(camera, stars, np.maximum(0.8 * reach[:, None] / stretch, 0.01))
+        return cls(measurement, stars, np.maximum(0.8 * reach[:, None] / stretch, 0.01))
 
     @classmethod
-    def of_field(cls, camera: Camera, stars: FloatArray, chances: FloatArray) -> Self:
+    def of_field(cls, measurement: Measurement, stars: FloatArray, chances: FloatArray) -> Self:
         """The catalog's own stars, each counted by its chance of being of the field.
 
         They are blurred widely, so that the field cannot follow the cluster's narrow sequence.
@@ -94,13 +96,13 @@ class Cloud:
         whole = np.isfinite(stars).all(axis=1)
         picked = whole & (np.random.default_rng(0).random(len(stars)) < chances)
         if picked.sum() <= FIELD_NEIGHBOURS:
-            return cls.of_outliers(camera, stars)
+            return cls.of_outliers(measurement, stars)
         return cls.of_stars(
-            camera, np.random.default_rng(0).permutation(stars[picked])[:MOST_CENTRES], FIELD_NEIGHBOURS
+            measurement, np.random.default_rng(0).permutation(stars[picked])[:MOST_CENTRES], FIELD_NEIGHBOURS
         )
 
     @classmethod
-    def of_outliers(cls, camera: Camera, stars: FloatArray) -> Self:
+    def of_outliers(cls, measurement: Measurement, stars: FloatArray) -> Self:
         """A much blurred copy of the catalog, whose density goes as the root of the catalog's.
 
         Every star is near some of it, and none lies far from all stars. With the plain density, most outliers
@@ -109,7 +111,10 @@ class Cloud:
         whole, bands = stars[np.isfinite(stars).all(axis=1)], stars.shape[1]
         if not len(whole):
             raise InputError("outliers need some stars that have every band. Set outliers = false, or fit fewer bands")
-        blur, colours = np.array([OUTLIER_WIDTHS[0], *[OUTLIER_WIDTHS[1]] * (bands - 1)]), _to_colours(camera.bands)
+        blur, colours = (
+            np.array([OUTLIER_WIDTHS[0], *[OUTLIER_WIDTHS[1]] * (bands - 1)]),
+            _to_colours(measurement.bands),
+        )
         box, keys = 0.7 * blur, np.random.default_rng(0).integers(2**62, size=bands)
         # Neighbours share a centre. In many bands the boxes have to grow, to keep the centres few.
         while True:
@@ -120,11 +125,14 @@ class Cloud:
             box *= 1.3
         centres = np.column_stack([np.bincount(inside, band) / counts for band in whole.T])
         return cls(
-            camera, centres, np.tile(np.maximum(blur, box), (counts.size, 1)), np.sqrt(counts) / np.sqrt(counts).sum()
+            measurement,
+            centres,
+            np.tile(np.maximum(blur, box), (counts.size, 1)),
+            np.sqrt(counts) / np.sqrt(counts).sum(),
         )
 
     @classmethod
-    def of_clump(cls, camera: Camera, models: Points) -> Self | None:
+    def of_clump(cls, measurement: Measurement, models: Points) -> Self | None:
         """Where the red clump and the red horizontal branch lie, if that is fitted and the library lacks them.
 
         They are too crowded for the broad outliers. Without a component of
@@ -141,9 +149,9 @@ class Cloud:
         heat = models.log_teff[giants][:256]
         slopes = (heat - heat.mean()) @ light / max(heat.var() * heat.size, 1e-12)
         centres = true + np.linspace(*CLUMP_HEAT, len(true))[:, None] * slopes
-        if camera.region.contains(centres).mean() < 0.1:
+        if measurement.region.contains(centres).mean() < 0.1:
             return None
-        return cls(camera, centres, np.tile([0.06, *[0.035] * (true.shape[1] - 1)], (len(true), 1)))
+        return cls(measurement, centres, np.tile([0.06, *[0.035] * (true.shape[1] - 1)], (len(true), 1)))
 
 
 class Foreground(Source):
@@ -156,16 +164,16 @@ class Foreground(Source):
         "magnitudes, which are put through the noise and the completeness.",
     )
 
-    def cloud(self, camera: Camera, columns: tuple[str, ...] | None) -> Cloud:
+    def cloud(self, measurement: Measurement, columns: tuple[str, ...] | None) -> Cloud:
         rows, rng = self.read(), np.random.default_rng(0)
-        stars = rows.magnitudes(camera.bands, self.columns or columns)
+        stars = rows.magnitudes(measurement.bands, self.columns or columns)
         stars = stars[np.isfinite(stars).all(axis=1)]
         if not self.observed:
-            stars = camera.measure(Magnitudes(camera.bands, stars), rng)[1]
-        stars = stars[camera.region.contains(stars)]
+            stars = measurement.measure(Magnitudes(measurement.bands, stars), rng)[1]
+        stars = stars[measurement.region.contains(stars)]
         if len(stars) <= NEIGHBOURS:
             raise InputError(
                 f"{rows.label}: only {len(stars)} foreground stars pass the cuts, and more than {NEIGHBOURS} "
                 "are needed. Check its columns, or leave such rare stars to `outliers`"
             )
-        return Cloud.of_stars(camera, rng.permutation(stars)[:MOST_CENTRES])
+        return Cloud.of_stars(measurement, rng.permutation(stars)[:MOST_CENTRES])

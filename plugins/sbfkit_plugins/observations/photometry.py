@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -33,14 +34,18 @@ from sbfkit.plugin import (
     suggest,
 )
 from sbfkit_plugins.observations import membership
-from sbfkit_plugins.observations.camera import Camera
 from sbfkit_plugins.observations.contamination import Cloud, Foreground
+from sbfkit_plugins.observations.measurement import Measurement
 from sbfkit_plugins.observations.mistaken_columns import check_columns
 from sbfkit_plugins.observations.quality_cuts import check_photometric_cuts
 from sbfkit_plugins.observations.region import Polygon, Range, Region
 from sbfkit_plugins.observations.systems import system_field, with_default_system
 
 FITTED_SCATTER = Fitted(normal=(0.0, 0.03))
+MOST_OUTLIERS = 0.05
+OUTLIER_ADVICE = (
+    "no model explains them. Look at the residuals, then widen the grid, mask those stars, or add a foreground."
+)
 
 
 def _check_noise(noise: Noise, models: Magnitudes, errors: FloatArray | None, sample: Sample | None) -> None:
@@ -95,8 +100,9 @@ class Photometry(Observation):
     offsets: dict[str, Parameter] = Field({}, description="Zero-point offsets, added to the models' magnitudes.")
 
     census: ClassVar[bool] = True
+    for_unexplained_stars: ClassVar[str] = "Set outliers = true, cut them out"
 
-    _camera: Camera = PrivateAttr()
+    _measurement: Measurement = PrivateAttr()
     _sample: Sample | None = PrivateAttr(None)
     _clump: Cloud | None = PrivateAttr(None)
 
@@ -146,6 +152,9 @@ class Photometry(Observation):
         scatter = self.model_error if isinstance(self.model_error, Fitted) else None
         return Passbands(self.bands, self.system, self.extinction_ratios, self.offsets, scatter=scatter)
 
+    def magnitude_limits(self) -> Mapping[str, Range]:
+        return {band: limits for band, limits in self.cuts.items() if band in self.bands}
+
     def with_fitted_scatter(self) -> Self:
         stated = "model_error" in self.model_fields_set
         return self if stated else self.model_copy(update={"model_error": FITTED_SCATTER})
@@ -173,7 +182,7 @@ class Photometry(Observation):
         region = Region.of(self.bands, self.cuts, self.polygons)
         survey = Survey(
             self.bands,
-            {band: limits for band, limits in self.cuts.items() if band in self.bands},
+            self.magnitude_limits(),
             self.catalog.where if self.catalog else {},
             Magnitudes(self.bands, sample.values) if sample else None,
             sample.rows if sample else None,
@@ -193,9 +202,11 @@ class Photometry(Observation):
         variance = None if errors is None else errors**2
         # A fitted scatter is added by the core.
         scatter = 0.0 if isinstance(self.model_error, Fitted) else self.model_error
-        bound._camera = Camera(self.bands, noise, completeness, region, scatter, self.thinning == "paper", variance)
-        bound._sample, bound._clump = sample, Cloud.of_clump(bound._camera, models)
-        if len(models) and (best := bound._camera.errors(models.magnitudes).sigma.min()) > 1:
+        bound._measurement = Measurement(
+            self.bands, noise, completeness, region, scatter, self.thinning == "paper", variance
+        )
+        bound._sample, bound._clump = sample, Cloud.of_clump(bound._measurement, models)
+        if len(models) and (best := bound._measurement.errors(models.magnitudes).sigma.min()) > 1:
             raise InputError(
                 f"no model star could be observed: even the best has an error of {best:.3g} mag. "
                 "Check the distance and its spread, and that the noise is that of these magnitudes"
@@ -203,40 +214,42 @@ class Photometry(Observation):
         return bound
 
     def summary_counts(self) -> Mapping[str, int]:
-        return {**self._camera.noise.summary_counts(), **self._camera.completeness.summary_counts()}
+        return {**self._measurement.noise.summary_counts(), **self._measurement.completeness.summary_counts()}
 
     def blur(self) -> Blur:
-        return self._camera
+        return self._measurement
 
     def selection(self, points: Points) -> FloatArray:
-        return self._camera.chance(points.magnitudes)
+        return self._measurement.chance(points.magnitudes)
 
     def likelihood(self, sample: Sample, points: Points) -> FloatArray:
-        variance = self._camera.star_variance
+        variance = self._measurement.star_variance
         if variance is not None and self._sample:
             variance = variance[np.searchsorted(self._sample.rows.row_numbers, sample.rows.row_numbers)]
-        return self._camera.density(sample.values, variance, points.magnitudes)
+        return self._measurement.density(sample.values, variance, points.magnitudes)
 
     def simulate(self, points: Points, rng: np.random.Generator) -> Mapping[str, FloatArray]:
-        true, measured = self._camera.measure(points.magnitudes, rng)
+        true, measured = self._measurement.measure(points.magnitudes, rng)
         columns = dict(zip(self.columns or self.bands, measured.T, strict=True))
         if self.membership:
             columns[self.membership] = np.ones(len(measured))
-        return {**columns, **self._camera.noise.error_columns(Magnitudes(self.bands, true))}
+        return {**columns, **self._measurement.noise.error_columns(Magnitudes(self.bands, true))}
 
     def contaminants(self, sample: Sample) -> list[Contaminant]:
-        clouds = {"outlier": Cloud.of_outliers(self._camera, sample.values)} if self.outliers else {}
+        clouds = {"outlier": Cloud.of_outliers(self._measurement, sample.values)} if self.outliers else {}
         if self.outliers and self._clump:
             clouds["clump"] = self._clump
         if self.foreground:
             with located("foreground"):
-                clouds["foreground"] = self.foreground.cloud(self._camera, self.columns)
+                clouds["foreground"] = self.foreground.cloud(self._measurement, self.columns)
         found = {name: cloud.contaminant(name, sample.values) for name, cloud in clouds.items()}
+        if self.outliers:
+            found["outlier"] = replace(found["outlier"], most_share=MOST_OUTLIERS, advice=OUTLIER_ADVICE)
         if self.membership:
             with located("membership"):
                 chances = membership.read_chances(sample.rows, self.membership)
             if "foreground" not in found:
-                field = Cloud.of_field(self._camera, sample.values, 1 - chances)
+                field = Cloud.of_field(self._measurement, sample.values, 1 - chances)
                 found["foreground"] = field.contaminant("foreground", sample.values)
             found["foreground"] = membership.weighed(found["foreground"], chances)
         return list(found.values())

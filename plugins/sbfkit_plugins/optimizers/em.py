@@ -159,6 +159,8 @@ class ExpectationMaximization(Optimizer):
     iterations: PositiveInt = Field(1500, description="The most iterations.")
     tolerance: float = Field(0.01, ge=0, description=f"Stop once {ROUND} iterations gain less log posterior.")
 
+    is_default: ClassVar[bool] = True
+
     references: ClassVar[tuple[str, ...]] = ("Shepp & Vardi 1982, IEEE Trans. Med. Imaging, 1, 113",)
 
     def maximize(self, posterior: Posterior, theta: FloatArray, rng: np.random.Generator) -> FloatArray:

@@ -1,12 +1,13 @@
 """A star cluster: one age and one [Fe/H], with a field population under it if that is asked for."""
 
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 from scipy.special import expit, logit
 
-from sbfkit.plugin import Coeval, Fitted, FloatArray, Grid, InputError, Latent, Limits, Parameter, Prior
+from sbfkit.plugin import Coeval, Fitted, FloatArray, Grid, InputError, Latent, Limits, Parameter, Prior, Trouble
 
 USUAL_FIELD_SHARE = 0.3
 
@@ -57,6 +58,8 @@ class Cluster(Prior):
         None,
         description="The prior of a free-form population on the grid, at the cluster's distance and behind its dust.",
     )
+
+    remedies: ClassVar[Mapping[Trouble, str]] = {"one burst": '[prior] kind = "cluster"'}
 
     def on(self, grid: Grid) -> Latent:
         latent = Coeval()

@@ -7,12 +7,13 @@ they stay put when the amplitude and lengths move. The small ones are in units o
 """
 
 import math
-from typing import Literal
+from collections.abc import Mapping
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from sbfkit.plugin import CompiledLatent, FloatArray, Grid, Kernels, Latent, Prior, compiled
+from sbfkit.plugin import CompiledLatent, FloatArray, Grid, Kernels, Latent, Prior, Trouble, compiled
 
 FINEST = (0.055, 0.146)
 """The shortest half-wavelengths, in ln(age) and in dex."""
@@ -187,6 +188,10 @@ class LogGaussian(Prior):
         le=2,
         description="Above 0, those three are fitted, under log-normal priors of this width. That is slower.",
     )
+
+    remedies: ClassVar[Mapping[Trouble, str]] = {"unseen cells": 'the prior "log-gaussian"'}
+
+    is_default: ClassVar[bool] = True
 
     def on(self, grid: Grid) -> Latent:
         return _Field(self, grid)

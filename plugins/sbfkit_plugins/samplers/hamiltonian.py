@@ -138,6 +138,8 @@ class Hamiltonian(Sampler):
 
     kind: Literal["hamiltonian"] = "hamiltonian"
 
+    is_default: ClassVar[bool] = True
+
     references: ClassVar[tuple[str, ...]] = (
         "Duane et al. 1987, Phys. Lett. B, 195, 216",
         "Christen & Fox 2005, J. Comput. Graph. Stat., 14, 795",

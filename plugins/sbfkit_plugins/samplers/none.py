@@ -1,6 +1,6 @@
 """No sampling."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -11,6 +11,8 @@ class NoSampler(Sampler):
     """Stop at the MAP. The result has no error bars."""
 
     kind: Literal["none"] = "none"
+
+    gives_draws: ClassVar[bool] = False
 
     def warm_up(self, posterior: Posterior, start: FloatArray, run: Run, rng: np.random.Generator) -> None:
         return None

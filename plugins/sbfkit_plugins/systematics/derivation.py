@@ -160,7 +160,7 @@ def age_offsets(luminosities: Sequence[FloatArray]) -> FloatArray:
     squares = np.array([((one - other) / fading) ** 2 for one, other in itertools.combinations(luminosities, 2)])
     met = np.isfinite(squares).any(axis=(0, 2))
     variances = np.interp(ln_age, ln_age[met], np.nanmean(squares[:, met], axis=(0, 2)))
-    return np.sqrt(np.convolve(np.pad(variances, 1, mode="edge"), [0.25, 0.5, 0.25], "valid"))
+    return np.asarray(np.sqrt(np.convolve(np.pad(variances, 1, mode="edge"), [0.25, 0.5, 0.25], "valid")))
 
 
 def pair_differences() -> dict[tuple[str, str], Differences]:

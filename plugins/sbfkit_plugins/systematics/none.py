@@ -11,6 +11,8 @@ class NoSystematics(Systematics):
 
     kind: Literal["none"] = "none"
 
+    is_default: ClassVar[bool] = True
+
     fits_scatter: ClassVar[bool] = False
 
     def on(self, models: Sequence[Points]) -> None:

@@ -4,15 +4,15 @@ Each of the three fields is a Gaussian process over the diagram, times the rms d
 libraries there. It is written in the leading eigenfunctions of its correlation over the part that is observed.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 from scipy.spatial.distance import cdist
 
-from sbfkit.plugin import Distortion, FloatArray, InputError, Magnitudes, Modes, Points, Systematics
+from sbfkit.plugin import Distortion, FloatArray, InputError, Magnitudes, Modes, Points, Systematics, Trouble
 from sbfkit_plugins.systematics.disagreement import AGES_GYR, FIELDS, LIBRARIES, Disagreement, stored
 from sbfkit_plugins.systematics.plane import Projection, matern
 
@@ -85,6 +85,8 @@ class Smooth(Systematics):
     without: Literal["basti", "dartmouth", "mist", "parsec"] | None = Field(
         None, description="Leave this library out of the differences, to test a fit on stars that are drawn from it."
     )
+
+    remedies: ClassVar[Mapping[Trouble, str]] = {"wrong models": '[systematics] kind = "smooth"'}
 
     def without_library(self, kind: str) -> Self:
         return self.model_copy(update={"without": kind}) if kind in LIBRARIES else self

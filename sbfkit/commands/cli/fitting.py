@@ -38,7 +38,7 @@ def _show(result: "sbfkit.Result", out: Path) -> None:
         if counts := result.summary.get("counts", {}).get(name):
             terminal.say(f"  {counted(counts)}")
     names = worth_showing(result)
-    columns = {"Quantity": [label(name) for name in names]}
+    columns = {"Quantity": [label(name, result) for name in names]}
     medians, ranges = zip(*(interval(result.estimates[name]) for name in names), strict=True)
     columns |= {"Median": list(medians), "16–84%": list(ranges)} if result.sampled else {"MAP": list(medians)}
     if truth := result.true_values:
@@ -49,7 +49,7 @@ def _show(result: "sbfkit.Result", out: Path) -> None:
     terminal.caution(result.warnings)
     terminal.say(f"Finished in {result.summary['seconds']['total']:.0f} s. Open {out / 'report.html'}")
     if not result.sampled:
-        terminal.say('The sampler is "none", so this is the MAP alone, with no error bars.')
+        terminal.say("No sampler was run, so this is the MAP alone, with no error bars.")
     elif result.approximate and result.converged:
         terminal.say("These intervals are approximate. For exact ones, use the default sampler.", style="yellow")
     elif result.converged:

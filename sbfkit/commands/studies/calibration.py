@@ -168,8 +168,8 @@ def calibrate(
     spec = Spec.load(spec)
     if catalogs < 2:
         raise InputError("calibration needs 2 or more catalogs; 20 begin to tell something")
-    if spec.sampler.kind == "none":
-        raise InputError('sampler: "none" gives no error bars to calibrate. Choose another kind')
+    if not spec.sampler.gives_draws:
+        raise InputError(f'sampler: "{spec.sampler.kind}" gives no error bars to calibrate. Choose another kind')
     if out is not None:
         check_destination(Path(out), force)
     Problem.of(spec)

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from sbfkit.commands.studies.paper import BANDS, CATALOGS
 from sbfkit.commands.studies.recipe import LIKELIHOOD_DRAWS, MASS_RATIO, fill_box
 from sbfkit.core.arrays import FloatArray, IntArray
-from sbfkit.core.interfaces.noise import Magnitudes, Survey
+from sbfkit.core.interfaces.noise import Survey
+from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.core.points import Points
 from sbfkit.engine.model.tracks import Tracks
 from sbfkit.engine.run.problem import Problem

@@ -14,7 +14,8 @@ import numpy as np
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.points import Births
 from sbfkit.engine.compiling import compiled
-from sbfkit.engine.run.problem import Dataset, Problem
+from sbfkit.engine.run.dataset import Dataset
+from sbfkit.engine.run.problem import Problem
 
 MASS_RATIO = 1.02
 ALPHA_DRAWS, LIKELIHOOD_DRAWS = 1000, 500

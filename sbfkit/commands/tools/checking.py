@@ -10,11 +10,12 @@ from sbfkit.commands.tools.overlay_figure import has_diagram, isochrone, overlay
 from sbfkit.core import registry
 from sbfkit.core.errors import collect_warnings, located, warn
 from sbfkit.core.spec import Spec, SpecSource, label_of
-from sbfkit.engine.run.assembly import Assembly
 from sbfkit.engine.run.band_origins import origin_lines
-from sbfkit.engine.run.groups import read_truth
+from sbfkit.engine.run.dataset import Dataset
 from sbfkit.engine.run.memory import available_bytes, check_memory, estimate_bytes
-from sbfkit.engine.run.problem import Dataset, Problem
+from sbfkit.engine.run.posterior_builder import PosteriorBuilder
+from sbfkit.engine.run.problem import Problem
+from sbfkit.engine.run.truth import read_truth
 from sbfkit.engine.workers import Workers
 from sbfkit.report import save_figure
 from sbfkit.report.wording import counted
@@ -99,7 +100,7 @@ def check(spec: SpecSource, out: str | Path | None = None) -> Checked:
         read_truth(problem)
         if all(dataset.found for dataset in problem.datasets):
             check_memory(problem)
-            needed, size = estimate_bytes(problem), Assembly(problem, Workers()).size
+            needed, size = estimate_bytes(problem), PosteriorBuilder(problem, Workers()).size
             with located("sampler"):
                 spec.sampler.check(size)
         drawn = {one.observation.name: one for one in problem.datasets if has_diagram(one)}

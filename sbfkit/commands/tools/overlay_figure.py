@@ -10,7 +10,8 @@ from sbfkit.core.arrays import FloatArray
 from sbfkit.core.colours import colour_against, diagram_axes, project
 from sbfkit.core.points import Points
 from sbfkit.engine.model.tracks import Tracks
-from sbfkit.engine.run.problem import Dataset, Problem
+from sbfkit.engine.run.dataset import Dataset
+from sbfkit.engine.run.problem import Problem
 from sbfkit.report.panels import diagram_labels
 from sbfkit.report.style import INK, PALETTE, WIDTH, legend, new_figure, title
 
@@ -22,8 +23,10 @@ _COLOURS = PALETTE[0], PALETTE[2], PALETTE[1]
 
 def has_diagram(dataset: Dataset) -> bool:
     """Whether an observation measures magnitudes in two bands or more."""
-    bands = dataset.observation.passbands().bands
-    return len(bands) > 1 and (dataset.found.quantities == bands if dataset.found else dataset.observation.census)
+    observation, bands = dataset.observation, dataset.observation.passbands().bands
+    return observation.has_diagram(bands) and (
+        dataset.found.quantities == bands if dataset.found else observation.census
+    )
 
 
 def _ends_and_middle(centres: FloatArray) -> FloatArray:

@@ -12,7 +12,8 @@ from sbfkit.core.errors import InputError, located, suggest
 from sbfkit.core.interfaces.observation import Observation
 from sbfkit.core.spec import Spec, SpecSource, label_of
 from sbfkit.engine.model.tracks import Tracks
-from sbfkit.engine.run.problem import checked_prior, declare_parameters, load_population
+from sbfkit.engine.run.declaring import declare_parameters
+from sbfkit.engine.run.loading import checked_prior, load_population
 
 MAX_STARS = 5_000_000
 BEYOND_CUTS = 1.0
@@ -66,7 +67,7 @@ def _models(spec: Spec, index: int, rng: np.random.Generator) -> FloatArray:
 
 def _within_reach(observation: Observation, models: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The models that could scatter into the catalog, and the catalog's own stars."""
-    bands, cuts = observation.passbands().bands, getattr(observation, "cuts", {})
+    bands, cuts = observation.passbands().bands, observation.magnitude_limits()
     low, high = np.array([cuts.get(band, (-np.inf, np.inf)) for band in bands]).T
     stars = models[:0]
     if observation.catalog:

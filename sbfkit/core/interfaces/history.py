@@ -1,7 +1,6 @@
 """Star-formation histories to simulate."""
 
 from abc import abstractmethod
-from typing import ClassVar
 
 import numpy as np
 
@@ -11,8 +10,6 @@ from sbfkit.core.component import Component
 
 class History(Component):
     """When, and at what metallicity, simulated stars are born."""
-
-    default_kind: ClassVar[str | None] = "bulge"
 
     @abstractmethod
     def draw(self, count: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Annotated, ClassVar, Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
 from pydantic import Field
@@ -19,8 +19,6 @@ Slope: TypeAlias = Annotated[Parameter, Limits(-8, 5)]
 
 class IMF(Component):
     """The density of initial masses. A `Parameter` field `slope` is reported as `imf_slope`."""
-
-    default_kind: ClassVar[str | None] = "power-law"
 
     beyond_grid: Literal["kroupa", "same"] = Field(
         "kroupa",

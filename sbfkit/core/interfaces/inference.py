@@ -1,22 +1,26 @@
 """Optimizers and samplers. They see responses and priors, never magnitudes."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import ClassVar, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.component import Component
-from sbfkit.engine.inference.convergence import MIN_ESS
-from sbfkit.engine.inference.posterior import Posterior
+
+if TYPE_CHECKING:
+    from sbfkit.engine.inference.posterior import Posterior
+
+MAX_RHAT, MIN_ESS = 1.05, 200
+"""Chains have converged when every quantity that is watched meets both."""
 
 
 class Optimizer(Component):
     """Finds the maximum of the posterior."""
-
-    default_kind: ClassVar[str | None] = "em"
 
     @abstractmethod
     def maximize(self, posterior: Posterior, theta: FloatArray, rng: np.random.Generator) -> FloatArray:
@@ -39,7 +43,7 @@ class Leg(NamedTuple):
     """The share of proposals that were accepted, then anything else that the sampler tunes by."""
 
 
-Transition: TypeAlias = Callable[[Posterior, FloatArray, int, np.random.Generator], Leg]
+Transition: TypeAlias = Callable[["Posterior", FloatArray, int, np.random.Generator], Leg]
 """transition(posterior, end, draws, rng) moves a chain on. It must pickle, and depend on nothing else."""
 
 Run: TypeAlias = Callable[[Transition, Sequence[FloatArray], int], list[Leg]]
@@ -48,8 +52,6 @@ Run: TypeAlias = Callable[[Transition, Sequence[FloatArray], int], list[Leg]]
 
 class Sampler(Component):
     """Draws from the posterior. The core runs the chains until they converge."""
-
-    default_kind: ClassVar[str | None] = "hamiltonian"
 
     chains: int = Field(4, ge=2, le=256, description="Number of chains.")
     max_draws: int = Field(4000, ge=8, description="Draws in each chain after which the run gives up.")
@@ -60,6 +62,9 @@ class Sampler(Component):
 
     approximate: ClassVar[bool] = False
     """True if the draws are from a likeness of the posterior. The result is then labelled as approximate."""
+
+    gives_draws: ClassVar[bool] = True
+    """False if `warm_up` always stops at the MAP."""
 
     def check(self, size: int) -> None:
         """Raise `InputError`, before any work, if a posterior of this many dimensions cannot be sampled."""

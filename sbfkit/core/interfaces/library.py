@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal, Protocol, TypeAlias
+from typing import Literal, Protocol, TypeAlias
 
 from pydantic import Field
 
@@ -51,8 +51,6 @@ class Origin:
 class Corrections(Component):
     """Magnitudes from luminosity, temperature, gravity, [Fe/H] and reddening."""
 
-    default_kind: ClassVar[str | None] = "marcs"
-
     @abstractmethod
     def bands(self, system: System) -> Sequence[str]:
         """The bands that `table` knows in this system, as INSTRUMENT/FILTER."""
@@ -88,8 +86,6 @@ class Coverage:
 
 class Library(Component):
     """Isochrones by age and [Fe/H]."""
-
-    default_kind: ClassVar[str | None] = "dartmouth"
 
     corrections: Corrections = Field(
         default={}, validate_default=True, description="Supplies the bands that the library lacks."

@@ -3,58 +3,17 @@
 from abc import abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, Self, cast
 
 import numpy as np
 
 from sbfkit.core.arrays import FloatArray
-from sbfkit.core.colours import diagram_axes, grey, is_colour, project
-from sbfkit.core.component import Component
-from sbfkit.core.errors import InputError, suggest
-from sbfkit.tables import Rows, Where
+from sbfkit.core.component import Component, DefaultKind
+from sbfkit.core.interfaces.source import Where
+from sbfkit.core.magnitudes import Magnitudes
 
-
-@dataclass(frozen=True)
-class Magnitudes:
-    """Apparent magnitudes of some stars. `magnitudes["ACS/F814W"]` is one band of them.
-
-    A band may be a colour, such as "Gaia/BP - Gaia/RP".
-    """
-
-    bands: tuple[str, ...]
-    values: FloatArray
-    """Shape (star, band)."""
-
-    def __getitem__(self, band: str) -> FloatArray:
-        if band not in self.bands:
-            raise InputError(f'the observation has no band "{band}". {suggest(band, self.bands)}')
-        return self.values[:, self.bands.index(band)]
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    @property
-    def grey(self) -> FloatArray:
-        """What each band gains when a star is moved one magnitude further away: 1, or 0 for a colour."""
-        return grey(self.bands)
-
-    @property
-    def diagram(self) -> FloatArray:
-        """Each star's colour and magnitude; shape (star, 2). The axes are those of `diagram_axes`."""
-        return project(self.values, diagram_axes(self.bands))
-
-    def brightness(self, band: str) -> FloatArray:
-        """The magnitudes that this band's errors follow: its own or, for a colour, those of the diagram."""
-        return self.diagram[:, 1] if is_colour(band) else self[band]
-
-    def filled(self) -> "Magnitudes":
-        """With a rough guess wherever a star lacks a band."""
-        colour, known = self.grey == 0, np.isfinite(self.values)
-        values, counted = np.where(known, self.values, 0), known & ~colour
-        usual = values.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-        with np.errstate(invalid="ignore"):
-            own = np.nan_to_num((values * counted).sum(axis=1) / counted.sum(axis=1), nan=usual[~colour].mean())
-        return Magnitudes(self.bands, np.where(known, values, np.where(colour, usual, own[:, None])))
+if TYPE_CHECKING:
+    from sbfkit.tables import Rows
 
 
 @dataclass(frozen=True)
@@ -112,14 +71,14 @@ class Survey:
     """The catalog's quality cuts."""
     stars: Magnitudes | None = None
     """The stars that are fitted; NaN where one lacks a band. None while there is no catalog."""
-    rows: Rows | None = None
+    rows: "Rows | None" = None
     """The catalog's rows for `stars`, in their order."""
 
 
 class Noise(Component):
     """Measured magnitudes, given true ones."""
 
-    default_completeness: ClassVar[str] = "complete"
+    default_completeness: ClassVar[str] = cast(str, DefaultKind("Completeness"))
     """The kind of completeness that goes with this noise, unless the spec names another."""
 
     def bind(self, survey: Survey) -> Self:

@@ -1,26 +1,49 @@
 """Kinds of data."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import ClassVar, Literal, Self
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
 from sbfkit.core.arrays import BoolArray, FloatArray
+from sbfkit.core.colours import filters_of, grey
 from sbfkit.core.component import Component
-from sbfkit.core.interfaces.noise import Magnitudes, Scatter
+from sbfkit.core.interfaces.library import Systems
+from sbfkit.core.interfaces.noise import Scatter
+from sbfkit.core.interfaces.source import Source
+from sbfkit.core.magnitudes import Magnitudes
+from sbfkit.core.parameters import Fitted, Parameter
 from sbfkit.core.points import Points
-from sbfkit.engine.model.photometer import Passbands
-from sbfkit.tables import Rows, Source
+
+if TYPE_CHECKING:
+    from sbfkit.tables import Rows
+
+
+@dataclass(frozen=True)
+class Passbands:
+    """The magnitudes that an observation needs of model stars."""
+
+    bands: tuple[str, ...] = ()
+    system: Systems = "vega"
+    """Of every band, or by band. Under "usual", and where it is left out, a band has its customary one."""
+    extinction_ratios: Mapping[str, float] = field(default_factory=dict)
+    """A_band / A_V, where the user states it."""
+    offsets: Mapping[str, Parameter] = field(default_factory=dict)
+    """Zero-point offsets that are added to the models' magnitudes."""
+    key: str = "bands"
+    """The spec key that names the bands, for messages."""
+    scatter: Fitted | None = None
+    """The prior of a Gaussian scatter that the core adds to each magnitude. It needs an observation's `blur`."""
 
 
 @dataclass(frozen=True)
 class Sample:
     """The stars of a catalog that are fitted."""
 
-    rows: Rows
+    rows: "Rows"
     quantities: tuple[str, ...]
     """What was measured: band names, "[Fe/H]", ..."""
     values: FloatArray
@@ -43,6 +66,10 @@ class Contaminant:
     """At each fitted star, for one detected contaminant, in the units of `Observation.likelihood`."""
     draw: Callable[[int, np.random.Generator], FloatArray]
     """Gives this many detected contaminants, of shape (star, quantity)."""
+    most_share: float = 1.0
+    """A fit warns if they take more of the catalog than this."""
+    advice: str = ""
+    """How that warning goes on."""
 
 
 class Blur(ABC):
@@ -85,16 +112,31 @@ class Observation(Component):
     census: ClassVar[bool] = False
     """True if the catalog holds all the stars of a field, and not just some targets."""
 
+    for_unexplained_stars: ClassVar[str] = "Leave them out"
+    """What a user is told to do about stars that no model explains."""
+
     def passbands(self) -> Passbands:
         """The bands that `Points.magnitudes` must hold."""
         return Passbands()
+
+    def has_diagram(self, quantities: Sequence[str]) -> bool:
+        """Whether these quantities of its `Sample` are drawn as a colour-magnitude diagram.
+
+        By default they are if there are several, and each is one of its `passbands` or a colour of those.
+        """
+        own = set(filters_of(quantities)[0]) <= set(filters_of(self.passbands().bands)[0])
+        return len(quantities) > 1 and bool(grey(quantities).any()) and own
+
+    def magnitude_limits(self) -> Mapping[str, tuple[float, float]]:
+        """By band, the measured magnitudes that are fitted. Artificial stars are planned for that range."""
+        return {}
 
     def with_fitted_scatter(self) -> Self:
         """Under systematics: a copy whose `passbands` ask for a fitted scatter, unless the user has stated one."""
         return self
 
     @abstractmethod
-    def read(self, rows: Rows) -> Sample:
+    def read(self, rows: "Rows") -> Sample:
         """Pick the stars to fit. Drop the others with `Rows.take`, so that they are counted."""
 
     def bind(self, sample: Sample | None, models: Points) -> Self:

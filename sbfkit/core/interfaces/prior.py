@@ -123,8 +123,6 @@ class CompiledLatent(Latent):
 class Prior(Component):
     """What is believed of the birth function before the data."""
 
-    default_kind: ClassVar[str | None] = "log-gaussian"
-
     mixes_quickly: ClassVar[bool] = False
     """True if chains need only a dozen or so gradients for a draw. A mesh then serves wherever it can help."""
 

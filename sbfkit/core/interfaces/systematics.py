@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple, Self
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.component import Component
-from sbfkit.core.interfaces.noise import Magnitudes
+from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.core.points import Points
 
 
@@ -50,8 +50,6 @@ class Distortion(ABC):
 
 class Systematics(Component):
     """How far the isochrones may be wrong. That error is fitted, and so enters every interval."""
-
-    default_kind: ClassVar[str | None] = "none"
 
     fits_scatter: ClassVar[bool] = True
     """Whether photometry that states no `model_error` is to fit it."""

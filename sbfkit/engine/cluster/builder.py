@@ -10,10 +10,8 @@ import numpy as np
 
 from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
 from sbfkit.core.errors import InputError
-from sbfkit.core.interfaces.noise import Magnitudes
 from sbfkit.core.interfaces.observation import Blur
-from sbfkit.core.parameters import Free
-from sbfkit.core.sightline import Slab
+from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.engine.cluster.merging import boxes_along
 from sbfkit.engine.cluster.passing import two_ways
 from sbfkit.engine.cluster.sheets import Curves, Sheets
@@ -26,6 +24,8 @@ from sbfkit.engine.mesh.spots import Extent, Surroundings, spots_of, thinning_of
 from sbfkit.engine.mesh.stars import Catalog, group
 from sbfkit.engine.model.burst import AGE, FEH, SPREAD, Burst
 from sbfkit.engine.model.displacement import Displacement
+from sbfkit.engine.model.slabs import gaussians
+from sbfkit.engine.model.theta import Free
 
 KNOT_STEPS = np.array([0.04, 0.08])
 """In ln(age) and [Fe/H]. A rough mesh takes longer ones."""
@@ -74,7 +74,7 @@ class ClusterBuilder:
         """Rows of a share, and a centre and standard deviation in distance and in A_V."""
         sightline = self.displacement.population.sightline
         spreads = sightline.distance_spread, sightline.extinction_spread
-        pairs = itertools.product(*(spread.gaussians() if spread else [Slab()] for spread in spreads))
+        pairs = itertools.product(*map(gaussians, spreads))
         return np.array([(d.weight * a.weight, d.centre, d.sd, a.centre, a.sd) for d, a in pairs])
 
     @cached_property

@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sbfkit.core.arrays import FloatArray
-from sbfkit.core.parameters import Parameters
 from sbfkit.engine.cluster.supply import OneIsochrone
 from sbfkit.engine.cluster.surface import Surface, slopes_at, values_at
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.prediction import State, Term, Weights
 from sbfkit.engine.mesh.model import Mesh
 from sbfkit.engine.model.burst import LABEL_ERRORS, Burst
+from sbfkit.engine.model.theta import Parameters
 
 
 @dataclass(frozen=True, kw_only=True)

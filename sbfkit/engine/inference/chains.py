@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbfkit.core.arrays import FloatArray
-from sbfkit.core.interfaces.inference import Sampler
+from sbfkit.core.interfaces.inference import MAX_RHAT, Sampler
 from sbfkit.core.progress import Progress, quiet
-from sbfkit.engine.inference.convergence import MAX_RHAT, Diagnostics
+from sbfkit.engine.inference.convergence import Diagnostics
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.running import Log, OutOfTime, Runner
 from sbfkit.engine.storage.checkpoint import Checkpoint

@@ -22,8 +22,8 @@ ITERATIONS = 50
 def _logs(posterior: Posterior, position: FloatArray, strides: list[int]) -> FloatArray:
     """The log of the normalised density at the sampled points of every term, and then of each term's count."""
     predictions = list(posterior.predict(posterior.state(position)))
-    densities = [one.density[::stride] / one.crowding for one, stride in zip(predictions, strides, strict=True)]
-    return np.asarray(np.log(np.concatenate([*densities, [one.count * one.crowding for one in predictions]])))
+    densities = [one.density[::stride] / one.catalog_ratio for one, stride in zip(predictions, strides, strict=True)]
+    return np.asarray(np.log(np.concatenate([*densities, [one.count * one.catalog_ratio for one in predictions]])))
 
 
 def _information(posterior: Posterior, position: FloatArray) -> FloatArray:

@@ -7,9 +7,8 @@ from typing import Self
 import numpy as np
 
 from sbfkit.core.arrays import FloatArray
+from sbfkit.core.interfaces.inference import MAX_RHAT
 
-MAX_RHAT = 1.05
-MIN_ESS = 200
 WATCHED_FRACTIONS = (0.02, 0.98)
 
 

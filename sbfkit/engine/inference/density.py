@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.engine.compiling import compiled, inlined
@@ -15,6 +16,33 @@ EMPTY = 3e-3
 """Cells that would give fewer stars than this are skipped. Under a smooth prior, most cells are such."""
 
 u64 = np.uint64
+
+
+LAYOUT = np.dtype(
+    [
+        ("detected", np.int64),
+        ("count_slopes", np.int64),
+        ("linear", np.int64),
+        ("shape_slopes", np.int64),
+        ("directions", np.int64),
+        ("exact", np.int64),
+        ("end", np.int64),
+        ("first_ratio", np.int64),
+        ("end_ratio", np.int64),
+    ]
+)
+"""For one observation: the row at which each part of its expansion starts, its end, and its range of ratios."""
+
+
+def leading_rows(weighted: int) -> int:
+    """The number of an observation's rows that come before its directions."""
+    return 2 + 2 * weighted
+
+
+def layout_of(first: int, weighted: int, directions: int, end: int, ratios: slice) -> tuple[int, ...]:
+    """An entry of `LAYOUT`, for an expansion in the rows from `first` to `end` that has so many directions."""
+    linear, start = first + 1 + weighted, first + leading_rows(weighted)
+    return first, first + 1, linear, linear + 1, start, start + directions, end, ratios.start, ratios.stop
 
 
 class Tables(NamedTuple):
@@ -29,8 +57,8 @@ class Tables(NamedTuple):
     contaminants: FloatArray
     """Shape (ratio, row)."""
     origin: FloatArray
-    layout: IntArray
-    """For each observation: its first row, first direction, first exact star and end; its ratios' range."""
+    layout: NDArray[np.void]
+    """A `LAYOUT` for each observation."""
     stars: FloatArray
     areas: FloatArray
     """0 where unknown."""
@@ -65,83 +93,83 @@ def _log_product(values: FloatArray, low: int, high: int) -> float:
 
 
 @inlined
-def _expected(tables: Tables, o: int, features: FloatArray, theta: FloatArray, crowding: float) -> float:
-    first, growth = tables.layout[o, 0], 0.0
+def _expected(tables: Tables, o: int, features: FloatArray, theta: FloatArray, catalog_ratio: float) -> float:
+    at, growth = tables.layout[o], 0.0
     for k in range(tables.curvatures.shape[2]):
-        rate = features[first + 1 + k] / features[first]
+        rate = features[at["count_slopes"] + k] / features[at["detected"]]
         for j in range(tables.curvatures.shape[2]):
             rate += tables.curvatures[o, 1, k, j] * (theta[j] - tables.centre[j]) / 2
         growth += rate * (theta[k] - tables.centre[k])
-    return float(tables.areas[o] * features[first] * math.exp(growth) * crowding)
+    return float(tables.areas[o] * features[at["detected"]] * math.exp(growth) * catalog_ratio)
 
 
 @inlined
-def score(tables: Tables, features: FloatArray, theta: FloatArray, ratios: FloatArray, y: FloatArray) -> float:
-    """The log likelihood from features = rows @ born. Fills `y` with the features for one detection."""
+def score(tables: Tables, features: FloatArray, theta: FloatArray, ratios: FloatArray, per_star: FloatArray) -> float:
+    """The log likelihood from features = rows @ born. Fills `per_star` with the features for one detection."""
     weighted, value, total, counted = tables.curvatures.shape[2], 0.0, 0.0, 0.0
     for o in range(tables.layout.shape[0]):
-        first, directions = tables.layout[o, 0], tables.layout[o, 1]
-        exact, end = tables.layout[o, 2], tables.layout[o, 3]
-        per, crowding = 1 / max(features[first], 1e-300), 1.0
-        for row in range(u64(first), u64(end)):
-            y[row] = features[row] * per
-        for e in range(tables.layout[o, 4], tables.layout[o, 5]):
-            crowding += ratios[e]
-            for row in range(u64(first), u64(end)):
-                y[row] += tables.contaminants[e, row] * ratios[e]
-        value += y[first + 1 + weighted] + _log_product(y, exact, end)
+        at = tables.layout[o]
+        per, catalog_ratio = 1 / max(features[at["detected"]], 1e-300), 1.0
+        for row in range(u64(at["detected"]), u64(at["end"])):
+            per_star[row] = features[row] * per
+        for e in range(at["first_ratio"], at["end_ratio"]):
+            catalog_ratio += ratios[e]
+            for row in range(u64(at["detected"]), u64(at["end"])):
+                per_star[row] += tables.contaminants[e, row] * ratios[e]
+        value += per_star[at["linear"]] + _log_product(per_star, at["exact"], at["end"])
         for k in range(weighted):
-            rate = y[first + 2 + weighted + k]
+            rate = per_star[at["shape_slopes"] + k]
             for j in range(weighted):
                 rate += tables.curvatures[o, 0, k, j] * (theta[j] - tables.centre[j]) / 2
             value += rate * (theta[k] - tables.centre[k])
-        for row in range(u64(directions), u64(exact)):
-            value -= (y[row] - tables.origin[row]) ** 2 / 2
-        expected = _expected(tables, o, features, theta, crowding)
-        value += tables.stars[o] * math.log((expected if tables.areas[o] > 0 else 1.0) / crowding)
+        for row in range(u64(at["directions"]), u64(at["exact"])):
+            value -= (per_star[row] - tables.origin[row]) ** 2 / 2
+        expected = _expected(tables, o, features, theta, catalog_ratio)
+        value += tables.stars[o] * math.log((expected if tables.areas[o] > 0 else 1.0) / catalog_ratio)
         total, counted = total + expected, counted + tables.stars[o] * (tables.areas[o] > 0)
     return value - (counted * math.log(total) if tables.scale_free else total)
 
 
 @compiled
-def _slopes(tables: Tables, features: FloatArray, theta: FloatArray, ratios: FloatArray, y: FloatArray) -> FloatArray:
+def _slopes(
+    tables: Tables, features: FloatArray, theta: FloatArray, ratios: FloatArray, per_star: FloatArray
+) -> FloatArray:
     """The gradient of `score` in the features, then in θ, then in the ratios."""
     weighted, count = tables.curvatures.shape[2], tables.layout.shape[0]
     slopes = np.zeros(features.size + theta.size + ratios.size)
     at_theta, at_ratio = features.size, features.size + theta.size
-    crowding, expected, counted = np.ones(count), np.empty(count), 0.0
+    catalog_ratio, expected, counted = np.ones(count), np.empty(count), 0.0
     for o in range(count):
-        crowding[o] += ratios[tables.layout[o, 4] : tables.layout[o, 5]].sum()
-        expected[o] = _expected(tables, o, features, theta, crowding[o])
+        catalog_ratio[o] += ratios[tables.layout[o]["first_ratio"] : tables.layout[o]["end_ratio"]].sum()
+        expected[o] = _expected(tables, o, features, theta, catalog_ratio[o])
         counted += tables.stars[o] * (tables.areas[o] > 0)
     unit = counted / expected.sum() if tables.scale_free else 1.0
     for o in range(count):
-        first, directions = tables.layout[o, 0], tables.layout[o, 1]
-        exact, end = tables.layout[o, 2], tables.layout[o, 3]
+        at = tables.layout[o]
         surplus = tables.stars[o] - unit * expected[o] if tables.areas[o] > 0 else 0.0
-        # First the slopes in y; then, through the division by the detections, in the features.
-        slopes[first + 1 + weighted] = 1
+        # First the slopes in per_star; then, through the division by the detections, in the features.
+        slopes[at["linear"]] = 1
         for k in range(weighted):
             move = theta[k] - tables.centre[k]
-            slopes[first + 1 + k], slopes[first + 2 + weighted + k] = surplus * move, move
-            slopes[at_theta + k] += surplus * y[first + 1 + k] + y[first + 2 + weighted + k]
+            slopes[at["count_slopes"] + k], slopes[at["shape_slopes"] + k] = surplus * move, move
+            slopes[at_theta + k] += surplus * per_star[at["count_slopes"] + k] + per_star[at["shape_slopes"] + k]
             for j in range(weighted):
                 both = tables.curvatures[o, 0, k, j] + surplus * tables.curvatures[o, 1, k, j]
                 slopes[at_theta + k] += both * (theta[j] - tables.centre[j])
-        for row in range(u64(directions), u64(exact)):
-            slopes[row] = tables.origin[row] - y[row]
-        for row in range(u64(exact), u64(end)):
-            slopes[row] = 1 / max(y[row], 1e-12)
-        for e in range(tables.layout[o, 4], tables.layout[o, 5]):
-            pull = (surplus - tables.stars[o]) / crowding[o]
-            for row in range(u64(first), u64(end)):
+        for row in range(u64(at["directions"]), u64(at["exact"])):
+            slopes[row] = tables.origin[row] - per_star[row]
+        for row in range(u64(at["exact"]), u64(at["end"])):
+            slopes[row] = 1 / max(per_star[row], 1e-12)
+        for e in range(at["first_ratio"], at["end_ratio"]):
+            pull = (surplus - tables.stars[o]) / catalog_ratio[o]
+            for row in range(u64(at["detected"]), u64(at["end"])):
                 pull += slopes[row] * tables.contaminants[e, row]
             slopes[at_ratio + e] = pull
-        per, pull = 1 / max(features[first], 1e-300), 0.0
-        for row in range(u64(first), u64(end)):
+        per, pull = 1 / max(features[at["detected"]], 1e-300), 0.0
+        for row in range(u64(at["detected"]), u64(at["end"])):
             slopes[row] *= per
             pull += slopes[row] * features[row]
-        slopes[first] = (surplus - pull) * per
+        slopes[at["detected"]] = (surplus - pull) * per
     return slopes
 
 

@@ -18,9 +18,9 @@ from scipy.special import expit
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.interfaces.prior import Latent
-from sbfkit.core.parameters import Parameters
 from sbfkit.engine.inference.prediction import Blended, Prediction, State, Term, Weights
 from sbfkit.engine.model.burst import Burst
+from sbfkit.engine.model.theta import Parameters
 from sbfkit.engine.response.lattice import Lattice
 
 
@@ -124,7 +124,9 @@ class Posterior:
             in_born, in_theta = one.slopes((surplus - float(one.factors @ one.members)) / one.count)
             by_born += in_born
             by_theta += in_theta
-            by_ratio[one.term.ratios] = one.factors @ one.term.contaminants + (surplus - one.term.size) / one.crowding
+            by_ratio[one.term.ratios] = (
+                one.factors @ one.term.contaminants + (surplus - one.term.size) / one.catalog_ratio
+            )
         return self._likelihood_of(predictions), State(by_theta, by_ratio, by_born)
 
     def log_prior(self, position: FloatArray) -> float:

@@ -151,18 +151,21 @@ class Prediction(ABC):
         return self.term.stars / self.density
 
     @property
-    def crowding(self) -> float:
+    def catalog_ratio(self) -> float:
         """All detections over the population's."""
         return 1 + float(self.state.ratios[self.term.ratios].sum())
+
+    crowding = catalog_ratio
+    """Its name in version 0.1.0, which samplers may use."""
 
     @property
     def expected(self) -> float:
         """The expected number of stars; 0 where the area is unknown."""
-        return (self.term.area or 0.0) * self.count * self.crowding
+        return (self.term.area or 0.0) * self.count * self.catalog_ratio
 
     @property
     def shape(self) -> float:
-        return float(self.term.stars @ np.log(self.density) - self.term.size * np.log(self.crowding))
+        return float(self.term.stars @ np.log(self.density) - self.term.size * np.log(self.catalog_ratio))
 
     def claims(self) -> tuple[FloatArray, FloatArray]:
         """The stars that fall to each cell for each of its births, and to each contaminant for its ratio."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sbfkit.core.arrays import FloatArray
-from sbfkit.engine.inference.density import Tables
+from sbfkit.engine.inference.density import LAYOUT, Tables, layout_of, leading_rows
 from sbfkit.engine.inference.expansion import LEAST_VARIANCE, MAX_RANK
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.prediction import Prediction, State
@@ -45,7 +45,7 @@ class Quadratic:
             wanted=np.zeros(0),
             contaminants=np.zeros((0, 0)),
             origin=np.zeros(0),
-            layout=np.zeros((0, 6), np.int64),
+            layout=np.zeros(0, LAYOUT),
             stars=np.array([term.size for term in posterior.terms], dtype=float),
             areas=np.array([term.area or 0.0 for term in posterior.terms]),
             curvatures=np.zeros((len(posterior.terms), 2, posterior.weighted, posterior.weighted)),
@@ -71,21 +71,21 @@ class Quadratic:
             point = np.r_[state.born / one.count, state.ratios[one.term.ratios]]
             slope = np.r_[one.slopes(0.0)[0] * one.count, one.factors @ one.term.contaminants]
             # A multiple of `detected` adds a constant. This one makes the value at the reference exact.
-            constant = one.shape + one.term.size * np.log(one.crowding) - height - slope @ point
+            constant = one.shape + one.term.size * np.log(one.catalog_ratio) - height - slope @ point
             slope[:cells] += constant * one.detected
-            start = 2 + 2 * weighted
+            start = leading_rows(weighted)
             block = np.zeros((start + len(directions), cells + state.ratios.size))
             block[0, :cells], block[1 + weighted, own], block[start:, own] = one.detected, slope, directions
             blocks.append(block)
             origins.append(np.r_[np.zeros(start), directions @ point])
             end = first + len(block)
-            layout.append((first, first + start, end, end, one.term.ratios.start, one.term.ratios.stop))
+            layout.append(layout_of(first, weighted, len(directions), end, one.term.ratios))
             first = end
         rows = np.vstack(blocks).T
         return self.blank(posterior)._replace(
             rows=np.ascontiguousarray(rows[None, :cells], np.float32),
             contaminants=np.ascontiguousarray(rows[cells:]),
             origin=np.concatenate(origins),
-            layout=np.array(layout, dtype=np.int64),
+            layout=np.array(layout, LAYOUT),
             centre=theta,
         )

@@ -15,11 +15,11 @@ import numpy as np
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.engine.compiling import compiled
-from sbfkit.engine.inference.bridge import pointers
-from sbfkit.engine.inference.density import LATTICE_REACH, Tables, surrogate_density
+from sbfkit.engine.inference.density import LATTICE_REACH, LAYOUT, Tables, layout_of, leading_rows, surrogate_density
 from sbfkit.engine.inference.expansion import Expansion
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.prediction import State
+from sbfkit.engine.inference.prior_pointers import pointers
 from sbfkit.engine.inference.quadratic import Quadratic
 from sbfkit.engine.response.lattice import Node
 
@@ -75,10 +75,10 @@ class Surrogate:
         contaminants, origin, layout = np.zeros((rows, ratios.size)), np.zeros(rows), []
         for term, one, end in zip(posterior.terms, self._expansions, np.cumsum(sizes), strict=True):
             first = end - len(one.contaminants)
-            directions = first + 2 + 2 * posterior.weighted
-            exact = directions + one.origin.size
-            contaminants[first:end, term.ratios], origin[directions:exact] = one.contaminants, one.origin
-            layout.append((first, directions, exact, end, term.ratios.start, term.ratios.stop))
+            directions = first + leading_rows(posterior.weighted)
+            contaminants[first:end, term.ratios] = one.contaminants
+            origin[directions : directions + one.origin.size] = one.origin
+            layout.append(layout_of(first, posterior.weighted, one.origin.size, end, term.ratios))
         places = np.array([posterior.lattice.place(state.theta) for state in states])
         fence = np.array([places.min(axis=0) - reach, places.max(axis=0) + reach])
         self._tables = Tables(
@@ -87,7 +87,7 @@ class Surrogate:
             wanted=np.zeros(0),
             contaminants=np.ascontiguousarray(contaminants.T),
             origin=origin,
-            layout=np.array(layout, dtype=np.int64),
+            layout=np.array(layout, LAYOUT),
             stars=np.array([term.size for term in posterior.terms], dtype=float),
             areas=np.array([term.area or 0.0 for term in posterior.terms]),
             curvatures=np.array([one.curvatures for one in self._expansions]),

@@ -13,9 +13,8 @@ from numpy.typing import NDArray
 from sbfkit.core.arrays import BoolArray, FloatArray
 from sbfkit.core.colours import grey
 from sbfkit.core.errors import InputError
-from sbfkit.core.interfaces.noise import Magnitudes
 from sbfkit.core.interfaces.observation import Blur
-from sbfkit.core.sightline import Slab
+from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.engine.mesh.axes import Axes, Fineness
 from sbfkit.engine.mesh.cells import Cells, Columns
 from sbfkit.engine.mesh.deposit import HASH_FACTORS, Deposit, Depths, Pieces, deposit, sharing_covariance, stack
@@ -26,6 +25,7 @@ from sbfkit.engine.mesh.spots import Extent, Surroundings, spots_of, thinning_of
 from sbfkit.engine.mesh.stars import Catalog, boxes_on, group
 from sbfkit.engine.model.displacement import Displacement
 from sbfkit.engine.model.photometer import Photometer
+from sbfkit.engine.model.slabs import boxes
 from sbfkit.engine.response.strokes import Strokes, trace
 from sbfkit.engine.workers import Workers
 
@@ -100,10 +100,7 @@ class MeshBuilder:
     @cached_property
     def _boxes(self) -> FloatArray:
         sightline = self.displacement.population.sightline
-        distance, dust = (
-            s.boxes() if s else [Slab()] for s in (sightline.distance_spread, sightline.extinction_spread)
-        )
-        pairs = itertools.product(distance, dust)
+        pairs = itertools.product(boxes(sightline.distance_spread), boxes(sightline.extinction_spread))
         return np.array([(d.weight * a.weight, d.centre, d.width, a.centre, a.width) for d, a in pairs])
 
     def _detectable(self, centres: FloatArray, reddening: FloatArray, margin: float) -> BoolArray:

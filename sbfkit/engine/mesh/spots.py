@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
-from sbfkit.core.interfaces.noise import Magnitudes
 from sbfkit.core.interfaces.observation import Blur
+from sbfkit.core.magnitudes import Magnitudes
 
 PROBE_MAG = 0.05
 """The step of the differences by which the noise and the thinning are followed."""

@@ -12,7 +12,8 @@ from sbfkit.core.arrays import FloatArray
 from sbfkit.core.errors import InputError
 from sbfkit.core.grid import Axis, Grid
 from sbfkit.core.interfaces.prior import Coeval
-from sbfkit.core.parameters import Fitted, Free, Limits, Parameters
+from sbfkit.core.parameters import Fitted, Limits
+from sbfkit.engine.model.theta import Free, Parameters
 
 BURST_PARAMETERS = AGE, FEH, SPREAD = "age_gyr", "feh", "age_spread"
 LABEL_ERRORS = "systematics_age", "systematics_feh"

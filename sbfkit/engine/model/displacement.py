@@ -8,32 +8,18 @@ import numpy as np
 
 from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.core.colours import diagram_axes, grey
-from sbfkit.core.interfaces.noise import Magnitudes
 from sbfkit.core.interfaces.observation import Blur
 from sbfkit.core.interfaces.systematics import Distortion, Modes
-from sbfkit.core.parameters import Parameters
+from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.core.points import Points
+from sbfkit.core.scatters import DUST_SCATTER, EXCESS_NOISE, MODEL_ERROR
 from sbfkit.engine.model.photometer import Photometer
 from sbfkit.engine.model.population import Population, offset_name
+from sbfkit.engine.model.theta import Parameters
 
 DUST_STEP = 0.05
 UNSEEN_MAG = 0.7
 """A simulation does not work out the error of stars that are this much fainter than any which could be seen."""
-
-
-def scatter_name(observation: str) -> str:
-    """The name of the parameter that holds an observation's fitted scatter."""
-    return f"model_error_{observation}".replace("/", "_")
-
-
-def excess_noise_name(observation: str) -> str:
-    """The name of the parameter that holds its further scatter, in units of the stated errors."""
-    return f"excess_noise_{observation}".replace("/", "_")
-
-
-def dust_scatter_name(observation: str) -> str:
-    """The name of the parameter that holds its scatter along the reddening, in magnitudes of A_V."""
-    return f"dust_scatter_{observation}".replace("/", "_")
 
 
 class Pattern(NamedTuple):
@@ -105,15 +91,15 @@ class Displacement:
     @property
     def scatter(self) -> int | None:
         """The place in θ of the fitted scatter, if there is one."""
-        return self._place(scatter_name(self.observation))
+        return self._place(MODEL_ERROR.name(self.observation))
 
     @property
     def excess_noise(self) -> int | None:
-        return self._place(excess_noise_name(self.observation))
+        return self._place(EXCESS_NOISE.name(self.observation))
 
     @property
     def dust_scatter(self) -> int | None:
-        return self._place(dust_scatter_name(self.observation))
+        return self._place(DUST_SCATTER.name(self.observation))
 
     @property
     def _sliders(self) -> dict[str, FloatArray | None]:

@@ -1,7 +1,7 @@
 """Magnitudes of model stars in the bands of one observation."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -9,30 +9,13 @@ import numpy as np
 from sbfkit.core.arrays import BoolArray, FloatArray
 from sbfkit.core.colours import filters_of
 from sbfkit.core.errors import InputError, located, suggest
-from sbfkit.core.interfaces.library import BandTable, Corrections, Systems
+from sbfkit.core.interfaces.library import BandTable, Corrections
+from sbfkit.core.interfaces.observation import Passbands
 from sbfkit.core.isochrones import THEORY, Isochrones
-from sbfkit.core.parameters import Fitted, Parameter
 from sbfkit.engine.model.bands import SUN, Band, BandFinder
 
 SOLAR_BOLOMETRIC_MAGNITUDE = 4.75
 AV_STEP = 0.1
-
-
-@dataclass(frozen=True)
-class Passbands:
-    """The magnitudes that an observation needs of model stars."""
-
-    bands: tuple[str, ...] = ()
-    system: Systems = "vega"
-    """Of every band, or by band. Under "usual", and where it is left out, a band has its customary one."""
-    extinction_ratios: Mapping[str, float] = field(default_factory=dict)
-    """A_band / A_V, where the user states it."""
-    offsets: Mapping[str, Parameter] = field(default_factory=dict)
-    """Zero-point offsets that are added to the models' magnitudes."""
-    key: str = "bands"
-    """The spec key that names the bands, for messages."""
-    scatter: Fitted | None = None
-    """The prior of a Gaussian scatter that the core adds to each magnitude. It needs an observation's `blur`."""
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,13 @@ from sbfkit.core.errors import InputError, PluginError
 from sbfkit.core.grid import Grid
 from sbfkit.core.interfaces.imf import IMF
 from sbfkit.core.interfaces.library import Corrections
-from sbfkit.core.interfaces.noise import Magnitudes
+from sbfkit.core.interfaces.observation import Passbands
 from sbfkit.core.isochrones import THEORY, Isochrones
+from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.core.parameters import Fitted
 from sbfkit.core.points import Births, Points
 from sbfkit.core.sightline import Sightline
-from sbfkit.engine.model.photometer import Passbands, Photometer, add_companion
+from sbfkit.engine.model.photometer import Photometer, add_companion
 from sbfkit.engine.model.tracks import Tracks, check_reach
 
 LOG_MASS_STEP = 0.01

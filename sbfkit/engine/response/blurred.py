@@ -9,12 +9,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
-from sbfkit.core.interfaces.noise import Magnitudes
 from sbfkit.core.interfaces.observation import Blur
-from sbfkit.core.sightline import Slab
+from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.engine.compiling import compiled
 from sbfkit.engine.model.photometer import Photometer
 from sbfkit.engine.model.population import Population
+from sbfkit.engine.model.slabs import Slab, slabs
 from sbfkit.engine.response.kernel import Block, Response, tally
 from sbfkit.engine.response.packing import pack
 from sbfkit.engine.response.segments import REACH, add_strokes
@@ -50,7 +50,7 @@ class Layer(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Canvas:
+class _SharedLayers:
     """All that the blocks of one response share."""
 
     layers: list[Layer]
@@ -74,18 +74,18 @@ def _windows(layer: Layer) -> FloatArray:
     return windows
 
 
-def _block(canvas: _Canvas, job: _Job) -> Block:
+def _block(shared: _SharedLayers, job: _Job) -> Block:
     stars, values, variance, key = job
     kept = np.isfinite(values[0])
     margin = 0.0 if variance is None else REACH * np.sqrt(variance[:, key].max())
     own = np.zeros((0, 0)) if variance is None else variance.T[kept]
     own, table = (np.ascontiguousarray(part, dtype=np.float32) for part in (own, values.T[kept]))
     low, high = np.float32(values[0, key] - margin), np.float32(values[-1, key] + margin)
-    moments = np.zeros((canvas.cells * canvas.channels, 3, stars.size), np.float32)
-    for layer, windows in zip(canvas.layers, canvas.windows, strict=True):
+    moments = np.zeros((shared.cells * shared.channels, 3, stars.size), np.float32)
+    for layer, windows in zip(shared.layers, shared.windows, strict=True):
         near = np.flatnonzero((windows[key, 0] < high) & (windows[key, 1] > low))
         add_strokes(table, own, int(kept[:key].sum()), near, *layer.in_bands(kept), moments)
-    return pack(stars, moments, canvas.log_mass, canvas.channels)
+    return pack(stars, moments, shared.log_mass, shared.channels)
 
 
 @compiled
@@ -132,7 +132,7 @@ class StrokeIntegrator:
     @cached_property
     def _slabs(self) -> list[tuple[Slab, Slab]]:
         spreads = self.population.sightline.distance_spread, self.population.sightline.extinction_spread
-        distance, dust = (spread.slabs() if spread else [Slab()] for spread in spreads)
+        distance, dust = map(slabs, spreads)
         return list(itertools.product(distance, dust))
 
     @cached_property
@@ -199,15 +199,15 @@ class StrokeIntegrator:
         population = self.population
         # Pieces small enough to stay in the cache, and to keep several cores at work on a single sheet.
         pieces = [
-            (sheet.take(slice(start, start + 25_000)), *slabs)
+            (sheet.take(slice(start, start + 25_000)), *pair)
             for sheet in self.sheets
             for start in range(0, len(sheet), 25_000)
-            for slabs in self._slabs
+            for pair in self._slabs
         ]
         made = workers.here(lambda piece: self._layers(values, excess, piece), pieces)
         found = (np.concatenate(parts) for parts in zip(*(detections for _, detections in made), strict=True))
         counts = tally(population.grid.shape, population.log_mass, population.channels, *found)
         layers = [layer for parts, _ in made for layer in parts if layer.weight.size]
         windows = [_windows(layer) for layer in layers]
-        canvas = _Canvas(layers, windows, population.log_mass, population.channels, population.grid.size)
-        return Response(population.grid.shape, tuple(workers.map(_block, canvas, self._jobs)), counts)
+        shared = _SharedLayers(layers, windows, population.log_mass, population.channels, population.grid.size)
+        return Response(population.grid.shape, tuple(workers.map(_block, shared, self._jobs)), counts)

@@ -12,6 +12,7 @@ from sbfkit.core.interfaces.observation import Observation, Sample
 from sbfkit.core.points import Points
 from sbfkit.engine.model.photometer import Photometer
 from sbfkit.engine.model.population import Population
+from sbfkit.engine.model.sampling import even_shares
 from sbfkit.engine.model.tracks import Tracks
 from sbfkit.engine.response.kernel import Block, Response, tally
 from sbfkit.engine.response.packing import pack
@@ -23,12 +24,6 @@ POINTS_PER_STEP = 4
 BATCH_POINTS = 100_000
 BATCH_PAIRS = 2_000_000
 BLOCK_STARS = 256
-
-
-def even_shares(count: int, dimensions: int) -> FloatArray:
-    """Points that fill the unit cube evenly in any run of them (a Kronecker sequence); (dimension, point)."""
-    steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][:dimensions])
-    return np.asarray(np.clip((0.5 + np.outer(steps, np.arange(count))) % 1, 1e-6, 1 - 1e-6))
 
 
 def model_points(

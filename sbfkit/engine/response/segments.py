@@ -3,7 +3,7 @@
 In coordinates where the error is a unit Gaussian, a star at distance d from the line of a stroke of length
 L, and at u from its middle along it, has the mean density exp(−d²/2) [Φ(u + L/2) − Φ(u − L/2)] / L, up to
 the Gaussian's constant. A stroke's width adds its variance to the error's. Where that would not be a
-fair picture, because the stroke is much wider than the error, it is first cut lengthwise into threads.
+fair picture, because the stroke is much wider than the error, it is first cut lengthwise into strands.
 
 Loops over stars are innermost, in single precision and free of library calls, so that they vectorise.
 """
@@ -17,9 +17,9 @@ from sbfkit.engine.compiling import compiled
 
 REACH = 5.5
 """Stars further than this many standard deviations from a stroke are skipped."""
-THREAD_WIDTH = 1.8
+STRAND_WIDTH = 1.8
 """In standard deviations."""
-MAX_THREADS = 10
+MAX_STRANDS = 10
 """Across each width."""
 SHORT = 1.5
 """A stroke shorter than this many standard deviations is taken as a Gaussian along its length too."""
@@ -84,13 +84,13 @@ def _whitener(covariance: FloatArray, root: FloatArray, inverse: FloatArray) -> 
 
 @compiled
 def _split(width: float) -> tuple[int, float, float]:
-    """For a box of this many standard deviations: its threads, their spacing and their variance, in boxes."""
-    threads = min(max(math.ceil(width / THREAD_WIDTH), 1), MAX_THREADS)
-    if threads == 1:
+    """For a box of this many standard deviations: its strands, their spacing and their variance, in boxes."""
+    strands = min(max(math.ceil(width / STRAND_WIDTH), 1), MAX_STRANDS)
+    if strands == 1:
         return 1, 0.0, 1 / 12
-    # Too few threads would leave ripples. Widen them, and draw them together so that the variance is kept.
-    variance = max(1 / (12 * threads**2), 1 / (2 * threads) ** 2 - 1 / width**2)
-    return threads, math.sqrt((1 - 12 * variance) / (threads**2 - 1)), variance
+    # Too few strands would leave ripples. Widen them, and draw them together so that the variance is kept.
+    variance = max(1 / (12 * strands**2), 1 / (2 * strands) ** 2 - 1 / width**2)
+    return strands, math.sqrt((1 - 12 * variance) / (strands**2 - 1)), variance
 
 
 @compiled
@@ -103,7 +103,7 @@ def _add_shared(
     work: FloatArray,
     total: FloatArray,
 ) -> None:
-    """Add one thread, whose whitened centre and length are the rows of `place`, for stars of one error."""
+    """Add one strand, whose whitened centre and length are the rows of `place`, for stars of one error."""
     length = 1e-12
     for b in range(white.shape[0]):
         length += place[1, b] ** 2
@@ -223,7 +223,7 @@ def add_strokes(
             least[b] = variance[b].min()
     error, root, inverse = np.zeros((bands, bands)), np.zeros((bands, bands)), np.zeros((bands, bands))
     shape, place = np.zeros((1 + 2 * widths, bands)), np.zeros((2, bands))
-    threads, spacing, blur = np.ones(widths, np.int64), np.zeros(widths), np.zeros(widths)
+    strands, spacing, blur = np.ones(widths, np.int64), np.zeros(widths), np.zeros(widths)
     white, work = np.zeros((bands, count), f32), np.zeros((4 + 2 * bands, count), f32)
     roots, total = np.zeros((bands, bands, count), f32), np.zeros(count, f32)
 
@@ -254,8 +254,8 @@ def add_strokes(
                     u += inverse[a, b] * across[s, w, b]
                     v += inverse[a, b] * along[s, b]
                 wide, both, long = wide + u * u, both + u * v, long + v * v
-            threads[w], spacing[w], blur[w] = _split(math.sqrt(max(wide - both**2 / long, 0.0)))
-            pieces *= threads[w]
+            strands[w], spacing[w], blur[w] = _split(math.sqrt(max(wide - both**2 / long, 0.0)))
+            pieces *= strands[w]
         for a in range(bands):
             error[a, a] -= least[a]
             for b in range(bands):
@@ -291,8 +291,8 @@ def add_strokes(
                 place[0, a], place[1, a] = 0.0, shape[0, a]
             rest = piece
             for w in range(widths):
-                offset = (rest % threads[w] - (threads[w] - 1) / 2) * spacing[w]
-                rest //= threads[w]
+                offset = (rest % strands[w] - (strands[w] - 1) / 2) * spacing[w]
+                rest //= strands[w]
                 for a in range(bands):
                     place[0, a] += offset * shape[1 + 2 * w, a]
                     place[1, a] += offset * shape[2 + 2 * w, a]

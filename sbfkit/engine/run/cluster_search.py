@@ -17,9 +17,10 @@ from sbfkit.core.interfaces.prior import Coeval
 from sbfkit.core.progress import Progress
 from sbfkit.engine.inference.climb import climb
 from sbfkit.engine.model.burst import AGE, FEH
-from sbfkit.engine.run.cluster_assembly import ClusterAssembly
+from sbfkit.engine.run.cluster_posterior import ClusterPosteriorBuilder
+from sbfkit.engine.run.dataset import Dataset
 from sbfkit.engine.run.placing import STAGE, parts_of
-from sbfkit.engine.run.problem import Dataset, Problem
+from sbfkit.engine.run.problem import Problem
 
 SEARCH_STARS = 1200
 START_STEPS = {AGE: 0.4, FEH: 1.2, "distance_modulus": 1.0}
@@ -36,7 +37,7 @@ Start = list[FloatArray]
 """θ, the contaminants' ratios and z."""
 
 
-class _Forgiving(ClusterAssembly):
+class _Forgiving(ClusterPosteriorBuilder):
     """Gives photometry that has no contaminants some stars that are spread evenly.
 
     Otherwise the blurred isochrone would have to explain a field too, and would settle between it and the cluster.
@@ -69,38 +70,38 @@ def _starts(problem: Problem) -> list[FloatArray]:
     return [parameters.vector(middle | dict(zip(axes, at, strict=True))) for at in itertools.product(*axes.values())]
 
 
-def _climbed(assembly: ClusterAssembly, start: Start, blur: float, tolerance: float) -> tuple[float, Start]:
-    posterior = assembly.on_mesh(start[0], blur)
+def _climbed(builder: ClusterPosteriorBuilder, start: Start, blur: float, tolerance: float) -> tuple[float, Start]:
+    posterior = builder.on_mesh(start[0], blur)
     position = climb(posterior, posterior.position(*start), tolerance, rounds=3)
     return posterior.log_density(position), parts_of(posterior, position)
 
 
-def _rough_peak(assembly: ClusterAssembly, progress: Progress) -> Start:
-    parameters, starts = assembly.problem.parameters, _starts(assembly.problem)
+def _rough_peak(builder: ClusterPosteriorBuilder, progress: Progress) -> Start:
+    parameters, starts = builder.problem.parameters, _starts(builder.problem)
     wide = any(
         parameters.free[name].spread > WIDE_PRIOR
         for name in ("distance_modulus", "extinction_av")
         if name in parameters.free
     )
-    ratios, done = np.full(sum(map(len, assembly.contaminants)), 0.1), itertools.count(1)
+    ratios, done = np.full(sum(map(len, builder.contaminants)), 0.1), itertools.count(1)
 
     def first(theta: FloatArray) -> tuple[float, Start] | InputError:
         try:
-            found = _climbed(assembly, [theta, ratios, np.zeros(0)], WIDE_BLUR if wide else FIRST_BLUR, 100)
+            found = _climbed(builder, [theta, ratios, np.zeros(0)], WIDE_BLUR if wide else FIRST_BLUR, 100)
         except InputError as error:
             # At some ages and distances, no star could be seen.
             return error
         progress(STAGE, 0.6 * next(done) / len(starts))
         return found
 
-    tried = assembly.workers.here(first, starts)
+    tried = builder.workers.here(first, starts)
     if not (peaks := sorted((one for one in tried if not isinstance(one, InputError)), key=lambda one: -one[0])):
         raise next(one for one in tried if isinstance(one, InputError))
 
     def sharper(start: Start) -> tuple[float, Start]:
-        return _climbed(assembly, _climbed(assembly, start, FIRST_BLUR / 1.5, 30)[1], SHARPER_BLUR, 10)
+        return _climbed(builder, _climbed(builder, start, FIRST_BLUR / 1.5, 30)[1], SHARPER_BLUR, 10)
 
-    return max(assembly.workers.here(sharper, [start for _, start in peaks[:RIVALS]]), key=lambda one: one[0])[1]
+    return max(builder.workers.here(sharper, [start for _, start in peaks[:RIVALS]]), key=lambda one: one[0])[1]
 
 
 def _focus(problem: Problem, theta: FloatArray) -> FloatArray:
@@ -108,29 +109,29 @@ def _focus(problem: Problem, theta: FloatArray) -> FloatArray:
     return np.append(problem.burst.labels(theta)[:2], theta[: len(problem.parameters.reported)])
 
 
-def _settled(assembly: ClusterAssembly, start: Start, blurs: list[float]) -> Start:
-    problem = assembly.problem
+def _settled(builder: ClusterPosteriorBuilder, start: Start, blurs: list[float]) -> Start:
+    problem = builder.problem
     watched = [
         0,
         1,
         *(2 + k for k, name in enumerate(problem.parameters.reported) if name in ("distance_modulus", "extinction_av")),
     ]
     for blur in blurs + [0.0] * MOST_REBUILDS:
-        before, start = _focus(problem, start[0]), _climbed(assembly, start, blur, 3)[1]
+        before, start = _focus(problem, start[0]), _climbed(builder, start, blur, 3)[1]
         if not blur and np.abs(_focus(problem, start[0]) - before)[watched].max() < SETTLED:
             break
     return start
 
 
-def find_cluster(assembly: ClusterAssembly, progress: Progress) -> list[FloatArray]:
-    """The argument of `assembly.focused`; and then θ, the ratios and z near the peak of what that gives."""
-    problem, rigid = assembly.problem, _rigid(assembly.problem)
-    rough = _Forgiving(rigid, assembly.workers, SEARCH_STARS)
+def find_cluster(builder: ClusterPosteriorBuilder, progress: Progress) -> list[FloatArray]:
+    """The argument of `builder.focused`; and then θ, the ratios and z near the peak of what that gives."""
+    problem, rigid = builder.problem, _rigid(builder.problem)
+    rough = _Forgiving(rigid, builder.workers, SEARCH_STARS)
     theta, ratios, _ = _rough_peak(rough, progress)
-    ratios = ratios[np.repeat([bool(own) for own in assembly.contaminants], [len(one) for one in rough.contaminants])]
+    ratios = ratios[np.repeat([bool(own) for own in builder.contaminants], [len(one) for one in rough.contaminants])]
     progress(STAGE, 0.7)
     focus = _focus(rigid, theta)
-    focused = assembly.focused(focus)
+    focused = builder.focused(focus)
     parameters = focused.problem.parameters
     theta = np.append(theta, np.zeros(parameters.coefficients))
     # The blur stood in for the scatter, which has no gradient to follow from zero.

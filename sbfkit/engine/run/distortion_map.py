@@ -9,7 +9,8 @@ from sbfkit.core.arrays import FloatArray
 from sbfkit.core.colours import diagram_axes, diagram_labels
 from sbfkit.core.errors import warn
 from sbfkit.engine.inference.chains import Draws
-from sbfkit.engine.run.problem import Dataset, Problem
+from sbfkit.engine.run.dataset import Dataset
+from sbfkit.engine.run.problem import Problem
 from sbfkit.results.cautions import STRAINED_SIGMAS
 
 MOST_STARS = 4000

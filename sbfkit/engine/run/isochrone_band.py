@@ -7,7 +7,8 @@ from sbfkit.core.arrays import FloatArray
 from sbfkit.engine.cluster.sheets import Sheets
 from sbfkit.engine.inference.chains import Draws
 from sbfkit.engine.model.burst import AGE, FEH
-from sbfkit.engine.run.problem import Dataset, Problem
+from sbfkit.engine.run.dataset import Dataset
+from sbfkit.engine.run.problem import Problem
 
 MOST_DRAWS = 60
 

@@ -2,7 +2,8 @@
 
 from sbfkit.engine.model.population import offset_name
 from sbfkit.engine.response.lattice import MAX_DIMENSIONS
-from sbfkit.engine.run.problem import Dataset, Problem
+from sbfkit.engine.run.dataset import Dataset
+from sbfkit.engine.run.problem import Problem
 
 LARGE_RESPONSE = 2e7
 """Stars times cells, above which a likelihood in two bands is quicker on a mesh even if nothing moves."""

@@ -8,8 +8,9 @@ import psutil
 from sbfkit.core.errors import InputError
 from sbfkit.engine.response.lattice import MAX_DIMENSIONS
 from sbfkit.engine.response.patches import Patches
+from sbfkit.engine.run.dataset import Dataset
 from sbfkit.engine.run.mechanism import followed, uses_mesh
-from sbfkit.engine.run.problem import Dataset, Problem
+from sbfkit.engine.run.problem import Problem
 
 BASE_BYTES = 450e6
 FILLED = 0.6

@@ -12,7 +12,7 @@ from sbfkit.core.interfaces.inference import Optimizer
 from sbfkit.core.progress import Progress
 from sbfkit.engine.inference.climb import climb
 from sbfkit.engine.inference.posterior import Posterior
-from sbfkit.engine.run.assembly import Assembly
+from sbfkit.engine.run.posterior_builder import PosteriorBuilder
 
 STAGE = "Placing the models"
 BLURS = (0.25, 0.08, 0.03, 0.015, 0.007)
@@ -34,28 +34,28 @@ def parts_of(posterior: Posterior, position: FloatArray) -> list[FloatArray]:
     return [state.theta, state.ratios, posterior.split(position)[2]]
 
 
-def find_start(assembly: Assembly, progress: Progress) -> list[FloatArray]:
+def find_start(builder: PosteriorBuilder, progress: Progress) -> list[FloatArray]:
     """θ, the contaminants' ratios and z near the peak, for a problem that has a mesh."""
-    problem, parameters = assembly.problem, assembly.problem.parameters
+    problem, parameters = builder.problem, builder.problem.parameters
     scatters = [d.scatter for one in problem.datasets if (d := one.displacement) and d.scatter is not None]
     wide = parameters.spreads[problem.weighted : len(parameters.reported)].max(initial=0) > WIDE_PRIOR
     theta, position = parameters.centre, None
     for index, blur in enumerate(BLURS[0 if wide else 1 :]):
-        if position is not None and blur < 1.2 * assembly.finest_error:
+        if position is not None and blur < 1.2 * builder.finest_error:
             break
         progress(STAGE, index / len(BLURS))
         # The scatter starts as wide as the mesh is coarse. Below that, it has no gradient to follow.
         lower, upper = parameters.table[:2, scatters]
         theta[scatters] = np.clip(blur, lower + 0.05 * (upper - lower), upper - 0.05 * (upper - lower))
-        posterior = assembly.on_mesh(theta, blur)
+        posterior = builder.on_mesh(theta, blur)
         if position is None:
             position = maximum(problem.spec.optimizer, posterior, theta, problem.spec.seed)
         else:
             position[scatters] = parameters.unconstrain(theta)[scatters]
         position = climb(posterior, position, tolerance=100, rounds=4)
         theta = posterior.state(position).theta
-        sharpest = np.hypot(theta[scatters].min() if scatters else 0.0, assembly.finest_error)
-        if sharpest > 0.8 * np.hypot(blur, assembly.finest_error):
+        sharpest = np.hypot(theta[scatters].min() if scatters else 0.0, builder.finest_error)
+        if sharpest > 0.8 * np.hypot(blur, builder.finest_error):
             break
     assert position is not None
     return parts_of(posterior, position)

@@ -12,11 +12,12 @@ from scipy.special import xlogy
 
 from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.core.colours import is_colour
-from sbfkit.core.interfaces.noise import Magnitudes
 from sbfkit.core.interfaces.observation import Contaminant
+from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.engine.inference.chains import Draws
-from sbfkit.engine.run.problem import Dataset, Problem
-from sbfkit.engine.simulation import as_catalog, draw_births, observe
+from sbfkit.engine.run.dataset import Dataset
+from sbfkit.engine.run.drawing import as_catalog, draw_births, observe
+from sbfkit.engine.run.problem import Problem
 from sbfkit.engine.workers import idle_workers
 
 GROUPS = 12

@@ -1,116 +1,20 @@
-"""What a result depends on: the spec, the content of its files, and the code."""
+"""What a result records of its origins."""
 
-import hashlib
-import json
-import sys
-from collections.abc import Iterator, Mapping
-from functools import cache
-from importlib import metadata
-from pathlib import Path
 from typing import Any
 
-from sbfkit.core import registry
-from sbfkit.core.component import Component, Section
-from sbfkit.core.spec import plain
 from sbfkit.engine.run.problem import Problem
-from sbfkit.tables import Source
+from sbfkit.engine.storage.fingerprint import components_of, input_checksums, package_versions
 
 METHOD = "Gennaro, Tchernyshyov, Brown & Gordon 2015, ApJ, 808, 45"
-PACKAGES = ("sbfkit", "numpy", "scipy", "numba", "astropy", "lachesis-grids", "dust_extinction")
-
-
-def parts(value: Any) -> Iterator[Any]:
-    """`value`, and everything inside it."""
-    yield value
-    if isinstance(value, Section | Mapping):
-        value = list(dict(value).values())
-    if isinstance(value, tuple | list):
-        for item in value:
-            yield from parts(item)
-
-
-@cache
-def _file_checksum(path: Path, size: int, changed: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def checksum(path: Path) -> str:
-    """SHA-256 of a file; for a folder, of the names and checksums of its files."""
-    if path.is_dir():
-        files = sorted(file for file in path.rglob("*") if file.is_file() and "__pycache__" not in file.parts)
-        return _digest([(file.relative_to(path).as_posix(), checksum(file)) for file in files])
-    if not path.exists():
-        return "missing"
-    status = path.stat()
-    return _file_checksum(path, status.st_size, status.st_ctime_ns)
-
-
-def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, default=repr).encode()).hexdigest()
-
-
-def _inputs(value: Any) -> dict[str, str]:
-    found = {}
-    for index, part in enumerate(parts(value)):
-        for path in part.files() if isinstance(part, Source) else [part] if isinstance(part, Path) else []:
-            found[str(path)] = checksum(path)
-        if isinstance(part, Source) and part.table is not None:
-            cells = part.model_copy(update={"where": {}}).read().columns
-            content = [
-                c.tolist() if c.dtype.kind == "O" else hashlib.sha256(c.tobytes()).hexdigest() for c in cells.cells
-            ]
-            found[f"table {index} in memory"] = _digest([list(cells.names), content])
-    return found
-
-
-@cache
-def _code(package: str) -> str:
-    """A checksum of a package's files, which changes even where its version number does not."""
-    module = sys.modules[package]
-    places = getattr(module, "__path__", None) or filter(None, [getattr(module, "__file__", None)])
-    return "".join(checksum(Path(place)) for place in places)
-
-
-def _components(value: Any) -> list[registry.Entry]:
-    used = {type(part) for part in parts(value) if isinstance(part, Component)}
-    known = {entry.component: entry for entry in registry.entries()}
-    return [known.get(one) or registry.Entry(one, "unpackaged", "") for one in sorted(used, key=repr)]
-
-
-def _with_formats(value: Any) -> Any:
-    """A spec names a format only by its kind, if at all, but its code decides what is read."""
-    return value, [part.formats() for part in parts(value) if isinstance(part, Source) and part.path]
-
-
-def _packages(value: Any) -> dict[str, str]:
-    plugins = {entry.package: entry.version for entry in _components(value) if entry.version}
-    return {name: metadata.version(name) for name in PACKAGES} | plugins
-
-
-def is_packaged(value: Any) -> bool:
-    """Whether every component in `value` comes from an installed package, so that its code is known."""
-    return all(entry.version for entry in _components(_with_formats(value)))
-
-
-def fingerprint(value: Any) -> str:
-    """A key that changes with any setting in `value`, the content of any file that it names, or the code."""
-    inputs = _inputs(value)
-    text = json.dumps(plain(value), default=repr)
-    for name in sorted(inputs, key=len, reverse=True):
-        text = text.replace(json.dumps(Path(name).as_posix()), inputs[name])
-    used = _with_formats(value)
-    modules = {"sbfkit", *(one.component.__module__.partition(".")[0] for one in _components(used) if one.version)}
-    return _digest([text, list(inputs.values()), _packages(used), [_code(name) for name in sorted(modules)]])
 
 
 def provenance(problem: Problem) -> dict[str, Any]:
     """The `provenance` of summary.json."""
     spec, isochrones = problem.spec, problem.population.isochrones
-    papers = [paper for entry in _components(spec) for paper in entry.component.references]
+    papers = [paper for entry in components_of(spec) for paper in entry.component.references]
     return {
-        "packages": _packages(spec),
-        "inputs": _inputs(spec),
+        "packages": package_versions(spec),
+        "inputs": input_checksums(spec),
         "references": list(dict.fromkeys([METHOD, *papers, *isochrones.references])),
         "library": list(isochrones.notes),
         "bands": {one.observation.name: dict(one.origins) for one in problem.datasets if one.origins},

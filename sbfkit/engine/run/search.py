@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.errors import PluginError
 from sbfkit.core.progress import Progress
-from sbfkit.engine.run.assembly import Assembly
+from sbfkit.engine.run.posterior_builder import PosteriorBuilder
 from sbfkit.engine.run.problem import Problem
 from sbfkit.engine.workers import Workers
 
@@ -21,7 +21,7 @@ def find_sightline(problem: Problem, workers: Workers, progress: Progress) -> Fl
     """θ at the highest profile likelihood of some of the stars, times the prior."""
     parameters, first = problem.parameters, problem.weighted
     centre = parameters.centre
-    assembly = Assembly(problem, workers, SEARCH_STARS)
+    builder = PosteriorBuilder(problem, workers, SEARCH_STARS)
     unit = np.minimum(parameters.spreads, LONGEST_STEP)[first:]
     budget, calls = 12 + 10 * unit.size, itertools.count()
 
@@ -31,7 +31,7 @@ def find_sightline(problem: Problem, workers: Workers, progress: Progress) -> Fl
     def loss(scaled: FloatArray) -> float:
         progress("Finding the distance and the dust", next(calls) / budget)
         theta, rng = theta_at(scaled), np.random.default_rng((problem.spec.seed, 0))
-        height = problem.spec.optimizer.profile(assembly.on_responses(theta, sliding=False), theta, rng)
+        height = problem.spec.optimizer.profile(builder.on_responses(theta, sliding=False), theta, rng)
         if np.ndim(height) or np.isnan(height):
             raise PluginError(f'the optimizer "{problem.spec.optimizer.kind}": profile must give one number')
         return -height

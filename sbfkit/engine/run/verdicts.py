@@ -1,11 +1,16 @@
 """Whether the chains converged, the model fits and the cells resolve it, with a warning where they do not."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from sbfkit.core.component import remedy
 from sbfkit.core.errors import warn
+from sbfkit.core.interfaces.inference import MAX_RHAT
+from sbfkit.core.interfaces.observation import Contaminant
 from sbfkit.core.spec import Spec
 from sbfkit.engine.inference.chains import Draws, Sampled
-from sbfkit.engine.inference.convergence import MAX_RHAT
 from sbfkit.engine.run.predictive import Check, p_value
 from sbfkit.engine.run.problem import Problem
 from sbfkit.results.cautions import POOR_FIT
@@ -47,7 +52,7 @@ def _remedies(problem: Problem) -> str:
     others = "the residuals, and consider binaries, a spread in distance or dust, or another library."
     if problem.parameters.coefficients or not any(one.displacement for one in problem.datasets):
         return f"See {others}"
-    return f'First let the models\' own errors be fitted, with [systematics] kind = "smooth". Then see {others}'
+    return f"First let the models' own errors be fitted, with {remedy('wrong models')}. Then see {others}"
 
 
 def goodness(problem: Problem, checks: list[Check]) -> dict[str, Any]:
@@ -64,6 +69,13 @@ def goodness(problem: Problem, checks: list[Check]) -> dict[str, Any]:
     return {"p_value": p_value(checks), "observations": each}
 
 
+def warn_of_contaminants(name: str, contaminants: Mapping[str, Contaminant], draws: Draws) -> None:
+    """For one observation, whose contaminants are given by their shares' names."""
+    for key, one in contaminants.items():
+        if (share := float(np.median(draws.parameters[key]))) > one.most_share:
+            warn(f'{one.name.capitalize()}s take {share:.0%} of the stars of "{name}": {one.advice}')
+
+
 def resolution(problem: Problem, draws: Draws, sampled: bool) -> dict[str, Any]:
     """The key of summary.json that lists the axes along which the cells limit a free-form fit."""
     if problem.burst:
@@ -73,7 +85,7 @@ def resolution(problem: Problem, draws: Draws, sampled: bool) -> dict[str, Any]:
     if born.shape[1] > 3 and is_concentrated(born):
         warn(
             "Nearly all the births fall in one or two cells of age and of [Fe/H], so the cells' widths limit this "
-            'fit, and it can have a false peak in each. For a star cluster, use [prior] kind = "cluster", with '
-            '[systematics] kind = "smooth".'
+            f"fit, and it can have a false peak in each. For a star cluster, use {remedy('one burst')}, with "
+            f"{remedy('wrong models')}."
         )
     return {"unresolved": unresolved_axes(born) if sampled else []}

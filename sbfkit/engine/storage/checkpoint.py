@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.errors import InputError
 from sbfkit.engine.storage.archive import read_arrays, write_arrays
-
-FOLDER = ".checkpoint"
+from sbfkit.results.folder import CHECKPOINT_FOLDER
 
 
 def _keep(path: Path, arrays: list[NDArray[Any]]) -> None:
@@ -34,21 +33,21 @@ class Checkpoint:
     @classmethod
     def open(cls, out: Path, fingerprint: str, resume: bool) -> Self:
         """The checkpoint in a result folder. `fingerprint` stands for the spec, the inputs and the code."""
-        key, own = out / FOLDER / "key.npz", np.frombuffer(fingerprint.encode(), np.uint8)
+        key, own = out / CHECKPOINT_FOLDER / "key.npz", np.frombuffer(fingerprint.encode(), np.uint8)
         if resume and (found := read_arrays(key)):
             if not np.array_equal(found[0], own):
                 raise InputError(
                     f"{out}: the spec, an input file or an installed package has changed since this run "
                     "began, so it cannot be resumed. Undo the change, or start again without --resume"
                 )
-            return cls(out / FOLDER)
+            return cls(out / CHECKPOINT_FOLDER)
 
         # Left until the first step, so that a run which is refused touches nothing.
         def begin() -> None:
-            cls(out / FOLDER).discard()
+            cls(out / CHECKPOINT_FOLDER).discard()
             _keep(key, [own])
 
-        return cls(out / FOLDER, begin)
+        return cls(out / CHECKPOINT_FOLDER, begin)
 
     def recall(self, step: str, run: Callable[[], list[FloatArray]]) -> list[FloatArray]:
         """What `run` gave for this step before; or else run it, and keep that."""

@@ -12,7 +12,7 @@ from sbfkit.core.arrays import FloatArray
 from sbfkit.core.errors import located
 from sbfkit.report.match.layout import MatchFile, read_match_file
 from sbfkit.report.match.mass import FittedImf, MatchImf, mass_ratio
-from sbfkit.results import Band, Estimate, History
+from sbfkit.results import Band, BirthFunction, Estimate
 
 _FEH_STEP = 0.1
 _LEAST_SPREAD = 0.025
@@ -23,7 +23,7 @@ _UNLISTED, _ROUGHLY = 0.05, 0.1
 
 @dataclass(frozen=True)
 class MatchCurves:
-    """As the same names of a `History`."""
+    """As the same names of a `BirthFunction`."""
 
     age_edges: FloatArray
     feh_edges: FloatArray
@@ -103,7 +103,7 @@ def _curves(file: MatchFile, ratio: float, unlisted: float) -> MatchCurves:
     return MatchCurves(age_edges, metals.feh_edges, Band(*sfr), Band(*older), metals.mdf, metals.cumulative_mdf)
 
 
-def _metallicities(file: MatchFile) -> History:
+def _metallicities(file: MatchFile) -> BirthFunction:
     """All of the mass as one age cell. The file has only each bin's mean and spread, so each is taken as a Gaussian."""
     formed = file.masses > 0
     mean, spread = file.log_z[formed], np.maximum(file.log_z_spread[formed], _LEAST_SPREAD)
@@ -111,7 +111,7 @@ def _metallicities(file: MatchFile) -> History:
     edges = _FEH_STEP * np.arange(first, last + 1)
     below = ndtr((np.r_[-np.inf, edges[1:-1], np.inf] - mean[:, None]) / spread[:, None])
     masses = file.masses[formed] @ np.diff(below)
-    return History(masses[None, None], np.ones(1), 10 ** (file.log_ages[[0, -1], [0, 1]] - 9), edges)
+    return BirthFunction(masses[None, None], np.ones(1), 10 ** (file.log_ages[[0, -1], [0, 1]] - 9), edges)
 
 
 def _tau(curves: MatchCurves, share: float) -> Estimate | None:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sbfkit.core.interfaces.imf import IMF, STELLAR_MASSES
-from sbfkit.core.parameters import Parameters, declared
+from sbfkit.engine.model.theta import Parameters, declared
 from sbfkit.testing.checks import assert_array, assert_pointwise
 from sbfkit.testing.contracts.component import ComponentContract
 

@@ -9,7 +9,8 @@ from astropy.table import Table
 
 from sbfkit.core import registry
 from sbfkit.core.arrays import FloatArray
-from sbfkit.core.interfaces.noise import Completeness, Magnitudes, Noise, Survey
+from sbfkit.core.interfaces.noise import Completeness, Noise, Survey
+from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.tables import Source
 from sbfkit.testing.checks import assert_array, assert_continuous, assert_pointwise
 from sbfkit.testing.contracts.component import ComponentContract

@@ -11,8 +11,9 @@ from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.core.interfaces.observation import Observation, Sample
 from sbfkit.core.points import Points
 from sbfkit.core.spec import Spec
-from sbfkit.engine.run.problem import Problem, glimpse
-from sbfkit.engine.simulation import as_catalog
+from sbfkit.engine.model.sampling import sample_models
+from sbfkit.engine.run.drawing import as_catalog
+from sbfkit.engine.run.problem import Problem
 from sbfkit.testing.checks import FALSE_ALARM, assert_array, assert_pointwise
 from sbfkit.testing.contracts.component import ComponentContract
 
@@ -51,7 +52,7 @@ def _problem(observation: Observation, sections: Mapping[str, Any]) -> Problem:
 def _bind(component: Observation, sections: Mapping[str, Any]) -> tuple[Observation, Points]:
     problem = _problem(component, sections)
     (dataset,), values = problem.datasets, problem.parameters.named(problem.parameters.centre)
-    return dataset.observation, glimpse(problem.population, dataset.photometer, values)
+    return dataset.observation, sample_models(problem.population, dataset.photometer, values)
 
 
 def _length(columns: Mapping[str, FloatArray]) -> int:

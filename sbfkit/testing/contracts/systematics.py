@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from sbfkit.core.arrays import FloatArray
-from sbfkit.core.interfaces.noise import Magnitudes
 from sbfkit.core.interfaces.systematics import Distortion, Systematics
+from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.core.points import Points
 from sbfkit.core.spec import Spec
-from sbfkit.engine.run.problem import Problem, glimpse
+from sbfkit.engine.model.sampling import sample_models
+from sbfkit.engine.run.problem import Problem
 from sbfkit.testing.checks import assert_array
 from sbfkit.testing.contracts.component import ComponentContract
 
@@ -41,7 +42,9 @@ class SystematicsContract(ComponentContract):
         observations = [shared | {"name": f"field{k}", "bands": bands} for k, bands in enumerate(self.bands)]
         problem = Problem.of(Spec.load({"grid": grid, "observations": observations}))
         values = problem.parameters.named(problem.parameters.centre)
-        return [glimpse(problem.population, one.photometer, values).take(slice(0, 2000)) for one in problem.datasets]
+        return [
+            sample_models(problem.population, one.photometer, values).take(slice(0, 2000)) for one in problem.datasets
+        ]
 
     def test_its_modes_use_every_coefficient(self, component: Systematics, models: list[Points]) -> None:
         distortion = component.on(models)

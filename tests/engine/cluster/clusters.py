@@ -1,7 +1,7 @@
 """Small mock clusters."""
 
 from sbfkit.core.spec import Spec
-from sbfkit.engine.run.cluster_assembly import ClusterAssembly
+from sbfkit.engine.run.cluster_posterior import ClusterPosteriorBuilder
 from sbfkit.engine.run.problem import Problem
 from sbfkit.engine.simulation import simulate
 from sbfkit.engine.workers import Workers
@@ -32,6 +32,6 @@ def built(spec, merged=False, **values):
     """The posterior about these values, with the others at the middle of their priors; and that θ."""
     problem = Problem.of(spec)
     theta = problem.parameters.vector(problem.parameters.named(problem.parameters.centre) | values)
-    assembly = ClusterAssembly(problem, Workers())
-    posterior = assembly.posterior(theta)
-    return posterior if merged else assembly.star_by_star(posterior), theta
+    builder = ClusterPosteriorBuilder(problem, Workers())
+    posterior = builder.posterior(theta)
+    return posterior if merged else builder.star_by_star(posterior), theta

@@ -7,8 +7,8 @@ import pytest
 
 from sbfkit.engine.cluster.surface import Knots, Surface, slopes_at, values_at
 from sbfkit.engine.inference.prediction import State
+from sbfkit.engine.run.drawing import draw_births, observe
 from sbfkit.engine.run.problem import Problem
-from sbfkit.engine.simulation import draw_births, observe
 from tests.engine.cluster.clusters import AGE, FEH, GRID, built, cluster
 from tests.engine.response import brute
 from tests.specs import BANDS, BLUE, COLOUR, GREEN, RED, assembled, photometry, spectroscopy, with_catalog

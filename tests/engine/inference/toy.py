@@ -14,10 +14,10 @@ from scipy.special import exprel
 from scipy.stats import multivariate_t, norm
 
 from sbfkit.core.grid import Grid
-from sbfkit.core.parameters import Free, Parameters
 from sbfkit.engine.inference.interpolated import Interpolated
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.prediction import Blended, Term
+from sbfkit.engine.model.theta import Free, Parameters
 from sbfkit.engine.response.kernel import Response
 from sbfkit.engine.response.lattice import Lattice, Nodes
 from sbfkit.engine.response.packing import pack

@@ -11,9 +11,9 @@ from sbfkit.engine.mesh.model import Mesh
 from sbfkit.engine.mesh.passing import b_spline, spline_coefficients
 from sbfkit.engine.mesh.stars import Catalog
 from sbfkit.engine.run import mechanism
-from sbfkit.engine.run.assembly import Assembly
+from sbfkit.engine.run.drawing import draw_births, observe
+from sbfkit.engine.run.posterior_builder import PosteriorBuilder
 from sbfkit.engine.run.problem import Problem
-from sbfkit.engine.simulation import draw_births, observe
 from sbfkit.engine.workers import Workers
 from tests.engine.response import brute
 from tests.specs import BANDS, BLUE, COLOUR, GREEN, RED, assembled, mocked, photometry, spectroscopy, with_catalog
@@ -56,7 +56,7 @@ def freed(spec):
 
 def star_by_star(spec):
     problem = Problem.of(spec)
-    built = Assembly(problem, Workers())
+    built = PosteriorBuilder(problem, Workers())
     return built.star_by_star(built.posterior(problem.parameters.centre))
 
 
@@ -198,6 +198,6 @@ def test_stars_that_fade_far_are_not_lost_to_a_cut_in_colour():
     completeness = {"kind": "logistic", "band": RED, "half_complete": 6.0, "width": 0.45}
     field = photometry(model_error=0.08, completeness=completeness, cuts={RED: (0, 8), COLOUR: (0.2, 3)})
     spec = mocked(field, imf={"slope": -2.0}, sightline={"distance_modulus": {"normal": (0, 0.3)}}, prior=ENRICHMENT)
-    built, far = Assembly(Problem.of(spec), Workers()), State(np.array([0.6]), np.zeros(0), np.ones(4))
+    built, far = PosteriorBuilder(Problem.of(spec), Workers()), State(np.array([0.6]), np.zeros(0), np.ones(4))
     moved, in_place = (next(built.posterior(np.array([at])).predict(far)).count for at in (0.0, 0.6))
     assert moved == pytest.approx(in_place, rel=0.01)

@@ -48,7 +48,7 @@ def test_a_files_own_column_is_used_in_its_own_system(tmp_path, system, columns,
 
 
 def test_a_column_of_no_known_curve_needs_its_extinction(tmp_path):
-    finder = parsec_with(tmp_path, "A camera of our own", "F350Xmag F900Xmag")
+    finder = parsec_with(tmp_path, "A measurement of our own", "F350Xmag F900Xmag")
     with pytest.raises(InputError, match=r"extinction_ratios.*needs its curve"):
         finder.find("F350Xmag", "vega", None, True)
     assert finder.find("F350Xmag", "vega", 0.9, True).ratio == 0.9
@@ -56,7 +56,7 @@ def test_a_column_of_no_known_curve_needs_its_extinction(tmp_path):
 
 def test_corrections_do_not_replace_a_likely_column_in_silence(tmp_path):
     with collect_warnings() as warnings:
-        parsec_with(tmp_path, "A camera of our own", "F606Wmag F814Wmag").find("ACS/F606W", "vega", None, False)
+        parsec_with(tmp_path, "A measurement of our own", "F606Wmag F814Wmag").find("ACS/F606W", "vega", None, False)
     assert 'column "F606Wmag" is not known to be that band' in warnings[0]
 
 

@@ -10,6 +10,7 @@ from sbfkit.core.grid import Axis
 from sbfkit.core.isochrones import Isochrones
 from sbfkit.core.points import Births
 from sbfkit.core.sightline import Spread
+from sbfkit.engine.model.slabs import slabs
 from sbfkit.engine.model.tracks import Tracks
 from sbfkit.engine.run.problem import Problem
 from tests.specs import GREEN, photometry, small
@@ -41,7 +42,7 @@ def test_a_spread_and_its_slabs_have_the_stated_distribution(keys, expected):
             if slab.sd
             else stats.uniform(slab.centre - slab.width / 2, slab.width + 1e-12)
         ).cdf(expected.ppf(shares))
-        for slab in spread.slabs()
+        for slab in slabs(spread)
     )
     np.testing.assert_allclose(below, shares, atol=0.012)
 

@@ -86,20 +86,20 @@ def _density(stars, own, true, share, weight, bias, covariance):
 def photometric(problem, values, count=2**16, own_errors=None):
     """kernel[star, cell] and detected[cell] of the first observation."""
     stated, stars = problem.spec.observations[0], problem.datasets[0].sample.values
-    camera, rng = problem.datasets[0].observation.blur(), np.random.default_rng(0)
+    measurement, rng = problem.datasets[0].observation.blur(), np.random.default_rng(0)
     floor = stated.model_error**2 * np.eye(stars.shape[1])
     kernel, detected = [], []
     for points, share in cell_points(problem, values, count):
-        true, noise = points.magnitudes, camera.noise.scatter(points.magnitudes)
-        by_true = camera.completeness.depends_on == "true"
-        thinning = camera.completeness.probability(true) if by_true else np.ones(len(true))
+        true, noise = points.magnitudes, measurement.noise.scatter(points.magnitudes)
+        by_true = measurement.completeness.depends_on == "true"
+        thinning = measurement.completeness.probability(true) if by_true else np.ones(len(true))
         found = np.zeros(len(true))
         for weight, bias, covariance in zip(noise.weight, noise.bias, noise.covariance, strict=True):
             error = np.einsum("pij,pj->pi", np.linalg.cholesky(covariance + floor), rng.standard_normal(bias.shape))
             for sign in (-1, 1):
                 measured = type(true)(true.bands, true.values + bias + sign * error)
-                chance = thinning if by_true else camera.completeness.probability(measured)
-                found += weight * chance * camera.region.contains(measured.values) / 2
+                chance = thinning if by_true else measurement.completeness.probability(measured)
+                found += weight * chance * measurement.region.contains(measured.values) / 2
         detected.append(share @ found)
         if own_errors is None:
             own, parts = np.zeros(stars.shape), zip(noise.weight, noise.bias, noise.covariance, strict=True)

@@ -2,7 +2,7 @@ import pytest
 
 from sbfkit.core.errors import InputError
 from sbfkit.engine.fitting import fit
-from sbfkit.engine.run.assembly import Assembly
+from sbfkit.engine.run.posterior_builder import PosteriorBuilder
 from sbfkit.engine.run.problem import Problem
 from tests.specs import GREEN, GRID, RED, mocked, photometry, small, spectroscopy, with_catalog
 
@@ -47,7 +47,7 @@ def test_a_star_that_nothing_explains_is_named():
 
 
 def test_too_little_memory_is_refused_before_any_work(tmp_path, monkeypatch):
-    monkeypatch.setattr(Assembly, "__init__", lambda *_: pytest.fail("the work began"))
+    monkeypatch.setattr(PosteriorBuilder, "__init__", lambda *_: pytest.fail("the work began"))
     for size, message in (("0.1", r"need about .* and 0.1 GB are free"), ("lots", "SBFKIT_MEMORY_GB")):
         monkeypatch.setenv("SBFKIT_MEMORY_GB", size)
         with pytest.raises(InputError, match=message):

@@ -45,10 +45,14 @@ def test_the_chance_to_fall_in_a_concave_polygon(action, turn):
     ids=["band", "band and colour", "polygon"],
 )
 def test_selection_is_the_share_of_stars_that_simulation_keeps(keys):
-    camera, rng = bound(small(photometry(**keys))).observation.blur(), np.random.default_rng(0)
+    measurement, rng = bound(small(photometry(**keys))).observation.blur(), np.random.default_rng(0)
     true = np.array([[4.65, 4.02], [5.3, 4.5], [6.75, 5.78], [7.0, 6.0], [8.1, 6.9]])
-    kept = [len(camera.measure(Magnitudes(camera.bands, np.tile(star, (40_000, 1))), rng)[1]) for star in true]
-    np.testing.assert_allclose(camera.chance(Magnitudes(camera.bands, true)), np.divide(kept, 40_000), atol=0.02)
+    kept = [
+        len(measurement.measure(Magnitudes(measurement.bands, np.tile(star, (40_000, 1))), rng)[1]) for star in true
+    ]
+    np.testing.assert_allclose(
+        measurement.chance(Magnitudes(measurement.bands, true)), np.divide(kept, 40_000), atol=0.02
+    )
 
 
 @pytest.mark.parametrize("index", [0, 1], ids=["outlier", "foreground"])
@@ -63,15 +67,15 @@ def test_a_contaminant_integrates_to_one_and_matches_its_draws(index, observed):
     dataset = bound(
         mocked(photometry(outliers=True, foreground=foreground, completeness=completeness, **keys), born=3000)
     )
-    camera, one = dataset.observation.blur(), dataset.observation.contaminants(dataset.sample)[index]
+    measurement, one = dataset.observation.blur(), dataset.observation.contaminants(dataset.sample)[index]
     red, colour = (part.ravel() for part in np.meshgrid(np.arange(2.51, 6, 0.02), np.arange(0.305, 1.4, 0.01)))
     places = np.column_stack([red + colour, red])
-    places = places[camera.region.contains(places)]
+    places = places[measurement.region.contains(places)]
     # As the population's likelihood does, the density leaves out the completeness at the measured magnitudes.
-    density = one.draw.__self__.contaminant("", places).density * camera.found(places, "measured")
+    density = one.draw.__self__.contaminant("", places).density * measurement.found(places, "measured")
     assert density.sum() * 0.02 * 0.01 == pytest.approx(1, abs=0.015)
     drawn = one.draw(20_000, rng)
-    assert camera.region.contains(drawn).all()
+    assert measurement.region.contains(drawn).all()
     np.testing.assert_allclose(drawn.mean(axis=0), density @ places / density.sum(), atol=0.03)
 
 

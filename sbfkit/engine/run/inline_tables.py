@@ -10,7 +10,7 @@ from sbfkit.results.folder import file_stems
 from sbfkit.tables import Source
 
 
-def detach(spec: Spec) -> tuple[Spec, dict[str, bytes]]:
+def with_tables_as_files(spec: Spec) -> tuple[Spec, dict[str, bytes]]:
     """A copy of the spec that names files by relative paths, and those files' contents."""
     stems = file_stems([observation.name for observation in spec.observations])
     files: dict[str, bytes] = {}

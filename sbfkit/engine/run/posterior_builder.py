@@ -1,33 +1,29 @@
 """Builds a problem's posterior."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sbfkit.core.arrays import BoolArray, FloatArray
-from sbfkit.core.errors import InputError, located, warn
-from sbfkit.core.interfaces.noise import Magnitudes
+from sbfkit.core.errors import InputError, located
 from sbfkit.core.interfaces.observation import Contaminant
-from sbfkit.core.interfaces.prior import births_size
 from sbfkit.engine.inference.interpolated import Interpolated
 from sbfkit.engine.inference.posterior import Posterior
-from sbfkit.engine.inference.prediction import Blended, Model, State, Term
+from sbfkit.engine.inference.prediction import Blended, Model, Term
 from sbfkit.engine.inference.summed import Summed
 from sbfkit.engine.mesh.builder import MeshBuilder
 from sbfkit.engine.mesh.model import Mesh
 from sbfkit.engine.mesh.stars import Catalog
 from sbfkit.engine.model.burst import BURST_PARAMETERS
-from sbfkit.engine.response.blurred import StrokeIntegrator
 from sbfkit.engine.response.kernel import Response
 from sbfkit.engine.response.lattice import Lattice, Nodes
-from sbfkit.engine.response.pointwise import PointIntegrator, checked
-from sbfkit.engine.run import provenance
+from sbfkit.engine.response.pointwise import checked
+from sbfkit.engine.run.dataset import Dataset
 from sbfkit.engine.run.mechanism import followed, uses_mesh
-from sbfkit.engine.run.problem import Dataset, Problem
+from sbfkit.engine.run.problem import Problem
+from sbfkit.engine.run.responses import Responses
 from sbfkit.engine.run.sliding import lattice_about
 from sbfkit.engine.storage.cache import ResponseCache
 from sbfkit.engine.workers import Workers
@@ -36,16 +32,14 @@ FOLLOWING_STEP = 0.1
 """In magnitudes: between the responses by which other observations follow the distance and the dust."""
 
 
-class Assembly:
+class PosteriorBuilder:
     """Makes posteriors for one problem: of all its stars or, for a rough search with responses, of some."""
 
     def __init__(self, problem: Problem, workers: Workers, most_stars: int | None = None) -> None:
         self.problem, self.workers, self.prior = problem, workers, problem.latent
-        self.cache = None if most_stars else ResponseCache.from_environment()
         self.contaminants: list[list[Contaminant]] = []
         self._kept: list[BoolArray] = []
         self._catalogs: list[Catalog] = []
-        self._integrators: dict[int, StrokeIntegrator] = {}
         for index, dataset in enumerate(problem.datasets):
             count, blur = len(dataset.sample.values), dataset.observation.blur()
             with located(f"observations[{index}]"):
@@ -55,6 +49,8 @@ class Assembly:
             own = blur.star_variance[kept] if blur and blur.star_variance is not None else None
             by_star = np.reshape(densities, (len(extra), count)).T[kept]
             self._catalogs.append(Catalog(dataset.sample.values[kept], own, by_star, np.ones(kept.sum())))
+        cache = None if most_stars else ResponseCache.from_environment()
+        self._responses = Responses(problem, workers, self._kept, self._catalogs, cache)
         sliding = set(problem.parameters.names[problem.weighted :]) - set(BURST_PARAMETERS)
         if sliding and not any(one.displacement for one in problem.datasets):
             raise InputError("sightline: the distance and extinction can be fitted only with photometry. Fix them")
@@ -66,7 +62,10 @@ class Assembly:
     def _mesh_builders(self) -> Iterator[tuple[int, MeshBuilder]]:
         for index, (dataset, catalog) in enumerate(zip(self.problem.datasets, self._catalogs, strict=True)):
             if dataset.displacement and (blur := dataset.observation.blur()):
-                models, recall = (dataset.displacement, dataset.photometer, blur), partial(self._recall, index)
+                models, recall = (
+                    (dataset.displacement, dataset.photometer, blur),
+                    partial(self._responses.recall, index),
+                )
                 yield index, MeshBuilder(*models, catalog, self.problem.weighted, self.workers, recall)
 
     @property
@@ -83,56 +82,15 @@ class Assembly:
         """About the smallest photometric error on any mesh, in magnitudes."""
         return min(builder.finest_error for builder in self._builders.values())
 
-    def _key(self, index: int, settings: Any) -> str | None:
-        """Of the cache. None if some of the code is not from a package, so that it could change unseen."""
-        spec = self.problem.spec
-        companions = spec.binaries.mass_ratio, self.problem.population.channels
-        depends: Any = spec.grid, spec.library, spec.sightline, spec.observations[index], companions, settings
-        return provenance.fingerprint(depends) if self.cache and provenance.is_packaged(depends) else None
-
-    def _recall(self, index: int, settings: Any, build: Callable[[], list[NDArray[Any]]]) -> list[NDArray[Any]]:
-        key = self._key(index, (settings, self.problem.spec.imf, self.problem.spec.binaries))
-        return self.cache.recall(key, build) if self.cache and key else build()
-
-    def _integrator(self, index: int, av: float) -> StrokeIntegrator | None:
-        """One is kept for each observation: its strokes serve for any extinction near the first."""
-        dataset, catalog = self.problem.datasets[index], self._catalogs[index]
-        if (blur := dataset.observation.blur()) is None:
-            return None
-        if index not in self._integrators or abs(self._integrators[index].av - av) > 0.3:
-            stars = Magnitudes(dataset.sample.quantities, catalog.values)
-            self._integrators[index] = StrokeIntegrator(
-                self.problem.population, dataset.photometer, blur, stars, catalog.variance, av
-            )
-        return self._integrators[index]
-
-    def _response(self, index: int, theta: FloatArray) -> Response:
-        dataset, population = self.problem.datasets[index], self.problem.population
-        values = self.problem.parameters.named(theta)
-
-        def build() -> Response:
-            if integrator := self._integrator(index, values["extinction_av"]):
-                return integrator.build(values, self.workers)
-            sample = dataset.sample.take(self._kept[index], "search")
-            points = PointIntegrator(population, dataset.photometer, dataset.observation, sample)
-            return points.build(values, self.workers)
-
-        shifts = {name: value for name, value in values.items() if name.startswith(("distance", "extinc", "offset_"))}
-        key = self._key(index, shifts)
-        response = self.cache.fetch(key, population.grid.shape, build) if self.cache and key else build()
-        if not response.counts.any():
-            raise InputError("no model star could be observed. Check the cuts or selection, and the distance")
-        return response
-
     def _beside_mesh(self, index: int, theta: FloatArray, rough: bool) -> Model:
         """The model of an observation that is not photometry. A rough one does not follow θ."""
         parameters = self.problem.parameters
         places = np.array([parameters.names.index(n) for n in followed(self.problem, self.problem.datasets[index])])
         if rough or not places.size:
-            return Blended.fixed(self._response(index, theta), theta)
+            return Blended.fixed(self._responses.at(index, theta), theta)
         steps = np.minimum(2 * parameters.spreads[places], FOLLOWING_STEP)
         moves = np.eye(theta.size)[places] * steps[:, None]
-        responses = tuple(self._response(index, at) for at in (theta, *(theta - moves), *(theta + moves)))
+        responses = tuple(self._responses.at(index, at) for at in (theta, *(theta - moves), *(theta + moves)))
         return Interpolated(responses, theta, places, steps)
 
     def _posterior(self, models: Sequence[tuple[Model, Catalog]], lattice: Lattice) -> Posterior:
@@ -168,12 +126,12 @@ class Assembly:
         lattice, following = Lattice.point(theta), dict[int, Nodes[Response]]()
         if sliding and self.problem.weighted < theta.size:
             av = self.problem.parameters.named(theta)["extinction_av"]
-            found = {k: one for k in range(len(self._catalogs)) if (one := self._integrator(k, av))}
+            found = {k: one for k in range(len(self._catalogs)) if (one := self._responses.integrator(k, av))}
             lattice, following = lattice_about(self.problem, theta, found, self.workers)
         models: list[tuple[Model, Catalog]] = []
         for index, catalog in enumerate(self._catalogs):
             with located(f"observations[{index}]"):
-                responses = following.get(index) or Nodes.constant(self._response(index, theta))
+                responses = following.get(index) or Nodes.constant(self._responses.at(index, theta))
             self.workers.here(responses.__getitem__, [node for node, _ in lattice.around(theta)])
             models.append((Blended(responses, lattice), catalog))
         return self._posterior(models, lattice)
@@ -196,37 +154,3 @@ def read_at(model: Model, catalog: Catalog) -> Model:
     if isinstance(model, Summed):
         return Summed(read_at(model.field, catalog), read_at(model.cluster, catalog))
     return model.read_at(catalog) if isinstance(model, Mesh) else model
-
-
-def check_sampler(assembly: Assembly) -> None:
-    with located("sampler"):
-        assembly.problem.spec.sampler.check(assembly.size)
-
-
-def check_posterior(problem: Problem, posterior: Posterior, theta: FloatArray) -> None:
-    """Refuse stars that nothing explains, and cells that nothing bounds. No stars may be merged."""
-    ratios = np.ones(sum(term.contaminants.shape[1] for term in posterior.terms))
-    state = State(theta, ratios, np.ones(births_size(problem.latent, problem.spec.grid)))
-    predictions = list(posterior.predict(state))
-    for index, (dataset, prediction) in enumerate(zip(problem.datasets, predictions, strict=True)):
-        lost = prediction.density < 1e-20
-        if lost.any():
-            rows, stars = dataset.sample.rows, dataset.sample
-            first = ", ".join(
-                f"{name} = {value:g}" for name, value in zip(stars.quantities, stars.values[lost][0], strict=True)
-            )
-            allow = (
-                "Set outliers = true, cut them out" if hasattr(dataset.observation, "outliers") else "Leave them out"
-            )
-            raise InputError(
-                f"observations[{index}]: no model explains {lost.sum()} of the stars of {rows.label}; the first is "
-                f"row {rows.row_numbers[lost][0]} ({first}). {allow}, or check the distance and widen the grid"
-            )
-    seen = np.max([one.detected for one in predictions], axis=0)
-    if (unseen := int((seen < 1e-6 * seen.max()).sum())) and posterior.prior.scale_free:
-        warn(f"No star from {unseen} of the cells could be observed, so their births come from the prior alone.")
-    elif unseen:
-        raise InputError(
-            f'no star from {unseen} of the cells could be observed, and the prior "{problem.spec.prior.kind}" '
-            'does not bound their births. Narrow the grid, widen the cuts, or use the prior "log-gaussian"'
-        )

@@ -62,7 +62,7 @@ def _scattered(covariance: FloatArray, unit: FloatArray) -> FloatArray:
 
 
 @dataclass(frozen=True)
-class Camera(Blur):
+class Measurement(Blur):
     bands: tuple[str, ...]
     noise: Noise
     completeness: Completeness

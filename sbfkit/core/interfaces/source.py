@@ -1,21 +1,50 @@
 """The part of a spec that says where a table is, and which of its rows count."""
 
+import math
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 import numpy as np
-from pydantic import Field, NonNegativeInt, field_validator, model_validator
+from pydantic import AllowInfNan, BeforeValidator, Field, NonNegativeInt, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from sbfkit.core import registry
 from sbfkit.core.component import Section, SpecPath
-from sbfkit.core.errors import InputError, PluginError, located, suggest
+from sbfkit.core.errors import suggest
 from sbfkit.core.interfaces.format import Format
-from sbfkit.tables.conditions import SpecWhere
-from sbfkit.tables.contents import Columns, TableFile
-from sbfkit.tables.files import check_size, read_bytes
-from sbfkit.tables.memory import columns_of, is_table
-from sbfkit.tables.rows import Rows
+from sbfkit.core.providers import provider
+
+if TYPE_CHECKING:
+    from sbfkit.tables import Rows
+
+_End: TypeAlias = Annotated[float, AllowInfNan()]
+Condition: TypeAlias = bool | int | float | str | tuple[_End, _End]
+Where: TypeAlias = Mapping[str, Any]
+"""By column: a value that it must equal, or the `(min, max)` that it must lie in, ends included."""
+
+
+def checked_condition(condition: Any) -> Condition:
+    """`condition` in its plain form. Raises `ValueError` if it is neither a value nor a range."""
+    if isinstance(condition, np.generic | np.ndarray):
+        condition = condition.tolist()
+    if isinstance(condition, str | int) or (isinstance(condition, float) and math.isfinite(condition)):
+        return condition
+    pair = isinstance(condition, list | tuple) and len(condition) == 2
+    if not pair or not all(isinstance(end, int | float | np.number) for end in condition):
+        raise ValueError(f"{condition!r} is no condition. Give one value, or two numbers as [min, max].")
+    low, high = map(float, condition)
+    if not low <= high:
+        raise ValueError(f"nothing lies in [{low}, {high}]. Give [min, max]; inf and -inf are allowed.")
+    return low, high
+
+
+SpecWhere: TypeAlias = dict[str, Annotated[Condition, BeforeValidator(checked_condition)]]
+
+
+def is_table(value: object) -> bool:
+    """Whether `value` is an astropy Table or a DataFrame. Neither library is imported to tell."""
+    return hasattr(value, "itercols") or (hasattr(value, "iloc") and hasattr(value, "columns"))
 
 
 class Source(Section):
@@ -58,17 +87,14 @@ class Source(Section):
     @field_validator("format")
     @classmethod
     def _check_format(cls, kind: str | None) -> str | None:
-        if kind is not None and kind not in _kinds():
-            raise ValueError(f'no format of kind "{kind}". {suggest(kind, _kinds())}')
+        if kind is not None and kind not in format_kinds():
+            raise ValueError(f'no format of kind "{kind}". {suggest(kind, format_kinds())}')
         return kind
 
-    def read(self) -> Rows:
+    def read(self) -> "Rows":
         """The rows that pass `where`. Raises `InputError` if the table is unreadable or has none."""
-        label = self.path.name if self.path else "the table"
-        columns = self._columns()
-        if not columns.length:
-            raise InputError(f"{label}: there are no rows of data. Check that it was saved whole.")
-        return Rows(label, columns, np.arange(1, columns.length + 1)).where(self.where)
+        rows: Rows = provider("read_table")(self)
+        return rows
 
     def files(self) -> list[Path]:
         """Every file whose content decides what `read` gives."""
@@ -79,53 +105,15 @@ class Source(Section):
 
     def write_table(self, path: Path) -> None:
         """Save the whole table as ECSV. With that `path` in place of `table`, `read` gives the same."""
-        from astropy.table import Table
-
-        rows = self.model_copy(update={"where": {}}).read()
-        table = Table()
-        columns = zip(rows.names, rows.columns.cells, strict=True)
-        # Numbers go first, because a row that starts with a name such as "#3" would be a comment.
-        for name, cells in sorted(columns, key=lambda column: column[1].dtype.kind == "O"):
-            if cells.ndim == 1:
-                table[name] = cells.astype(str) if cells.dtype.kind == "O" else cells
-        table.meta.update(_plain(dict(rows.meta)))
-        table.write(path, format="ascii.ecsv", overwrite=True)
-
-    def _columns(self) -> Columns:
-        if self.path is None:
-            if self.table is None:
-                raise InputError("no table is given. Set `path` to its file.")
-            return columns_of(self.table)
-        content = read_bytes(self.path)
-        file = TableFile(self.path, content, self.encoding, self.delimiter, self.decimal, self.header_line, self.hdu)
-        with located(self.path.name):
-            chosen = next((each for each in self.formats() if self.format or each.recognises(file)), None)
-            if chosen is None:
-                raise InputError(f"its format is unknown. Set `format`. {suggest('', _kinds())}")
-            columns = chosen.read(file)
-            if not isinstance(columns, Columns) or not columns.is_rectangular():
-                raise PluginError(f'the format "{chosen.kind}" must give Columns, with `length` cells for each name')
-            check_size(columns.length, len(columns.names))
-        return columns
+        provider("write_table")(self, path)
 
     def formats(self) -> list[Format]:
         """Those that may read the file, in the order in which they are asked."""
-        kinds = _kinds()
+        kinds = format_kinds()
         formats = [kinds[kind](kind=kind) for kind in ([self.format] if self.format else kinds)]
         return sorted(formats, key=lambda format: format.last_resort)
 
 
-def _kinds() -> dict[str, type[Format]]:
+def format_kinds() -> dict[str, type[Format]]:
     interface: Any = Format
     return registry.kinds(interface)
-
-
-def _plain(value: Any) -> Any:
-    """`value` as the plain data that ECSV can hold; anything else becomes text."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return value if isinstance(value, int | float | None) else str(value)

@@ -17,11 +17,12 @@ from sbfkit.engine.inference.prediction import Model
 from sbfkit.engine.inference.summed import Summed
 from sbfkit.engine.mesh.stars import Catalog
 from sbfkit.engine.model.burst import AGE, FEH, SPREAD
+from sbfkit.engine.model.sampling import sample_models
 from sbfkit.engine.response.kernel import Response
 from sbfkit.engine.response.pointwise import PointIntegrator
-from sbfkit.engine.run.assembly import FOLLOWING_STEP, Assembly, read_at
+from sbfkit.engine.run.dataset import Dataset
 from sbfkit.engine.run.mechanism import followed
-from sbfkit.engine.run.problem import Dataset, glimpse
+from sbfkit.engine.run.posterior_builder import FOLLOWING_STEP, PosteriorBuilder, read_at
 
 AGE_STEP, FEH_STEP = 0.05, 0.05
 """Between the responses by which other observations follow the cluster: as a share of its age, and in dex."""
@@ -35,7 +36,7 @@ def _one_cell(grid: Grid, ln_age: float, feh: float, widths: tuple[float, float]
     return Grid(mass=grid.mass, age=Axis(edges=tuple(age)), feh=Axis(edges=tuple(metallicity)))
 
 
-class ClusterAssembly(Assembly):
+class ClusterPosteriorBuilder(PosteriorBuilder):
     """What it inherits builds the field, if there is one."""
 
     def _near(self, dataset: Dataset, focus: FloatArray) -> Points:
@@ -44,12 +45,12 @@ class ClusterAssembly(Assembly):
         patch = replace(population, grid=_one_cell(population.grid, focus[0], focus[1], FOCUS_WIDTHS))
         middle = parameters.named(parameters.centre)
         found = middle | dict(zip(parameters.reported, focus[2:], strict=True))
-        seen = glimpse(patch, dataset.photometer, found, 5000)
+        seen = sample_models(patch, dataset.photometer, found, 5000)
         chance = dataset.observation.selection(seen)
         seen = seen.take(chance >= 1e-3 * chance.max())
         return population.observe(seen, dataset.photometer, middle)[1]
 
-    def focused(self, focus: FloatArray) -> "ClusterAssembly":
+    def focused(self, focus: FloatArray) -> "ClusterPosteriorBuilder":
         """With the systematics of one isochrone. Without a field they are laid along it, to show its smaller faults.
 
         `focus` is that isochrone's ln(age) and [Fe/H], and then the values of the reported parameters.

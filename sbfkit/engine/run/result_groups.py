@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from sbfkit.core.arrays import FloatArray
-from sbfkit.core.errors import InputError, located
 from sbfkit.engine.inference.chains import Draws
 from sbfkit.engine.run.predictive import Check
 from sbfkit.engine.run.problem import Problem
@@ -15,7 +14,7 @@ from sbfkit.engine.run.problem import Problem
 CELLS = ("age", "feh")
 
 
-def _stored(variables: Mapping[str, tuple[Any, ...]]) -> dict[str, Any]:
+def stored_variables(variables: Mapping[str, tuple[Any, ...]]) -> dict[str, Any]:
     """A parameter that has the name of an axis of `born` is stored as NAME_parameter, and says what it is."""
     return {
         f"{name}_parameter" if name in CELLS else name: (
@@ -46,29 +45,7 @@ def _draws(problem: Problem, draws: Draws) -> xr.Dataset:
         "age": grid.age.centres,
         "feh": grid.feh.centres,
     }
-    return xr.Dataset({"born": (("chain", "draw", *CELLS), draws.born)} | _stored(variables), coordinates)
-
-
-def read_truth(problem: Problem) -> xr.Dataset | None:
-    """The spec's `truth` on the grid, with the parameters that its metadata state."""
-    spec = problem.spec
-    if spec.truth is None:
-        return None
-    with located("truth"):
-        rows = spec.truth.read()
-        age, feh, born = (rows.numbers(name) for name in ("age_gyr", "feh", "born"))
-        counts = np.histogram2d(age, feh, (spec.grid.age.bounds, spec.grid.feh.bounds), weights=born)[0]
-        if not np.isfinite([age, feh, born]).all() or not counts.sum() > 0:
-            raise InputError(f"{rows.label}: needs age_gyr, feh and born in every row, and some births on the grid")
-    known = problem.parameters.declared.keys() - problem.parameters.names[len(problem.parameters.reported) :]
-    values = {
-        name: float(value) for name, value in rows.meta.items() if name in known and isinstance(value, int | float)
-    }
-    scalars = {name: value for name, value in values.items() if name in problem.parameters.names}
-    if values.keys() == known:
-        scalars["mass_per_born"] = problem.population.mass_per_born(values)
-    variables = {"born": (CELLS, counts)} | _stored({name: ((), value, {}) for name, value in scalars.items()})
-    return xr.Dataset(variables, {"age": spec.grid.age.centres, "feh": spec.grid.feh.centres})
+    return xr.Dataset({"born": (("chain", "draw", *CELLS), draws.born)} | stored_variables(variables), coordinates)
 
 
 def _catalogs(
@@ -76,11 +53,12 @@ def _catalogs(
 ) -> xr.Dataset:
     variables = {}
     for k, (dataset, (values, extra)) in enumerate(zip(problem.datasets, catalogs, strict=False)):
+        observation, diagram = dataset.observation, int(dataset.observation.has_diagram(dataset.sample.quantities))
         variables[f"observation_{k}"] = xr.DataArray(
             values,
             dims=(f"{dimension}_{k}", f"quantity_{k}"),
             coords={f"quantity_{k}": list(dataset.sample.quantities)},
-            attrs={"name": dataset.observation.name, "kind": dataset.observation.kind, **extra},
+            attrs={"name": observation.name, "kind": observation.kind, "diagram": diagram, **extra},
         )
     return xr.Dataset(variables)
 

@@ -5,8 +5,8 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import approx_fprime
 
 from sbfkit.core.errors import InputError
-from sbfkit.core.parameters import Parameters, declared
 from sbfkit.core.sightline import Sightline
+from sbfkit.engine.model.theta import Parameters, declared
 from tests.specs import small
 
 

@@ -1,0 +1,32 @@
+"""An observation as a fit uses it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from sbfkit.core.errors import InputError
+from sbfkit.core.interfaces.observation import Observation, Sample
+from sbfkit.engine.model.displacement import Displacement
+from sbfkit.engine.model.photometer import Photometer
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """One observation, bound to its catalog and to the models."""
+
+    observation: Observation
+    photometer: Photometer
+    area: float | None
+    """None if it is free."""
+    found: Sample | None
+    """None if there is no catalog."""
+    displacement: Displacement | None = None
+    """None unless it is photometry with a `Blur`."""
+    origins: Mapping[str, Any] = field(default_factory=dict)
+    """By band, where its magnitudes and its extinction come from."""
+
+    @property
+    def sample(self) -> Sample:
+        if self.found is None:
+            raise InputError(f'the observation "{self.observation.name}" has no stars to fit. Set its `catalog`')
+        return self.found

@@ -1,0 +1,78 @@
+"""Refuses an observation whose catalog cannot be used, or which the models cannot describe."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sbfkit.core.arrays import FloatArray
+from sbfkit.core.errors import InputError, PluginError, warn
+from sbfkit.core.interfaces.observation import Observation, Sample
+from sbfkit.core.magnitudes import Magnitudes
+from sbfkit.core.points import Points
+from sbfkit.engine.model.population import Population
+from sbfkit.engine.model.tracks import Tracks
+from sbfkit.engine.response.pointwise import checked
+from sbfkit.engine.run.dataset import Dataset
+
+MAX_STARS = 20_000_000
+
+
+def check_sample(observation: Observation, sample: Sample | None) -> None:
+    if sample is None:
+        return
+    shape = len(sample.rows), len(sample.quantities)
+    if any(np.shape(part) != shape for part in (sample.values, sample.errors) if part is not None):
+        raise PluginError(
+            f'the observation "{observation.kind}": read must give values and errors of shape (row, quantity)'
+        )
+    if not len(sample.rows):
+        reasons = ", ".join(f"{count} for {reason}" for reason, count in sample.rows.dropped.items())
+        raise InputError(f"{sample.rows.label}: no star is left (dropped: {reasons}). Check the columns and cuts")
+    if len(sample.rows) > MAX_STARS:
+        raise InputError(f"{sample.rows.label}: over {MAX_STARS:,} stars, the limit. Fit a part of the field")
+
+
+def visible_models(population: Population, dataset: Dataset, models: Points, values: Mapping[str, float]) -> Points:
+    """The models that could be seen. Refuses an observation that sees none, or stars which the models lack."""
+    observation, grid = dataset.observation, population.grid
+
+    def seen(points: Points) -> FloatArray:
+        return checked(observation, "selection", observation.selection(points), (len(points),))
+
+    chance = seen(models) if len(models) else np.zeros(0)
+    if (chance > 1 + 1e-6).any():
+        raise PluginError(f'the observation "{observation.kind}": selection gave a chance above 1')
+    if not (chance > 1e-4).any():
+        spans = zip(models.magnitudes.bands, models.magnitudes.values.T, strict=True)
+        where = "".join(f" In {band} they span {v.min():.1f} to {v.max():.1f}." for band, v in spans if v.size)
+        raise InputError(
+            f"no model star could be observed.{where} Check the cuts or selection, the distance and "
+            "extinction with their spreads, and grid.mass"
+        )
+    age, feh = (part.ravel() for part in np.meshgrid(grid.age.centres, grid.feh.centres))
+    lowest = Tracks.at(population.isochrones, age, feh).mass_range()[0]
+    if (short := lowest > 1.02 * grid.mass.min).any():
+        births = population.births(1.0001 * lowest[short], age[short], feh[short], 0.0, np.full((4, short.sum()), 0.5))
+        ends = population.observe(births, dataset.photometer, values)[1]
+        if (missed := ends.take(seen(ends) > 0.05)).mass.size:
+            k = missed.mass.argmax()
+            raise InputError(
+                f"the library starts at {missed.mass[k]:.3g} M☉ at {missed.age_gyr[k]:.3g} Gyr and [Fe/H] = "
+                f"{missed.feh[k]:.2f}, but fainter stars would be observed. Cut the catalog brighter, narrow the "
+                "grid, or raise grid.mass.min"
+            )
+    if (hot := models.take((chance > 0.01) & dataset.photometer.too_hot(models.log_teff))).mass.size:
+        warn(_hot_warning(observation.name, hot.age_gyr.max(), hot.magnitudes))
+    return models.take(chance > 1e-3 * chance.max())
+
+
+def _hot_warning(name: str, oldest: float, magnitudes: Magnitudes) -> str:
+    message = (
+        f'"{name}" would observe model stars, at ages up to {oldest:.2g} Gyr, that are hotter than the '
+        "correction tables reach. Their magnitudes are extrapolated."
+    )
+    if len(magnitudes.bands) < 2:
+        return message
+    blue, red = magnitudes.bands[0], magnitudes.bands[-1]
+    colour = magnitudes[blue] - magnitudes[red]
+    return f'{message} To mask them in data and model, add the cut "{blue} - {red}" = [{colour.max() + 0.03:.2f}, inf].'

@@ -1,0 +1,73 @@
+"""The responses of a problem's observations, by whichever integrator suits each, and through the cache."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+from sbfkit.core.arrays import BoolArray, FloatArray
+from sbfkit.core.errors import InputError
+from sbfkit.core.magnitudes import Magnitudes
+from sbfkit.engine.mesh.stars import Catalog
+from sbfkit.engine.response.blurred import StrokeIntegrator
+from sbfkit.engine.response.kernel import Response
+from sbfkit.engine.response.pointwise import PointIntegrator
+from sbfkit.engine.run.problem import Problem
+from sbfkit.engine.storage.cache import ResponseCache
+from sbfkit.engine.storage.fingerprint import fingerprint, is_packaged
+from sbfkit.engine.workers import Workers
+
+
+@dataclass(frozen=True)
+class Responses:
+    problem: Problem
+    workers: Workers
+    kept: list[BoolArray]
+    """For each observation, the stars that are used."""
+    catalogs: list[Catalog]
+    """Those stars."""
+    cache: ResponseCache | None
+    _integrators: dict[int, StrokeIntegrator] = field(default_factory=dict)
+
+    def _key(self, index: int, settings: Any) -> str | None:
+        """Of the cache. None if some of the code is not from a package, so that it could change unseen."""
+        spec = self.problem.spec
+        companions = spec.binaries.mass_ratio, self.problem.population.channels
+        depends: Any = spec.grid, spec.library, spec.sightline, spec.observations[index], companions, settings
+        return fingerprint(depends) if self.cache and is_packaged(depends) else None
+
+    def recall(self, index: int, settings: Any, build: Callable[[], list[NDArray[Any]]]) -> list[NDArray[Any]]:
+        key = self._key(index, (settings, self.problem.spec.imf, self.problem.spec.binaries))
+        return self.cache.recall(key, build) if self.cache and key else build()
+
+    def integrator(self, index: int, av: float) -> StrokeIntegrator | None:
+        """One is kept for each observation: its strokes serve for any extinction near the first."""
+        dataset, catalog = self.problem.datasets[index], self.catalogs[index]
+        if (blur := dataset.observation.blur()) is None:
+            return None
+        if index not in self._integrators or abs(self._integrators[index].av - av) > 0.3:
+            stars = Magnitudes(dataset.sample.quantities, catalog.values)
+            self._integrators[index] = StrokeIntegrator(
+                self.problem.population, dataset.photometer, blur, stars, catalog.variance, av
+            )
+        return self._integrators[index]
+
+    def at(self, index: int, theta: FloatArray) -> Response:
+        """Of the observation of this index, at the distance, dust and offsets of θ."""
+        dataset, population = self.problem.datasets[index], self.problem.population
+        values = self.problem.parameters.named(theta)
+
+        def build() -> Response:
+            if integrator := self.integrator(index, values["extinction_av"]):
+                return integrator.build(values, self.workers)
+            sample = dataset.sample.take(self.kept[index], "search")
+            points = PointIntegrator(population, dataset.photometer, dataset.observation, sample)
+            return points.build(values, self.workers)
+
+        shifts = {name: value for name, value in values.items() if name.startswith(("distance", "extinc", "offset_"))}
+        key = self._key(index, shifts)
+        response = self.cache.fetch(key, population.grid.shape, build) if self.cache and key else build()
+        if not response.counts.any():
+            raise InputError("no model star could be observed. Check the cuts or selection, and the distance")
+        return response

@@ -16,7 +16,7 @@ from sbfkit.core.interfaces.prior import CellLatent, Coeval, CompiledLatent, Ker
 from sbfkit.core.interfaces.systematics import Distortion, Modes, Systematics
 from sbfkit.core.isochrones import Isochrones
 from sbfkit.core.magnitudes import Magnitudes
-from sbfkit.core.parameters import Fitted, Limits, Parameter
+from sbfkit.core.parameters import Fitted, Limits, Number, Parameter, Positive
 from sbfkit.core.points import Points
 from sbfkit.core.registry import hookimpl, kinds, register
 from sbfkit.engine.compiling import compiled
@@ -73,6 +73,7 @@ __all__ = [
     "Magnitudes",
     "Modes",
     "Noise",
+    "Number",
     "Observation",
     "Optimizer",
     "Origin",
@@ -80,6 +81,7 @@ __all__ = [
     "Passbands",
     "PluginError",
     "Points",
+    "Positive",
     "Posterior",
     "Prior",
     "Rows",

@@ -31,3 +31,16 @@ def _private_cache(tmp_path_factory):
 def pytest_make_parametrize_id(val, argname):
     """Bytes can hold a timestamp, as gzip's do, and parallel workers must agree on every test's name."""
     return argname if isinstance(val, bytes) else None
+
+
+@pytest.fixture
+def outsiders():
+    """Registers the plugins of `tests.outsiders`."""
+    from sbfkit.core import registry
+    from tests.outsiders import ALL
+
+    for component in ALL:
+        registry.register(component)
+    yield
+    for component in ALL:
+        registry.unregister(component)

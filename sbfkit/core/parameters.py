@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias
 
 import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator, SerializeAsAny, model_validator
@@ -40,6 +40,22 @@ Parameter: TypeAlias = Annotated[
     float | Fitted, PlainValidator(_read, json_schema_input_type=float | Fitted), SerializeAsAny()
 ]
 """A number (fixed), `{ uniform = [a, b] }` or `{ normal = [mean, sd] }` (fitted)."""
+
+if TYPE_CHECKING:
+    Number: TypeAlias = float
+else:
+    Number = Parameter
+"""`Parameter`, as a type checker should see it in the methods of a library, a prior or an observation: a float."""
+
+
+def _above_zero(value: float | Fitted) -> float | Fitted:
+    if not isinstance(value, Fitted) and value <= 0:
+        raise ValueError("this must be greater than 0")
+    return value
+
+
+Positive = AfterValidator(_above_zero)
+"""With `Limits(0)`: a prior may start at zero, but a fixed value may not be zero."""
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from pydantic import (
 from sbfkit.core.binaries import Binaries
 from sbfkit.core.component import Section
 from sbfkit.core.errors import InputError, located
+from sbfkit.core.fitted_fields import fitted_fields
 from sbfkit.core.grid import Grid
 from sbfkit.core.interfaces.history import History
 from sbfkit.core.interfaces.imf import IMF
@@ -33,6 +34,8 @@ from sbfkit.core.sightline import Sightline
 from sbfkit.core.spec_faults import explain, toml_advice
 
 MAX_BORN = 50_000_000
+FITTING = {"library", "imf", "binaries", "sightline", "observations", "prior"}
+"""The keys under which a `Parameter` can be fitted."""
 
 S = TypeVar("S", bound=Section)
 
@@ -94,6 +97,9 @@ class Spec(Section):
             raise ValueError("two observations have the same name. Give each its own")
         if all(observation.area == "free" for observation in self.observations):
             raise ValueError('every observation has area = "free". Leave it out of the one that `born` counts')
+        for key in type(self).model_fields.keys() - FITTING:
+            for field in fitted_fields(getattr(self, key), (key,)):
+                raise ValueError(f"{field.key}: nothing under [{key}] can be fitted. Give a plain number")
         return self
 
     @classmethod

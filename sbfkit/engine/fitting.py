@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from sbfkit.core.spec import Spec, SpecSource, label_of
 from sbfkit.engine.inference.chains import Draws, sample
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.prediction import State
+from sbfkit.engine.run import anchoring as anchors
 from sbfkit.engine.run.cluster_posterior import ClusterPosteriorBuilder
 from sbfkit.engine.run.cluster_search import find_cluster
 from sbfkit.engine.run.distortion_map import distortion_map
@@ -26,7 +28,7 @@ from sbfkit.engine.run.metallicity_scale import with_scale_error
 from sbfkit.engine.run.placing import STAGE, find_start, maximum
 from sbfkit.engine.run.posterior_builder import PosteriorBuilder
 from sbfkit.engine.run.posterior_checks import check_posterior
-from sbfkit.engine.run.predictive import check_fit
+from sbfkit.engine.run.predictive import check_empty, check_fit
 from sbfkit.engine.run.problem import Problem
 from sbfkit.engine.run.provenance import provenance
 from sbfkit.engine.run.result_groups import build_tree
@@ -91,7 +93,7 @@ def _place_models(
         with stage("optimize", STAGE):
             theta, *rest = checkpoint.recall("start", lambda: find_start(builder, stage.progress))
         return builder, theta, rest
-    if problem.weighted == len(parameters.names):
+    if not problem.sliding:
         return builder, parameters.centre, None
     with stage("optimize", "Finding the distance and the dust"):
         (theta,) = checkpoint.recall("sightline", lambda: [find_sightline(problem, builder.workers, stage.progress)])
@@ -108,13 +110,22 @@ def solve(spec: Spec, workers: Workers, checkpoint: Checkpoint | None = None, pr
             problem = Problem.of(spec)
             truth = read_truth(problem)
             check_memory(problem)
+            anchors.check_varied(problem)
             builder = (ClusterPosteriorBuilder if problem.burst else PosteriorBuilder)(problem, workers)
             with located("sampler"):
                 spec.sampler.check(builder.size)
         builder, theta, start = _place_models(builder, stage, checkpoint)
-        problem = builder.problem
+        anchoring = None
+        if problem.varied:
+            with stage("optimize", anchors.STAGE):
+                search = partial(anchors.find_anchoring, builder, theta, start, progress)
+                found = checkpoint.recall("anchors", search)
+            anchoring, theta, start = anchors.Anchoring(*found[:3]), found[3], found[4:]
         with stage("response", "Integrating the response"):
-            posterior = builder.posterior(theta)
+            builder, posterior = (
+                anchors.anchored(builder, anchoring) if anchoring else (builder, builder.posterior(theta))
+            )
+            problem = builder.problem
             posterior = replace(posterior, start=None if start is None else posterior.position(theta, *start))
             by_star = builder.star_by_star(posterior)
             check_posterior(problem, by_star, theta)
@@ -129,9 +140,17 @@ def solve(spec: Spec, workers: Workers, checkpoint: Checkpoint | None = None, pr
             # Approximate draws stray from the posterior's curved ridges, and would fit worse than the model can.
             tested = best if spec.sampler.approximate else draws
             checks, tables, states = [], [], _states(posterior, tested)
+            if anchoring:
+                anchors.check_interpolation(builder, anchoring, posterior, _states(posterior, draws))
             for index, dataset in enumerate(problem.datasets):
                 extra = dict(zip(posterior.terms[index].share_names, builder.contaminants[index], strict=True))
-                checks.append(check_fit(problem, dataset, extra, tested, np.random.default_rng((spec.seed, 4, index))))
+                rng = np.random.default_rng((spec.seed, 4, index))
+                if dataset.is_empty:
+                    checks.append(
+                        check_empty(dataset, [list(posterior.predict(one))[index].expected for one in states], rng)
+                    )
+                else:
+                    checks.append(check_fit(problem, index, extra, tested, rng))
                 warn_of_contaminants(dataset.observation.name, extra, draws)
                 tables.append(star_table(problem, by_star, index, states))
         extras = {

@@ -15,6 +15,7 @@ from sbfkit.core.points import Births
 from sbfkit.core.spec import Simulation, Spec, SpecSource
 from sbfkit.engine.model.burst import AGE, FEH, SPREAD
 from sbfkit.engine.run.dataset import Dataset
+from sbfkit.engine.run.declaring import band_offsets
 from sbfkit.engine.run.drawing import BATCH, as_catalog, draw_births, observe
 from sbfkit.engine.run.inline_tables import with_tables_as_files
 from sbfkit.engine.run.problem import Problem
@@ -87,6 +88,10 @@ def draw_mock(problem: Problem, simulation: Simulation, seed: int) -> Mock:
         with located("simulation.library" if simulation.library else "simulation.parameters"):
             problem = Problem.of(spec.changed(**changes))
         values = problem.parameters.named(problem.parameters.centre) | known
+    problem = problem.at(values)
+    # A fixed offset may follow a plugin's parameter.
+    offsets = band_offsets(problem.held).items()
+    values |= {name: value for name, value in offsets if isinstance(value, float) and name not in simulation.parameters}
     names = [one.name for one in spec.observations]
     for name in simulation.stars.keys() - {one.observation.name for one in problem.datasets if not one.area}:
         raise InputError(f'simulation.stars: no observation of free area is named "{name}". {suggest(name, names)}')
@@ -130,7 +135,7 @@ def draw_mock(problem: Problem, simulation: Simulation, seed: int) -> Mock:
                     len(dataset.found.rows) if dataset.found else DEFAULT_TARGETS
                 )
                 columns = _targets(partial(sighting, dataset), size)
-            if not len(next(iter(columns.values()))):
+            if not len(next(iter(columns.values()))) and (dataset is counted or not isinstance(stated.area, float)):
                 raise InputError("no simulated star is observed. Raise simulation.born, or widen the cuts")
         catalog = as_catalog(columns, stated.catalog.where if stated.catalog else {})
         observations.append(stated.model_copy(update={"catalog": catalog}))

@@ -39,7 +39,7 @@ def write_fit_report(result: Result, folder: Path, figures: bool = True) -> None
     page.heading("Data and model")
     _stars(page, result)
     stems = file_stems(observed.name for observed in result.observations)
-    for observed in result.observations if figures else ():
+    for observed in [one for one in result.observations if figures and len(one.values)]:
         png = save_figure(observation_figure(observed), folder, f"observation_{stems[observed.name]}")
         page.figure(png, observation_caption(observed))
     if figures and (figure := systematics_figure(result)) is not None:

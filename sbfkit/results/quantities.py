@@ -20,7 +20,6 @@ _KNOWN = {
 _BY_PREFIX = {
     "offset_": ("Offset", "mag"),
     "imf_": ("IMF", ""),
-    "library_": ("Library", ""),
     "prior_": ("Prior", ""),
 } | {kind.prefix: (kind.label, kind.unit) for kind in SCATTERS}
 SHARE = "_share_"

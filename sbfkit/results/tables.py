@@ -89,7 +89,9 @@ def _cells(result: "Result") -> Table:
 
 def _parameters(result: "Result") -> Table:
     estimates = result.estimates
-    table = Table({"name": list(estimates), "unit": [describe(name)[1] for name in estimates]})
+    table = Table(
+        {"name": list(estimates), "unit": ["" if name in result.labels else describe(name)[1] for name in estimates]}
+    )
     for field in ("median", *(_PERCENTILES if result.sampled else ())):
         table[field] = [getattr(estimate, field) for estimate in estimates.values()]
     if result.truth is not None:

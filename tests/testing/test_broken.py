@@ -306,3 +306,17 @@ def test_format(tmp_path):
         contract.test_a_damaged_file_gives_a_table_or_an_input_error(format, path)
     with registered(type(format)), fails("column v"):
         contract.test_it_reads_what_the_file_holds(format, path, {"v": [20.5]})
+
+
+def test_a_prior_that_jumps_though_its_gradient_is_the_default_one():
+    class Stepped(Latent):
+        size = 15
+
+        def born(self, z):
+            return np.exp(np.round(z))
+
+        def log_density(self, z):
+            return -z @ z / 2
+
+    with pytest.raises(AssertionError, match="makes a jump"):
+        testing.PriorContract().test_the_gradient_matches_finite_differences(broken(Prior, on=lambda *_: Stepped())())

@@ -1,11 +1,22 @@
 """Completeness as papers often quote it: a 50% limit and a width."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat
+from pydantic import Field
 
-from sbfkit.plugin import Completeness, FloatArray, InputError, Magnitudes, Noise, Survey, suggest
+from sbfkit.plugin import (
+    Completeness,
+    FloatArray,
+    InputError,
+    Limits,
+    Magnitudes,
+    Noise,
+    Number,
+    Positive,
+    Survey,
+    suggest,
+)
 
 
 class Logistic(Completeness):
@@ -13,12 +24,17 @@ class Logistic(Completeness):
 
     kind: Literal["logistic"] = "logistic"
     band: str = Field(description="The band that limits detection; one of the observation's.")
-    half_complete: float = Field(description="Magnitude at which detection has fallen to half of `plateau`.")
-    width: PositiveFloat = Field(
+    half_complete: Number = Field(
+        title="50% limit (mag)", description="Magnitude at which detection has fallen to half of `plateau`."
+    )
+    width: Annotated[Number, Limits(0), Positive] = Field(
+        title="Width of the fall (mag)",
         default=0.2,
         description="Detection falls from 73% to 27% of `plateau` over twice this many magnitudes.",
     )
-    plateau: float = Field(default=1.0, gt=0, le=1, description="The share of bright stars that is found.")
+    plateau: Annotated[Number, Limits(0, 1), Positive] = Field(
+        default=1.0, title="Completeness of bright stars", description="The share of bright stars that is found."
+    )
 
     def bind(self, survey: Survey, noise: Noise) -> Self:
         if self.band not in survey.bands:

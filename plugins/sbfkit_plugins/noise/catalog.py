@@ -7,7 +7,7 @@ from pydantic import Field, PrivateAttr
 
 from sbfkit.plugin import FloatArray, InputError, Magnitudes, Noise, Scatter, Survey, warn
 from sbfkit_plugins.noise.smoothing import Curve, Spline
-from sbfkit_plugins.noise.stated_errors import QUANTITY_HELP, Quantity, catalog_errors, converted
+from sbfkit_plugins.noise.stated_errors import QUANTITY_HELP, Quantity, Scale, catalog_errors, converted
 
 _KNOT_STEP, _STIFFNESS = 0.5, 10.0
 
@@ -18,6 +18,7 @@ class CatalogNoise(Noise):
     kind: Literal["catalog"] = "catalog"
     columns: tuple[str, ...] = Field(description="The catalog's column of errors for each band.")
     quantity: Quantity = Field(default="magnitude", description=QUANTITY_HELP)
+    scale: Scale = 1.0
 
     _errors: FloatArray | None = PrivateAttr(default=None)
     _typical: dict[str, Curve] = PrivateAttr(default_factory=dict)
@@ -43,14 +44,17 @@ class CatalogNoise(Noise):
                 )
         return bound
 
+    def _stated(self, true: Magnitudes) -> FloatArray:
+        return np.column_stack([self._typical[band](true.brightness(band)) for band in true.bands])
+
     def scatter(self, true: Magnitudes) -> Scatter:
-        return Scatter.independent(np.column_stack([self._typical[band](true.brightness(band)) for band in true.bands]))
+        return Scatter.independent(self.scale * self._stated(true))
 
     def star_errors(self) -> FloatArray | None:
-        return self._errors
+        return None if self._errors is None else self.scale * self._errors
 
     def error_columns(self, true: Magnitudes) -> dict[str, FloatArray]:
-        stated = converted(self.scatter(true).sigma, self.quantity)
+        stated = converted(self._stated(true), self.quantity)
         return dict(zip(self.columns, stated.T, strict=True))
 
 

@@ -7,7 +7,7 @@ from pydantic import Field, PrivateAttr
 
 from sbfkit.plugin import FloatArray, InputError, Magnitudes, Noise, Scatter, Source, Survey, located
 from sbfkit_plugins.noise.smoothing import Curve
-from sbfkit_plugins.noise.stated_errors import QUANTITY_HELP, Quantity, catalog_errors, read_errors
+from sbfkit_plugins.noise.stated_errors import QUANTITY_HELP, Quantity, Scale, catalog_errors, read_errors
 
 _BIN, _FEWEST_IN_BIN = 0.25, 5
 _STEP = 0.005
@@ -26,6 +26,7 @@ class Curves(Noise, Source):
     )
     magnitude: str = Field(default="magnitude", description="The table's column of magnitudes.")
     quantity: Quantity = Field(default="magnitude", description=QUANTITY_HELP)
+    scale: Scale = 1.0
 
     _curves: dict[str, Curve] = PrivateAttr(default_factory=dict)
 
@@ -36,7 +37,8 @@ class Curves(Noise, Source):
         return bound
 
     def scatter(self, true: Magnitudes) -> Scatter:
-        return Scatter.independent(np.column_stack([self._curves[band](true.brightness(band)) for band in true.bands]))
+        errors = np.column_stack([self._curves[band](true.brightness(band)) for band in true.bands])
+        return Scatter.independent(self.scale * errors)
 
     def _tabulated(self, survey: Survey) -> list[tuple[FloatArray, FloatArray]]:
         rows, columns = self.read(), self.columns or survey.bands

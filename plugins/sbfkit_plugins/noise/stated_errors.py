@@ -1,15 +1,20 @@
 """The errors that a catalog states for its own stars."""
 
 from collections.abc import Sequence
-from typing import Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
+from pydantic import Field
 
-from sbfkit.plugin import FloatArray, InputError, Magnitudes, Rows
+from sbfkit.plugin import FloatArray, InputError, Limits, Magnitudes, Number, Positive, Rows
 
 Quantity: TypeAlias = Literal["magnitude", "flux-over-error"]
 
 QUANTITY_HELP = "What the error columns hold: errors in magnitudes, or flux over its error, as in Gaia."
+
+Scale: TypeAlias = Annotated[
+    Number, Limits(0), Positive, Field(title="Scale of the errors", description="Multiplies every error.")
+]
 
 
 def converted(values: FloatArray, quantity: Quantity) -> FloatArray:

@@ -3,9 +3,9 @@
 from typing import ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat
 
 from sbfkit.plugin import InputError, Magnitudes, Noise, Scatter, Survey, is_colour
+from sbfkit_plugins.noise.stated_errors import Scale
 
 PIVOTS = {"F390W": 9.87, "F555W": 10.67, "F814W": 9.07}
 """The absolute Vega magnitude at which each filter's error is 0.1."""
@@ -19,7 +19,7 @@ class Wfc3Bulge(Noise):
     """The paper's WFC3 survey of the bulge: independent Gaussian errors by absolute Vega magnitude."""
 
     kind: Literal["wfc3-bulge"] = "wfc3-bulge"
-    scale: PositiveFloat = Field(default=1.0, description="Multiplies every error.")
+    scale: Scale = 1.0
 
     default_completeness: ClassVar[str] = "from-errors"
     references: ClassVar[tuple[str, ...]] = ("Gennaro et al. 2015, ApJ, 808, 45",)

@@ -103,6 +103,9 @@ class Measurement(Blur):
         thinning = self.chance(true) if self.paper_thinning else self.found(true.values, "true")
         return Scatter(errors.weight * thinning, errors.bias, errors.covariance)
 
+    def left_out(self, measured: Magnitudes) -> FloatArray:
+        return np.ones(len(measured)) if self.paper_thinning else self.found(measured.filled().values, "measured")
+
     def usual_covariance(self, true: Magnitudes) -> FloatArray:
         return np.asarray(self.errors(true).covariance[0])
 

@@ -161,6 +161,8 @@ class Photometry(Observation):
 
     def read(self, rows: Rows) -> Sample:
         sample = Sample(rows, self.bands, rows.magnitudes(self.bands, self.columns))
+        if not rows.read:
+            return sample
         present = np.isfinite(sample.values)
         sample = sample.take(present.sum(axis=1) >= (1 if self.missing_bands == "keep" else len(self.bands)), "missing")
         if not len(sample.values):

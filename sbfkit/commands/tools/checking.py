@@ -10,6 +10,7 @@ from sbfkit.commands.tools.overlay_figure import has_diagram, isochrone, overlay
 from sbfkit.core import registry
 from sbfkit.core.errors import collect_warnings, located, warn
 from sbfkit.core.spec import Spec, SpecSource, label_of
+from sbfkit.engine.run.anchoring import check_varied
 from sbfkit.engine.run.band_origins import origin_lines
 from sbfkit.engine.run.dataset import Dataset
 from sbfkit.engine.run.memory import available_bytes, check_memory, estimate_bytes
@@ -98,12 +99,13 @@ def check(spec: SpecSource, out: str | Path | None = None) -> Checked:
     with collect_warnings() as warnings, located(label):
         problem = Problem.of(spec)
         read_truth(problem)
+        check_varied(problem)
         if all(dataset.found for dataset in problem.datasets):
             check_memory(problem)
             needed, size = estimate_bytes(problem), PosteriorBuilder(problem, Workers()).size
             with located("sampler"):
                 spec.sampler.check(size)
-        drawn = {one.observation.name: one for one in problem.datasets if has_diagram(one)}
+        drawn = {one.observation.name: one for one in problem.datasets if has_diagram(one) and not one.is_empty}
         for dataset in drawn.values():
             if dataset.found:
                 _warn_if_apart(problem, dataset)

@@ -3,9 +3,9 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol, TypeAlias
+from typing import Literal, Protocol, Self, TypeAlias
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.component import Component
@@ -90,6 +90,18 @@ class Library(Component):
     corrections: Corrections = Field(
         default={}, validate_default=True, description="Supplies the bands that the library lacks."
     )
+
+    @model_validator(mode="after")
+    def _inherit_corrections(self) -> Self:
+        """A library that wraps others has their corrections, unless its class or the spec gives it some of its own."""
+        own = "corrections" in self.model_fields_set or type(self).model_fields["corrections"].default != {}
+        parts = [one for _, value in self for one in (value if isinstance(value, tuple | list) else [value])]
+        inner = [one.corrections for one in parts if isinstance(one, Library)]
+        if inner and not own:
+            if any(one.model_dump() != inner[0].model_dump() for one in inner):
+                raise ValueError("the libraries inside this one have different corrections. State its `corrections`")
+            vars(self)["corrections"] = inner[0]
+        return self
 
     @abstractmethod
     def load(self, coverage: Coverage) -> Isochrones:

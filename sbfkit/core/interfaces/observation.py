@@ -86,6 +86,10 @@ class Blur(ABC):
         """Of a typical star's errors, with what `star_variance` would add; shape (star, band, band)."""
         return np.asarray(self.scatter(true).covariance[0])
 
+    def left_out(self, measured: Magnitudes) -> FloatArray:
+        """The factor of each star's likelihood that `scatter` lacks, such as a completeness at its magnitudes."""
+        return np.ones(len(measured))
+
     @abstractmethod
     def detection(self, true: Magnitudes, along: FloatArray, extent: FloatArray) -> FloatArray:
         """The chance to enter the catalog, for groups of stars about `true`.
@@ -151,7 +155,8 @@ class Observation(Component):
     def likelihood(self, sample: Sample, points: Points) -> FloatArray:
         """The density with which a model star enters the catalog with each star's values; (star, point).
 
-        It includes the selection. A factor that depends on the catalog's star alone may be left out.
+        It includes the selection. A factor that depends on the catalog's star alone may be left out, but not one
+        that depends on a fitted parameter.
         """
 
     @abstractmethod

@@ -23,6 +23,9 @@ class Latent(ABC):
     scale_free: bool = True
     """If true, `born` gives only proportions. Their total has a log-uniform prior, and is integrated out."""
 
+    normalised: bool = False
+    """Vouches that `log_density` holds every term that depends on the prior's fitted parameters."""
+
     @abstractmethod
     def born(self, z: FloatArray) -> FloatArray:
         """Births by cell, flat, finite and not negative."""

@@ -28,7 +28,7 @@ def _logs(posterior: Posterior, position: FloatArray, strides: list[int]) -> Flo
 
 def _information(posterior: Posterior, position: FloatArray) -> FloatArray:
     """The sum over the stars of the outer product of each one's gradient: the likelihood's part of the curvature."""
-    strides = [-(-term.stars.size // MOST_POINTS) for term in posterior.terms]
+    strides = [max(-(-term.stars.size // MOST_POINTS), 1) for term in posterior.terms]
     middle = _logs(posterior, position, strides)
 
     def slope(k: int) -> FloatArray:
@@ -38,6 +38,8 @@ def _information(posterior: Posterior, position: FloatArray) -> FloatArray:
     slopes = np.array(idle_workers().here(slope, range(position.size)))
     information, start = np.zeros((position.size, position.size)), 0
     for term, stride in zip(posterior.terms, strides, strict=True):
+        if not term.size:
+            continue
         stars = term.stars[::stride] * (term.size / term.stars[::stride].sum())
         own, start = slopes[:, start : start + stars.size].astype(float), start + stars.size
         own -= (own @ stars / term.size)[:, None]

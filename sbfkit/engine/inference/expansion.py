@@ -54,7 +54,7 @@ def _probe(
     """Each star's mean density, and a matrix (star, probe) whose square is the covariance of r."""
     term, weights = posterior.terms[index], posterior.weights(centre.state.theta)
     picks = [states[k % len(states)] for k in range(PROBES)]
-    unit = 1 / (term.size * np.maximum(centre.detected, 1e-3 * centre.detected.max()))
+    unit = 1 / (max(term.size, 1) * np.maximum(centre.detected, 1e-3 * centre.detected.max()))
     columns: dict[Node, FloatArray] = {}
     for k, state in enumerate([*states, *picks]):
         around = posterior.lattice.around(state.theta)
@@ -73,7 +73,7 @@ def _probe(
     drawn, noisy = density[:, : len(states)], density[:, len(states) :]
     ratios = np.array([state.ratios[term.ratios] for state in states]).T
     # The contaminants have Poisson noise too. Unprobed, their stars would pull a ratio up without limit.
-    noise = np.sqrt(centre.state.ratios[term.ratios] / term.size)[:, None]
+    noise = np.sqrt(centre.state.ratios[term.ratios] / max(term.size, 1))[:, None]
     ratios = np.hstack([ratios, noise * rng.standard_normal((noise.size, PROBES))])
     for start in range(0, term.size, CHUNK):
         density[start : start + CHUNK] += term.contaminants[start : start + CHUNK] @ ratios

@@ -180,7 +180,7 @@ def response_slopes(
     for k, slope in enumerate(() if weights.slopes is None else weights.slopes):
         by_theta[k] = factors @ response.intensity(slope, state.born) + by_count * response.detected(slope) @ state.born
     # Scaled, because the sum is in single precision.
-    scale = max(float(np.abs(factors).mean()), TINY)
+    scale = max(float(np.abs(factors).mean()) if factors.size else 1.0, TINY)
     by_born = scale * response.gather(weights.values, factors / scale) + by_count * response.detected(weights.values)
     return by_born, by_theta
 

@@ -25,9 +25,9 @@ def _directions(prediction: Prediction, even: Prediction) -> FloatArray:
     scores = np.vstack([kernel, term.contaminants.T]) * (np.sqrt(term.stars) / prediction.density)
     # In units of about one star, so that the directions which are kept are those that matter.
     unit = np.r_[1 / np.maximum(prediction.detected, 1e-3 * prediction.detected.max()), np.ones(len(scores) - cells)]
-    unit /= term.size
+    unit /= max(term.size, 1)
     variances, axes = np.linalg.eigh(scores @ scores.T * np.outer(unit, unit))
-    kept = np.flatnonzero(variances > LEAST_VARIANCE / term.size)[-MAX_RANK:]
+    kept = np.flatnonzero(variances > LEAST_VARIANCE / max(term.size, 1))[-MAX_RANK:]
     return np.asarray((axes[:, kept] * np.sqrt(variances[kept])).T / unit)
 
 

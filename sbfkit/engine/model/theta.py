@@ -43,6 +43,11 @@ class Free:
         """Roughly the prior's standard deviation."""
         return min(self.sd, (self.upper - self.lower) / math.sqrt(12))
 
+    @property
+    def centre(self) -> float:
+        """The middle of the prior, but clear of its limits."""
+        return min(max(self.mean, self.lower + 0.1 * self.spread), self.upper - 0.1 * self.spread)
+
 
 def declared(section: Section, prefix: str = "") -> dict[str, float | Free]:
     """The `Parameter` fields of a section, each under `prefix` + its name."""
@@ -99,8 +104,7 @@ class Parameters:
     @property
     def centre(self) -> FloatArray:
         """θ at the middle of the priors, and clear of their limits."""
-        margin = 0.1 * self.spreads
-        return np.asarray(np.clip(self.table[2], self.table[0] + margin, self.table[1] - margin))
+        return np.array([free.centre for free in self.free.values()], float)
 
     def named(self, theta: FloatArray) -> dict[str, float]:
         """The values of all parameters, fixed ones too."""

@@ -125,7 +125,7 @@ class Response:
                 _rows(block, weights, factors[block.stars], np.full(block.stars.size, row), sums)
             return np.asarray(sums.sum(axis=0, dtype=float))
 
-        return np.asarray(np.sum(self.in_parts(total), axis=0)[self._columns])
+        return sum(self.in_parts(total), np.zeros(self._columns.size + LANES))[self._columns]
 
     def dense(self, weights: FloatArray) -> Iterator[tuple[IntArray, FloatArray]]:
         """The kernel, block by block: the stars' indices, and their rows of shape (star, cell)."""

@@ -74,6 +74,7 @@ class _Cloud:
     batches: list[tuple[Points, sparse.csr_array]]
     log_mass: FloatArray
     channels: int
+    unit: float
 
 
 def _block(cloud: _Cloud, job: tuple[IntArray, Sample]) -> Block:
@@ -82,7 +83,9 @@ def _block(cloud: _Cloud, job: tuple[IntArray, Sample]) -> Block:
     for points, summing in cloud.batches:
         likelihood = cloud.observation.likelihood(sample, points)
         moments += summing @ checked(cloud.observation, "likelihood", likelihood, (stars.size, len(points))).T
-    return pack(stars, moments.astype(np.float32).reshape(-1, 3, stars.size), cloud.log_mass, cloud.channels)
+    return pack(
+        stars, (moments / cloud.unit).astype(np.float32).reshape(-1, 3, stars.size), cloud.log_mass, cloud.channels
+    )
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,8 @@ class PointIntegrator:
     observation: Observation
     sample: Sample
     per_step: float = POINTS_PER_STEP
+    unit: float = 1.0
+    """The likelihood is divided by this."""
 
     def build(self, values: Mapping[str, float], workers: Workers) -> Response:
         population, grid = self.population, self.population.grid
@@ -109,9 +114,9 @@ class PointIntegrator:
                 places = (3 * slot[part] + np.arange(3)[:, None]).ravel(), np.tile(np.arange(part.size), 3)
                 shape = 3 * grid.size * population.channels, part.size
                 batches.append((points.take(part), sparse.csr_array((powers.ravel(), places), shape=shape)))
-        if not batches:
+        if not batches or not len(self.sample.values):
             return Response(grid.shape, (), counts)
         block = np.arange(len(self.sample.values)) // BLOCK_STARS
         jobs = [(np.flatnonzero(block == k), self.sample.take(block == k, "block")) for k in range(block[-1] + 1)]
-        cloud = _Cloud(self.observation, batches, population.log_mass, population.channels)
+        cloud = _Cloud(self.observation, batches, population.log_mass, population.channels, self.unit)
         return Response(grid.shape, tuple(workers.map(_block, cloud, jobs)), counts)

@@ -11,9 +11,9 @@ from sbfkit.core.points import Points
 from sbfkit.engine.cluster.builder import ClusterBuilder
 from sbfkit.engine.cluster.sheets import Sheets
 from sbfkit.engine.cluster.valley import straightened
-from sbfkit.engine.inference.interpolated import Interpolated
+from sbfkit.engine.inference.interpolated import Anchors, Interpolated
 from sbfkit.engine.inference.posterior import Posterior
-from sbfkit.engine.inference.prediction import Model
+from sbfkit.engine.inference.prediction import Blended, Model
 from sbfkit.engine.inference.summed import Summed
 from sbfkit.engine.mesh.stars import Catalog
 from sbfkit.engine.model.burst import AGE, FEH, SPREAD
@@ -74,7 +74,8 @@ class ClusterPosteriorBuilder(PosteriorBuilder):
         widths = max(np.sqrt(12) * values[SPREAD], 1e-4), 1e-4
         narrow = replace(population, grid=_one_cell(population.grid, np.log(values[AGE]), values[FEH], widths))
         sample = dataset.sample.take(self._kept[index], "search")
-        return PointIntegrator(narrow, dataset.photometer, dataset.observation, sample).build(values, self.workers)
+        integrator = PointIntegrator(narrow, dataset.photometer, dataset.observation, sample, unit=dataset.unit)
+        return integrator.build(values, self.workers)
 
     def _following(self, index: int, theta: FloatArray) -> Model:
         """The cluster's model in an observation that is not photometry."""
@@ -83,9 +84,10 @@ class ClusterPosteriorBuilder(PosteriorBuilder):
         steps |= {AGE: AGE_STEP * parameters.named(theta)[AGE], FEH: FEH_STEP}
         places = np.array([parameters.names.index(name) for name in steps if name in parameters.free], int)
         sizes = np.minimum(2 * parameters.spreads[places], [steps[parameters.names[place]] for place in places])
-        moves = np.eye(theta.size)[places] * sizes[:, None]
-        responses = tuple(self._own_response(index, at) for at in (theta, *(theta - moves), *(theta + moves)))
-        return Interpolated(responses, theta, places, sizes)
+        anchors = Anchors(theta, places, sizes)
+        return Interpolated(
+            tuple(Blended.fixed(self._own_response(index, at), theta) for at in anchors.thetas), anchors
+        )
 
     def _mesh_model(self, index: int, theta: FloatArray, blur: float) -> tuple[Model, Catalog]:
         problem, dataset, catalog = self.problem, self.problem.datasets[index], self._catalogs[index]

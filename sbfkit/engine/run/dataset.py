@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sbfkit.core.errors import InputError
-from sbfkit.core.interfaces.observation import Observation, Sample
+from sbfkit.core.interfaces.observation import Blur, Observation, Sample
 from sbfkit.engine.model.displacement import Displacement
 from sbfkit.engine.model.photometer import Photometer
 
@@ -24,6 +24,18 @@ class Dataset:
     """None unless it is photometry with a `Blur`."""
     origins: Mapping[str, Any] = field(default_factory=dict)
     """By band, where its magnitudes and its extinction come from."""
+    unit: float = 1.0
+    """Its likelihood and its contaminants' densities are divided by this, to bring them near 1."""
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether it was searched for stars, and had none."""
+        return self.found is not None and not len(self.found.values)
+
+    @property
+    def blur(self) -> Blur | None:
+        """An empty catalog needs only its selection, and so has none."""
+        return None if self.is_empty else self.observation.blur()
 
     @property
     def sample(self) -> Sample:

@@ -1,18 +1,24 @@
 """Gathers a run's parameters from its spec, in the order of θ."""
 
+from collections.abc import Collection, Sequence
+
 from sbfkit.core.errors import InputError, located
+from sbfkit.core.fitted_fields import with_numbers
 from sbfkit.core.interfaces.prior import Coeval, Latent
 from sbfkit.core.parameters import Fitted, Limits
 from sbfkit.core.scatters import DUST_SCATTER, EXCESS_NOISE, MODEL_ERROR
 from sbfkit.core.spec import Spec
 from sbfkit.engine.model import burst
+from sbfkit.engine.model.plugin_parameters import PluginParameter, centres, name_of, nested_fields, plugin_parameters
 from sbfkit.engine.model.population import offset_name
 from sbfkit.engine.model.theta import Free, Parameters, declared
 
+MOST_OF_PLUGINS = 5
+"""An observation's model is built (n + 1)(n + 2) / 2 times for n of these."""
 CLUSTER_SCATTERS = {EXCESS_NOISE: Fitted(normal=(0.0, 1.0)), DUST_SCATTER: Fitted(normal=(0.0, 0.05))}
 
 
-def _offsets(spec: Spec) -> dict[str, float | Free]:
+def band_offsets(spec: Spec) -> dict[str, float | Free]:
     offsets: dict[str, float | Free] = {}
     for observation in spec.observations:
         for band, offset in observation.passbands().offsets.items():
@@ -34,10 +40,28 @@ def _scatters(spec: Spec, of_cluster: bool) -> dict[str, float | Free]:
     return scatters
 
 
+def _of_plugins(spec: Spec, varied: Sequence[PluginParameter], taken: Collection[str]) -> dict[str, float | Free]:
+    for index in range(len(spec.observations)):
+        if len(acting := [one.field.key for one in varied if one.acts_on(index)]) > MOST_OF_PLUGINS:
+            raise InputError(
+                f"{', '.join(acting)}: at most {MOST_OF_PLUGINS} parameters of plugins can be fitted for one "
+                "observation, with those of the library. Fix some of them"
+            )
+    found: dict[str, float | Free] = {}
+    for one in varied:
+        if one.name in taken or one.name in found:
+            raise InputError(f'{one.field.key}: its name in the result, "{one.name}", is taken. Rename the observation')
+        found[one.name] = one.free
+    return found
+
+
 def declare_parameters(spec: Spec, latent: Latent) -> tuple[Parameters, int]:
     """The parameters, and how many of the first fitted ones belong to the IMF and the binaries."""
-    weighted = declared(spec.imf, "imf_") | declared(spec.binaries, "binary_")
+    varied = plugin_parameters(spec)
+    spec = with_numbers(spec, centres(one.field for one in varied))
+    nested = {f"imf_{name_of(one.place)}": Free.of(one.prior, one.limits) for one in nested_fields(spec.imf)}
+    weighted = declared(spec.imf, "imf_") | nested | declared(spec.binaries, "binary_")
     with located("prior"):
         own = burst.declare(latent, spec.grid) if isinstance(latent, Coeval) else {}
-    moving = declared(spec.sightline) | _offsets(spec) | _scatters(spec, isinstance(latent, Coeval))
-    return Parameters(weighted | own | moving), len(Parameters(weighted).names)
+    known = weighted | own | declared(spec.sightline) | band_offsets(spec) | _scatters(spec, isinstance(latent, Coeval))
+    return Parameters(known | _of_plugins(spec, varied, known)), len(Parameters(weighted).names)

@@ -9,6 +9,8 @@ from sbfkit.core.interfaces.systematics import Distortion
 from sbfkit.core.isochrones import Isochrones
 from sbfkit.core.points import Points
 from sbfkit.core.spec import Spec
+from sbfkit.engine.model.fitted_prior import latent_of
+from sbfkit.engine.model.plugin_parameters import at_centre
 from sbfkit.engine.model.population import Population
 from sbfkit.engine.model.tracks import check_reach
 from sbfkit.engine.run.other_libraries import offer_of_libraries
@@ -16,7 +18,7 @@ from sbfkit.engine.run.other_libraries import offer_of_libraries
 
 def load_isochrones(library: Library, coverage: Coverage) -> Isochrones:
     try:
-        isochrones = library.load(coverage)
+        isochrones = at_centre(library).load(coverage)
     except InputError:
         raise
     except ValueError as error:
@@ -27,6 +29,7 @@ def load_isochrones(library: Library, coverage: Coverage) -> Isochrones:
 
 
 def load_population(spec: Spec) -> Population:
+    """Any fitted parameter of the library is at the middle of its prior."""
     age, feh = spec.grid.age.bounds, spec.grid.feh.bounds
     with located("library"):
         isochrones = load_isochrones(spec.library, Coverage((age[0], age[-1]), (feh[0], feh[-1])))
@@ -36,12 +39,14 @@ def load_population(spec: Spec) -> Population:
         check_reach(spec.grid.feh, "feh", isochrones.feh[0], isochrones.feh[-1], source)
     except InputError as error:
         raise InputError(f"{error}. {offer_of_libraries(spec.library, spec.grid)}") from None
-    return Population(spec.grid, isochrones, spec.library.corrections, spec.imf, spec.binaries, spec.sightline)
+    return Population(
+        spec.grid, isochrones, at_centre(spec.library.corrections), spec.imf, spec.binaries, spec.sightline
+    )
 
 
 def checked_prior(spec: Spec) -> Latent:
     with located("prior"):
-        latent = spec.prior.on(spec.grid)
+        latent = latent_of(spec.prior, spec.grid)
     z, size = np.zeros(latent.size), births_size(latent, spec.grid)
     born, density = latent.born(z), latent.log_density(z)
     shaped = np.shape(born) == (size,) and np.ndim(density) == 0

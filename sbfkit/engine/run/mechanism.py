@@ -21,9 +21,9 @@ def uses_mesh(problem: Problem) -> bool:
     photometry = {k: one.displacement for k, one in enumerate(problem.datasets) if one.displacement}
     if any(moves.distortion or moves.scatter is not None for moves in photometry.values()):
         return True
-    sliding = len(problem.parameters.names) - problem.weighted
+    sliding = len(problem.sliding)
     bands = {band for moves in photometry.values() for band in moves.bands}
-    if min(sliding, len(bands)) > MAX_DIMENSIONS:
+    if min(sliding, len(bands)) > MAX_DIMENSIONS or (sliding and problem.varied):
         return True
     return problem.spec.prior.mixes_quickly and any(
         sliding or _is_large(problem, problem.datasets[k]) for k in photometry

@@ -3,8 +3,10 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import psutil
 
+from sbfkit.core.arrays import IntArray
 from sbfkit.core.errors import InputError
 from sbfkit.engine.response.lattice import MAX_DIMENSIONS
 from sbfkit.engine.response.patches import Patches
@@ -52,7 +54,7 @@ def _response_bytes(problem: Problem, dataset: Dataset) -> float:
 
 def _least_nodes(problem: Problem) -> int:
     """Two chains that stand apart on the lattice each need a full neighbourhood."""
-    sliding = min(len(problem.parameters.names) - problem.weighted, MAX_DIMENSIONS)
+    sliding = min(len(problem.sliding), MAX_DIMENSIONS)
     return int(2 * 3**sliding) if sliding else 1
 
 
@@ -63,19 +65,25 @@ def _mesh_bytes(problem: Problem, dataset: Dataset) -> float:
     return float(MESH_BYTES * (bands - 1) + MESH_BYTES_PER_STAR * stars + MESH_BYTES_PER_POINT * points * bands)
 
 
+def _anchors(problem: Problem) -> IntArray:
+    """How many models of each observation are held, for the parameters of plugins."""
+    counts = np.array([sum(one.acts_on(k) for one in problem.varied) for k in range(len(problem.datasets))])
+    return np.asarray((counts + 1) * (counts + 2) // 2)
+
+
 def estimate_bytes(problem: Problem) -> float:
     """About the most memory that the fit takes at once."""
     draws = 3 * 4 * problem.spec.sampler.chains * 1000 * problem.spec.grid.size
     if not uses_mesh(problem):
-        responses = sum(_response_bytes(problem, one) for one in problem.datasets)
-        return BASE_BYTES + _least_nodes(problem) * responses + BYTES_PER_STAR * _stars(problem) + draws
+        responses = _anchors(problem) @ [_response_bytes(problem, one) for one in problem.datasets]
+        return float(BASE_BYTES + _least_nodes(problem) * responses + BYTES_PER_STAR * _stars(problem) + draws)
     each = [
         _mesh_bytes(problem, one)
         if one.displacement
         else (1 + 2 * len(followed(problem, one))) * _response_bytes(problem, one)
         for one in problem.datasets
     ]
-    return BASE_BYTES + sum(each) + draws
+    return float(BASE_BYTES + _anchors(problem) @ each + draws)
 
 
 def nodes_that_fit(problem: Problem) -> int:
@@ -90,6 +98,6 @@ def check_memory(problem: Problem) -> None:
         raise InputError(
             f"{_stars(problem):,} stars on {problem.spec.grid.size:,} cells need about {needed / 1e9:.1f} GB of "
             f"memory, and {available / 1e9:.1f} GB are free. Use wider or fewer cells, a brighter cut or a part "
-            "of the field. Binaries double the need. Without [systematics], each fitted distance, A_V or offset can "
-            "triple it"
+            "of the field. Binaries double the need. A fitted parameter of a plugin can triple it, and so can "
+            "each fitted distance, A_V or offset without [systematics]"
         )

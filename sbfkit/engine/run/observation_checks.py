@@ -1,4 +1,4 @@
-"""Refuses an observation whose catalog cannot be used, or which the models cannot describe."""
+"""Refuses an observation that the models cannot describe."""
 
 from collections.abc import Mapping
 
@@ -6,30 +6,12 @@ import numpy as np
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.errors import InputError, PluginError, warn
-from sbfkit.core.interfaces.observation import Observation, Sample
 from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.core.points import Points
 from sbfkit.engine.model.population import Population
 from sbfkit.engine.model.tracks import Tracks
 from sbfkit.engine.response.pointwise import checked
 from sbfkit.engine.run.dataset import Dataset
-
-MAX_STARS = 20_000_000
-
-
-def check_sample(observation: Observation, sample: Sample | None) -> None:
-    if sample is None:
-        return
-    shape = len(sample.rows), len(sample.quantities)
-    if any(np.shape(part) != shape for part in (sample.values, sample.errors) if part is not None):
-        raise PluginError(
-            f'the observation "{observation.kind}": read must give values and errors of shape (row, quantity)'
-        )
-    if not len(sample.rows):
-        reasons = ", ".join(f"{count} for {reason}" for reason, count in sample.rows.dropped.items())
-        raise InputError(f"{sample.rows.label}: no star is left (dropped: {reasons}). Check the columns and cuts")
-    if len(sample.rows) > MAX_STARS:
-        raise InputError(f"{sample.rows.label}: over {MAX_STARS:,} stars, the limit. Fit a part of the field")
 
 
 def visible_models(population: Population, dataset: Dataset, models: Points, values: Mapping[str, float]) -> Points:

@@ -38,7 +38,7 @@ def find_start(builder: PosteriorBuilder, progress: Progress) -> list[FloatArray
     """θ, the contaminants' ratios and z near the peak, for a problem that has a mesh."""
     problem, parameters = builder.problem, builder.problem.parameters
     scatters = [d.scatter for one in problem.datasets if (d := one.displacement) and d.scatter is not None]
-    wide = parameters.spreads[problem.weighted : len(parameters.reported)].max(initial=0) > WIDE_PRIOR
+    wide = any(parameters.free[name].spread > WIDE_PRIOR for name in parameters.reported if name in problem.sliding)
     theta, position = parameters.centre, None
     for index, blur in enumerate(BLURS[0 if wide else 1 :]):
         if position is not None and blur < 1.2 * builder.finest_error:

@@ -1,15 +1,17 @@
 """Builds a problem's posterior."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 
 from sbfkit.core.arrays import BoolArray, FloatArray
 from sbfkit.core.errors import InputError, located
 from sbfkit.core.interfaces.observation import Contaminant
-from sbfkit.engine.inference.interpolated import Interpolated
+from sbfkit.engine.inference.interpolated import Anchors, Interpolated
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.prediction import Blended, Model, Term
 from sbfkit.engine.inference.summed import Summed
@@ -32,40 +34,57 @@ FOLLOWING_STEP = 0.1
 """In magnitudes: between the responses by which other observations follow the distance and the dust."""
 
 
+def _catalog(dataset: Dataset, contaminants: Sequence[Contaminant], kept: BoolArray) -> Catalog:
+    own = dataset.blur.star_variance if dataset.blur else None
+    densities = np.reshape([one.density for one in contaminants], (len(contaminants), kept.size)).T / dataset.unit
+    return Catalog(
+        dataset.sample.values[kept], None if own is None else own[kept], densities[kept], np.ones(kept.sum())
+    )
+
+
 class PosteriorBuilder:
     """Makes posteriors for one problem: of all its stars or, for a rough search with responses, of some."""
 
     def __init__(self, problem: Problem, workers: Workers, most_stars: int | None = None) -> None:
         self.problem, self.workers, self.prior = problem, workers, problem.latent
-        self.contaminants: list[list[Contaminant]] = []
-        self._kept: list[BoolArray] = []
-        self._catalogs: list[Catalog] = []
-        for index, dataset in enumerate(problem.datasets):
-            count, blur = len(dataset.sample.values), dataset.observation.blur()
-            with located(f"observations[{index}]"):
-                self.contaminants.append(extra := self._contaminants_of(dataset))
-                densities = [checked(dataset.observation, "contaminants", one.density, (count,)) for one in extra]
-            self._kept.append(kept := np.random.default_rng(0).permutation(count) < (most_stars or count))
-            own = blur.star_variance[kept] if blur and blur.star_variance is not None else None
-            by_star = np.reshape(densities, (len(extra), count)).T[kept]
-            self._catalogs.append(Catalog(dataset.sample.values[kept], own, by_star, np.ones(kept.sum())))
-        cache = None if most_stars else ResponseCache.from_environment()
-        self._responses = Responses(problem, workers, self._kept, self._catalogs, cache)
-        sliding = set(problem.parameters.names[problem.weighted :]) - set(BURST_PARAMETERS)
-        if sliding and not any(one.displacement for one in problem.datasets):
+        if set(problem.sliding) - set(BURST_PARAMETERS) and not any(one.displacement for one in problem.datasets):
             raise InputError("sightline: the distance and extinction can be fitted only with photometry. Fix them")
-        self._builders = dict(self._mesh_builders()) if uses_mesh(problem) else {}
+        counts = [len(dataset.sample.values) for dataset in problem.datasets]
+        self._kept = [np.random.default_rng(0).permutation(count) < (most_stars or count) for count in counts]
+        self.contaminants = self._all_contaminants()
+        self._prepare(None if most_stars else ResponseCache.from_environment())
+
+    def _all_contaminants(self) -> list[list[Contaminant]]:
+        found = []
+        for index, dataset in enumerate(self.problem.datasets):
+            with located(f"observations[{index}]"):
+                found.append(extra := [] if dataset.is_empty else self._contaminants_of(dataset))
+                for one in extra:
+                    checked(dataset.observation, "contaminants", one.density, (len(dataset.sample.values),))
+        return found
+
+    def _prepare(self, cache: ResponseCache | None) -> None:
+        self._catalogs = list(map(_catalog, self.problem.datasets, self.contaminants, self._kept))
+        self._responses = Responses(self.problem, self.workers, self._kept, self._catalogs, cache)
+        self._builders = dict(self._mesh_builders()) if uses_mesh(self.problem) else {}
+
+    def at(self, theta: FloatArray, fresh_contaminants: bool = False) -> Self:
+        """For the problem as it is made at θ. Such models are not cached, since no other run would ask for them."""
+        moved = copy(self)
+        moved.problem = self.problem.at(self.problem.parameters.named(theta))
+        if fresh_contaminants:
+            moved.contaminants = moved._all_contaminants()
+        moved._prepare(None)
+        return moved
 
     def _contaminants_of(self, dataset: Dataset) -> list[Contaminant]:
         return dataset.observation.contaminants(dataset.sample)
 
     def _mesh_builders(self) -> Iterator[tuple[int, MeshBuilder]]:
         for index, (dataset, catalog) in enumerate(zip(self.problem.datasets, self._catalogs, strict=True)):
-            if dataset.displacement and (blur := dataset.observation.blur()):
-                models, recall = (
-                    (dataset.displacement, dataset.photometer, blur),
-                    partial(self._responses.recall, index),
-                )
+            if dataset.displacement and (blur := dataset.blur):
+                models = dataset.displacement, dataset.photometer, blur
+                recall = partial(self._responses.recall, index)
                 yield index, MeshBuilder(*models, catalog, self.problem.weighted, self.workers, recall)
 
     @property
@@ -89,9 +108,10 @@ class PosteriorBuilder:
         if rough or not places.size:
             return Blended.fixed(self._responses.at(index, theta), theta)
         steps = np.minimum(2 * parameters.spreads[places], FOLLOWING_STEP)
-        moves = np.eye(theta.size)[places] * steps[:, None]
-        responses = tuple(self._responses.at(index, at) for at in (theta, *(theta - moves), *(theta + moves)))
-        return Interpolated(responses, theta, places, steps)
+        anchors = Anchors(theta, places, steps)
+        return Interpolated(
+            tuple(Blended.fixed(self._responses.at(index, at), theta) for at in anchors.thetas), anchors
+        )
 
     def _posterior(self, models: Sequence[tuple[Model, Catalog]], lattice: Lattice) -> Posterior:
         problem, terms, start = self.problem, [], 0
@@ -101,7 +121,7 @@ class PosteriorBuilder:
             name, ratios = dataset.observation.name, slice(start, start + len(extra))
             names = tuple(f"{one.name}_share_{name}".replace("/", "_") for one in extra)
             # A part of the stars stands for that part of the area.
-            area = dataset.area and dataset.area * float(kept.mean())
+            area = dataset.area and dataset.area * (float(kept.mean()) if kept.size else 1.0)
             terms.append(Term(name, model, area, catalog.contaminants, ratios, names, catalog.stars))
             start += len(extra)
         weigh, shape = problem.population.weights, problem.spec.grid.shape
@@ -112,6 +132,11 @@ class PosteriorBuilder:
         if index in self._builders:
             return self._builders[index].build(theta, blur)
         return self._beside_mesh(index, theta, bool(blur)), self._catalogs[index]
+
+    def star_model(self, index: int, theta: FloatArray) -> Model:
+        """One observation's model near θ, with every star as a point of its own."""
+        with located(f"observations[{index}]"):
+            return read_at(self._mesh_model(index, theta, 0.0)[0], self._catalogs[index])
 
     def on_mesh(self, theta: FloatArray, blur: float = 0.0) -> Posterior:
         """With `blur`, a rough posterior that resolves only errors of that many magnitudes."""
@@ -124,7 +149,7 @@ class PosteriorBuilder:
     def on_responses(self, theta: FloatArray, sliding: bool = True) -> Posterior:
         """Unless `sliding`, the distance, extinction and offsets are held at θ."""
         lattice, following = Lattice.point(theta), dict[int, Nodes[Response]]()
-        if sliding and self.problem.weighted < theta.size:
+        if sliding and self.problem.sliding:
             av = self.problem.parameters.named(theta)["extinction_av"]
             found = {k: one for k in range(len(self._catalogs)) if (one := self._responses.integrator(k, av))}
             lattice, following = lattice_about(self.problem, theta, found, self.workers)

@@ -131,25 +131,34 @@ def _members(
     return dataset.observation.read(as_catalog(table, {}).read()).values
 
 
+def check_empty(dataset: Dataset, expected: Sequence[float], rng: np.random.Generator) -> Check:
+    """For an observation with no stars, given how many some draws expect. Only its count can be tested."""
+    means = np.maximum(rng.choice(expected, REPLICAS), 1e-12)[:, None]
+    excess = _deviance(np.zeros(means.shape, int), means) - _deviance(rng.poisson(means), means)
+    return Check(dataset.sample.values, 1.0, excess)
+
+
 def check_fit(
     problem: Problem,
-    dataset: Dataset,
+    index: int,
     contaminants: Mapping[str, Contaminant],
     draws: Draws,
     rng: np.random.Generator,
 ) -> Check:
     """Compare one observation with catalogs from the posterior. `contaminants` are by their shares' names."""
+    dataset = problem.datasets[index]
     data = dataset.sample.values
     data = data[np.isfinite(data).all(axis=1)]
     pool = max(np.clip(POOL_PER_STAR * len(data), LEAST_POOL, SAVED_POOL), min(2 * len(data), MOST_POOL))
 
     def simulate(job: tuple[int, np.random.Generator]) -> FloatArray:
         (born, named), own = draws.pick(job[0]), job[1]
-        values = problem.parameters.named(problem.parameters.vector(named))
+        drawn = problem.at(named)
+        values = drawn.parameters.named(drawn.parameters.vector(named))
         others = [named[name] for name in contaminants]
         counts = own.multinomial(pool // GROUPS, [*others, 1 - sum(others)])
         parts = [one.draw(int(count), own) for one, count in zip(contaminants.values(), counts, strict=False)]
-        return np.vstack([*parts, _members(problem, dataset, born, values, int(counts[-1]), own)])
+        return np.vstack([*parts, _members(drawn, drawn.datasets[index], born, values, int(counts[-1]), own)])
 
     picks = np.linspace(0, draws.born[..., 0, 0].size - 1, GROUPS).astype(int)
     stars = np.vstack(idle_workers().here(simulate, list(zip(picks, rng.spawn(GROUPS), strict=True))))

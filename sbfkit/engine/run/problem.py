@@ -1,11 +1,14 @@
 """A spec with its files read: the models, the parameters, and each observation ready to use."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
-from sbfkit.core.errors import located
+import numpy as np
+
+from sbfkit.core.errors import InputError, collect_warnings, located
+from sbfkit.core.fitted_fields import with_numbers
 from sbfkit.core.interfaces.prior import Coeval, Latent
 from sbfkit.core.interfaces.systematics import Distortion
 from sbfkit.core.parameters import Fitted
@@ -13,14 +16,33 @@ from sbfkit.core.points import Points
 from sbfkit.core.spec import Spec
 from sbfkit.engine.model.burst import LABEL_ERRORS, Burst
 from sbfkit.engine.model.displacement import Displacement, Reddening
+from sbfkit.engine.model.plugin_parameters import PluginParameter, centres, plugin_parameters
 from sbfkit.engine.model.population import Population
-from sbfkit.engine.model.sampling import sample_models
 from sbfkit.engine.model.theta import Free, Parameters
 from sbfkit.engine.run.band_origins import band_origins
+from sbfkit.engine.run.binding import bind
 from sbfkit.engine.run.dataset import Dataset
-from sbfkit.engine.run.declaring import declare_parameters
+from sbfkit.engine.run.declaring import band_offsets, declare_parameters
+from sbfkit.engine.run.likelihood_factors import likelihood_unit
 from sbfkit.engine.run.loading import checked_distortion, checked_prior, load_population
-from sbfkit.engine.run.observation_checks import check_sample, visible_models
+from sbfkit.engine.run.observation_checks import visible_models
+
+
+def _areas(spec: Spec) -> list[float | None]:
+    """Unless it states another, the first full field has the area that `born` counts. A free area is None."""
+    first = min((one for one in spec.observations if one.area != "free"), key=lambda one: not one.census)
+    stated = any(isinstance(one.area, float) for one in spec.observations)
+    counted = first if first.area is None and (first.census or not stated) else None
+    return [1.0 if one is counted else one.area if isinstance(one.area, float) else None for one in spec.observations]
+
+
+def _in_place_of(old: Dataset, fresh: Dataset, population: Population, parameters: Parameters) -> Dataset:
+    if old.found and not np.array_equal(old.sample.rows.row_numbers, fresh.sample.rows.row_numbers):
+        raise InputError("a fitted parameter changes which stars are read, so it cannot be fitted. Fix it")
+    moves = None
+    if old.displacement and fresh.blur:
+        moves = replace(old.displacement, population=population, parameters=parameters, blur=fresh.blur)
+    return replace(fresh, displacement=moves, origins=old.origins, unit=old.unit)
 
 
 @dataclass(frozen=True)
@@ -32,6 +54,10 @@ class Problem:
     weighted: int
     """How many of the first fitted parameters belong to the IMF and the binaries."""
     datasets: tuple[Dataset, ...]
+    varied: tuple[PluginParameter, ...] = ()
+    """The fitted parameters of the library and the observations."""
+    anchor: Mapping[str, float] = field(default_factory=dict)
+    """The values of those at which `population` and `datasets` were made."""
     distortion: Distortion | None = None
     age_error: float = 0.0
     """The distortion's, at the age of a cluster, once that is roughly known."""
@@ -39,35 +65,61 @@ class Problem:
     @classmethod
     def of(cls, spec: Spec) -> Self:
         """Read and check everything. Raises `InputError`."""
-        population, latent = load_population(spec), checked_prior(spec)
+        varied = plugin_parameters(spec)
+        held = with_numbers(spec, centres(one.field for one in varied))
+        population, latent = load_population(held), checked_prior(spec)
         parameters, weighted = declare_parameters(spec, latent)
         values = parameters.named(parameters.centre)
-        # Unless it states another, the first full field has the area that `born` counts.
-        first = min((one for one in spec.observations if one.area != "free"), key=lambda one: not one.census)
-        stated = any(isinstance(one.area, float) for one in spec.observations)
-        counted = first if first.area is None and (first.census or not stated) else None
-        datasets, seen, blurs = [], {}, {}
-        for index, observation in enumerate(spec.observations):
+        datasets, seen = list[Dataset](), list[Points]()
+        for index, (observation, area) in enumerate(zip(held.observations, _areas(spec), strict=True)):
             with located(f"observations[{index}]"):
-                photometer = population.photometer(observation.passbands())
-                sample = observation.read(observation.catalog.read()) if observation.catalog else None
-                check_sample(observation, sample)
-                models = sample_models(population, photometer, values)
-                area = observation.area if isinstance(observation.area, float) else None
-                dataset = Dataset(observation, photometer, 1.0 if observation is counted else area, sample)
-                dataset = replace(dataset, observation=observation.bind(sample, models))
+                dataset, models = bind(observation, population, values, area)
                 visible = visible_models(population, dataset, models, values)
-            datasets.append(replace(dataset, origins=band_origins(observation.name, photometer, sample, visible)))
-            if blur := dataset.observation.blur():
-                seen[index], blurs[index] = visible, blur
-        for view, (index, visible) in enumerate(seen.items()):
-            dataset, bands = datasets[index], visible.magnitudes.bands
-            reddening = Reddening.of(population, dataset.photometer, visible, values)
-            known = population, parameters, bands, visible.magnitudes.values.max(axis=0), reddening
-            moves = Displacement(*known, dataset.observation.name, blurs[index], view)
-            datasets[index] = replace(dataset, displacement=moves)
-        rigid = cls(spec, population, latent, parameters, weighted, tuple(datasets))
-        return rigid.with_systematics(spec.systematics.on, list(seen.values()))
+                unit = likelihood_unit(dataset, visible)
+            origins = band_origins(
+                observation.name, dataset.photometer, None if dataset.is_empty else dataset.found, visible
+            )
+            if blur := dataset.blur:
+                reddening = Reddening.of(population, dataset.photometer, visible, values)
+                known = population, parameters, visible.magnitudes.bands, visible.magnitudes.values.max(axis=0)
+                dataset = replace(
+                    dataset, displacement=Displacement(*known, reddening, observation.name, blur, len(seen))
+                )
+                seen.append(visible)
+            datasets.append(replace(dataset, origins=origins, unit=unit))
+        if all(one.is_empty for one in datasets if one.area):
+            raise InputError("no observation of known area has a star. Give the `area` of one that has")
+        anchor = {one.name: values[one.name] for one in varied}
+        rigid = cls(spec, population, latent, parameters, weighted, tuple(datasets), varied, anchor)
+        return rigid.with_systematics(spec.systematics.on, seen)
+
+    @cached_property
+    def held(self) -> Spec:
+        """The spec with its `varied` parameters as plain numbers."""
+        return with_numbers(self.spec, {one.field.place: self.anchor[one.name] for one in self.varied})
+
+    @cached_property
+    def sliding(self) -> tuple[str, ...]:
+        """The fitted parameters that move or widen the models as they are built."""
+        return tuple(name for name in self.parameters.names[self.weighted :] if name not in self.anchor)
+
+    def at(self, values: Mapping[str, float]) -> Self:
+        """With its library and observations made afresh for these values. The systematics keep their shapes."""
+        anchor = {name: float(values[name]) for name in self.anchor}
+        if not (changed := [one for one in self.varied if anchor[one.name] != self.anchor[one.name]]):
+            return self
+        held, population, datasets = replace(self, anchor=anchor).held, self.population, list(self.datasets)
+        parameters = replace(self.parameters, declared={**self.parameters.declared, **band_offsets(held)})
+        # Whatever could be warned of was, when the problem was first read.
+        with collect_warnings():
+            if any(one.field.place[0] == "library" for one in changed):
+                population = load_population(held)
+            for index, (old, observation) in enumerate(zip(self.datasets, held.observations, strict=True)):
+                if any(one.acts_on(index) for one in changed):
+                    with located(f"observations[{index}]"):
+                        fresh = bind(observation, population, parameters.named(parameters.centre), old.area)[0]
+                        datasets[index] = _in_place_of(old, fresh, population, parameters)
+        return replace(self, population=population, parameters=parameters, datasets=tuple(datasets), anchor=anchor)
 
     @cached_property
     def burst(self) -> Burst | None:

@@ -32,7 +32,7 @@ class Responses:
 
     def _key(self, index: int, settings: Any) -> str | None:
         """Of the cache. None if some of the code is not from a package, so that it could change unseen."""
-        spec = self.problem.spec
+        spec = self.problem.held
         companions = spec.binaries.mass_ratio, self.problem.population.channels
         depends: Any = spec.grid, spec.library, spec.sightline, spec.observations[index], companions, settings
         return fingerprint(depends) if self.cache and is_packaged(depends) else None
@@ -44,7 +44,7 @@ class Responses:
     def integrator(self, index: int, av: float) -> StrokeIntegrator | None:
         """One is kept for each observation: its strokes serve for any extinction near the first."""
         dataset, catalog = self.problem.datasets[index], self.catalogs[index]
-        if (blur := dataset.observation.blur()) is None:
+        if (blur := dataset.blur) is None:
             return None
         if index not in self._integrators or abs(self._integrators[index].av - av) > 0.3:
             stars = Magnitudes(dataset.sample.quantities, catalog.values)
@@ -62,7 +62,7 @@ class Responses:
             if integrator := self.integrator(index, values["extinction_av"]):
                 return integrator.build(values, self.workers)
             sample = dataset.sample.take(self.kept[index], "search")
-            points = PointIntegrator(population, dataset.photometer, dataset.observation, sample)
+            points = PointIntegrator(population, dataset.photometer, dataset.observation, sample, unit=dataset.unit)
             return points.build(values, self.workers)
 
         shifts = {name: value for name, value in values.items() if name.startswith(("distance", "extinc", "offset_"))}

@@ -8,6 +8,7 @@ import xarray as xr
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.engine.inference.chains import Draws
+from sbfkit.engine.model.fitted_prior import FittedPrior
 from sbfkit.engine.run.predictive import Check
 from sbfkit.engine.run.problem import Problem
 
@@ -26,6 +27,18 @@ def stored_variables(variables: Mapping[str, tuple[Any, ...]]) -> dict[str, Any]
     }
 
 
+def _notes(problem: Problem) -> dict[str, dict[str, Any]]:
+    """The attributes of each parameter: the limits of its prior and, for a plugin's, its label."""
+    free, titles = dict(problem.parameters.free), {one.name: one.field.title for one in problem.varied}
+    if isinstance(prior := problem.latent, FittedPrior):
+        free |= {f"prior_{name}": one for name, one in prior.own.free.items()}
+        titles |= {f"prior_{name}": one.title for name, one in zip(prior.own.names, prior.fields, strict=True)}
+    notes: dict[str, dict[str, Any]] = {name: {"lower": one.lower, "upper": one.upper} for name, one in free.items()}
+    for name, title in titles.items():
+        notes[name]["long_name"] = title or name
+    return notes
+
+
 def _draws(problem: Problem, draws: Draws) -> xr.Dataset:
     grid, shape, free = problem.spec.grid, draws.born.shape[:2], problem.parameters.free
     masses = [
@@ -34,9 +47,9 @@ def _draws(problem: Problem, draws: Draws) -> xr.Dataset:
         )
         for at in np.ndindex(*shape)
     ]
-    limits = {name: {"lower": one.lower, "upper": one.upper} for name, one in free.items()}
+    notes = _notes(problem)
     variables: dict[str, Any] = {
-        name: (("chain", "draw"), values, limits.get(name, {}))
+        name: (("chain", "draw"), values, notes.get(name, {}))
         for name, values in (draws.reported | {"mass_per_born": np.reshape(masses, shape)}).items()
     }
     coordinates = {

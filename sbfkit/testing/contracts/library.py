@@ -8,6 +8,7 @@ import numpy as np
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.interfaces.library import BandTable, Corrections, Coverage, Library, System
+from sbfkit.engine.model.plugin_parameters import at_centre
 from sbfkit.engine.run.loading import load_isochrones
 from sbfkit.testing.checks import assert_array, assert_continuous, assert_pointwise
 from sbfkit.testing.contracts.component import ComponentContract
@@ -70,7 +71,7 @@ class CorrectionsContract(ComponentContract):
     interface = Corrections
 
     def test_it_has_bands_and_states_their_reach(self, component: Corrections) -> None:
-        tables = dict(_tables(component))
+        tables = dict(_tables(at_centre(component)))
         assert tables, "there is no band in any system"
         for what, table in tables.items():
             assert table.feh_range[0] <= table.feh_range[1], what
@@ -78,16 +79,16 @@ class CorrectionsContract(ComponentContract):
 
     def test_any_star_has_a_correction(self, component: Corrections) -> None:
         stars = np.random.default_rng(0).uniform([3.2, -1.5, -5], [5.3, 8.5, 1], (200, 3))
-        for what, table in _tables(component):
+        for what, table in _tables(at_centre(component)):
             assert_array(_correct(table, stars), (len(stars),), what)
             assert_pointwise(partial(_correct, table), stars, what)
 
     def test_it_goes_on_past_the_table_without_a_jump(self, component: Corrections) -> None:
-        for what, table in _tables(component):
+        for what, table in _tables(at_centre(component)):
             assert_continuous(partial(_dwarfs, table), 3.2, 5.3, f"along log Teff, {what}")
 
     def test_dust_dims(self, component: Corrections) -> None:
         sun = np.array([SOLAR_LOG_TEFF])
-        for what, table in _tables(component):
+        for what, table in _tables(at_centre(component)):
             if table.max_av is not None:
                 assert _dwarfs(table, sun, table.max_av) < _dwarfs(table, sun), f"{what} must fall with A_V"

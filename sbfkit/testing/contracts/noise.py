@@ -11,6 +11,7 @@ from sbfkit.core import registry
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.interfaces.noise import Completeness, Noise, Survey
 from sbfkit.core.magnitudes import Magnitudes
+from sbfkit.engine.model.plugin_parameters import at_centre
 from sbfkit.tables import Source
 from sbfkit.testing.checks import assert_array, assert_continuous, assert_pointwise
 from sbfkit.testing.contracts.component import ComponentContract
@@ -39,7 +40,7 @@ class NoiseContract(_SurveyContract):
     interface = Noise
 
     def test_any_star_has_a_normalised_mixture(self, component: Noise, survey: Survey) -> None:
-        noise, bands = component.bind(survey), len(survey.bands)
+        noise, bands = at_centre(component).bind(survey), len(survey.bands)
         for true in (_stars(survey, self.magnitudes), _stars(survey, ANY_MAGNITUDE), _stars(survey, (0, 1), 0)):
             scatter = noise.scatter(true)
             shape = len(scatter.weight), len(true)
@@ -51,7 +52,7 @@ class NoiseContract(_SurveyContract):
             assert (np.linalg.eigvalsh(scatter.covariance) > 0).all(), "a covariance is not positive"
 
     def test_errors_follow_smoothly_from_magnitudes(self, component: Noise, survey: Survey) -> None:
-        noise = component.bind(survey)
+        noise = at_centre(component).bind(survey)
 
         def log_sigma(values: FloatArray) -> FloatArray:
             return np.log(noise.scatter(Magnitudes(survey.bands, values)).sigma)
@@ -61,13 +62,13 @@ class NoiseContract(_SurveyContract):
         assert_continuous(lambda place: log_sigma(np.outer(place, grey)), *ANY_MAGNITUDE, "the log error")
 
     def test_a_simulated_catalog_states_its_true_errors(self, component: Noise, survey: Survey) -> None:
-        noise, true = component.bind(survey), _stars(survey, self.magnitudes)
+        noise, true = at_centre(component).bind(survey), _stars(survey, self.magnitudes)
         columns = dict(noise.error_columns(true))
         if noise.star_errors() is None:
             return
         assert columns, "a noise with `star_errors` needs `error_columns`, for simulations"
         rows = Source(table=Table(columns)).read()
-        errors = component.bind(replace(survey, stars=true, rows=rows)).star_errors()
+        errors = at_centre(component).bind(replace(survey, stars=true, rows=rows)).star_errors()
         assert errors is not None
         assert_array(errors, true.values.shape, "star_errors", low=0)
         assert np.allclose(errors, noise.scatter(true).sigma, rtol=0.01), "star_errors differs from scatter"
@@ -88,14 +89,14 @@ class CompletenessContract(_SurveyContract):
 
     def test_any_star_has_a_chance(self, component: Completeness, survey: Survey, noise: Noise) -> None:
         assert component.depends_on in ("measured", "true")
-        bound = component.bind(survey, noise.bind(survey))
+        bound = at_centre(component).bind(survey, noise.bind(survey))
         for stars in (_stars(survey, self.magnitudes), _stars(survey, ANY_MAGNITUDE), _stars(survey, (0, 1), 0)):
             assert_array(bound.probability(stars), (len(stars),), "the probability", 0, 1)
 
     def test_the_chance_follows_from_the_magnitudes(
         self, component: Completeness, survey: Survey, noise: Noise
     ) -> None:
-        bound = component.bind(survey, noise.bind(survey))
+        bound = at_centre(component).bind(survey, noise.bind(survey))
 
         def chance(values: FloatArray) -> FloatArray:
             return bound.probability(Magnitudes(survey.bands, values))

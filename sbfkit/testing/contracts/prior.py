@@ -8,10 +8,12 @@ import pytest
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.grid import Grid
 from sbfkit.core.interfaces.prior import CellLatent, Latent, Prior, births_size
+from sbfkit.engine.model.fitted_prior import latent_of
 from sbfkit.testing.checks import assert_array
 from sbfkit.testing.contracts.component import ComponentContract
 
 STEP = 1e-5
+PATH_LENGTH, PATH_POINTS = 0.2, 24
 
 
 def _places(latent: Latent, spread: float = 1.0) -> FloatArray:
@@ -32,7 +34,7 @@ class PriorContract(ComponentContract):
     )
 
     def test_any_z_gives_births_and_a_density(self, component: Prior) -> None:
-        latent = component.on(self.grid)
+        latent = latent_of(component, self.grid)
         names = latent.parameters(np.zeros(latent.size)).keys()
         for z in _places(latent, spread=2):
             given = z.copy()
@@ -44,18 +46,23 @@ class PriorContract(ComponentContract):
             assert np.array_equal(z, given), "z was changed in place"
 
     def test_the_gradient_matches_finite_differences(self, component: Prior) -> None:
-        latent, rng = component.on(self.grid), np.random.default_rng(1)
+        """By default `gradient` is itself a finite difference. So it is integrated along a path, and must add up to
+        the change between the ends. That fails for a wrong gradient, and also for a prior that jumps."""
+        latent, rng = latent_of(component, self.grid), np.random.default_rng(1)
+        shares, weights = np.polynomial.legendre.leggauss(PATH_POINTS)
         for z in _places(latent):
             by_born = 10 * rng.standard_normal(latent.born(z).size) / latent.born(z).sum()
-            gradient = latent.gradient(z, by_born)
-            assert_array(gradient, z.shape, "the gradient")
-            for move in STEP * rng.standard_normal((3, z.size)):
-                ahead, behind = (latent.log_density(at) + by_born @ latent.born(at) for at in (z + move, z - move))
-                slack = 1e-3 * STEP * np.linalg.norm(gradient) + 1e-12
-                assert gradient @ move == pytest.approx((ahead - behind) / 2, abs=slack)
+            assert_array(latent.gradient(z, by_born), z.shape, "the gradient")
+            move = PATH_LENGTH / 2 * rng.standard_normal(z.size)
+            slopes = np.array([latent.gradient(z + share * move, by_born) @ move for share in shares])
+            ahead, behind = (latent.log_density(at) + by_born @ latent.born(at) for at in (z + move, z - move))
+            slack = 2e-3 * PATH_LENGTH * np.linalg.norm(latent.gradient(z, by_born)) + 1e-9
+            assert weights @ slopes == pytest.approx(ahead - behind, abs=slack), (
+                "the gradient is wrong, or z makes a jump"
+            )
 
     def test_its_guesses_are_places_to_start(self, component: Prior) -> None:
-        latent = component.on(self.grid)
+        latent = latent_of(component, self.grid)
         # A rough fit leaves some cells empty.
         guesses = latent.guesses(np.arange(self.grid.size) % 3 * 50.0, np.random.default_rng(0))
         assert len(guesses), "give at least one guess"
@@ -63,7 +70,7 @@ class PriorContract(ComponentContract):
             assert_array(guess, (latent.size,), "a guess")
 
     def test_a_prior_by_cells_is_the_same_in_born_and_in_z(self, component: Prior) -> None:
-        latent, gaps = component.on(self.grid), []
+        latent, gaps = latent_of(component, self.grid), []
         if not isinstance(latent, CellLatent):
             return
         for z in _places(latent):

@@ -14,7 +14,7 @@ from scipy.special import exprel
 from scipy.stats import multivariate_t, norm
 
 from sbfkit.core.grid import Grid
-from sbfkit.engine.inference.interpolated import Interpolated
+from sbfkit.engine.inference.interpolated import Anchors, Interpolated
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.prediction import Blended, Term
 from sbfkit.engine.model.theta import Free, Parameters
@@ -107,7 +107,8 @@ def posterior_of(catalogs, prior, slope=SLOPE, shift=0.0, grid=None, interpolate
         model = Blended(Nodes(partial(one.at_node, grid.shape)), lattice)
         if interpolated:
             responses = tuple(one.response(grid.shape, side * STEP) for side in (0, -1, 1))
-            model = Interpolated(responses, parameters.centre, np.array([len(parameters.names) - 1]), np.array([STEP]))
+            anchors = Anchors(parameters.centre, np.array([len(parameters.names) - 1]), np.array([STEP]))
+            model = Interpolated(tuple(Blended.fixed(one, parameters.centre) for one in responses), anchors)
         terms.append(Term(str(index), model, one.area, one.background, slice(start, start + len(names)), names))
         start += len(names)
     weighted = int(isinstance(slope, Free))

@@ -1,9 +1,12 @@
+import re
+
 import numpy as np
 import pytest
 from astropy.table import Table
 
+import sbfkit
 from sbfkit.engine.run.problem import Problem
-from tests.specs import GREEN, RED, photometry, small, with_catalog
+from tests.specs import GREEN, RED, mocked, photometry, small, with_catalog
 
 
 def contaminants(stars, **sections):
@@ -25,3 +28,11 @@ def test_outliers_keep_near_the_catalog_and_reach_its_loneliest_star():
 def test_the_clump_is_a_contaminant_only_where_the_library_lacks_it(phases, expected):
     stars = np.random.default_rng(0).normal((0.7, 4), 0.1, (50, 2))
     assert set(contaminants(stars, library={"kind": "mist", "phases": phases})) == expected
+
+
+def test_many_outliers_are_warned_of():
+    spec = mocked(sampler={"kind": "none"})
+    table = spec.observations[0].catalog.table
+    table[GREEN][::5] += 0.8
+    warnings = sbfkit.fit(with_catalog(spec, table, outliers=True)).warnings
+    assert any(re.match(r'Outliers take (19|2\d)% of the stars of "field": no model', line) for line in warnings)

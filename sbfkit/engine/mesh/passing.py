@@ -13,6 +13,9 @@ from sbfkit.engine.mesh.spots import Surroundings, single
 
 TABLE_REACH = 9
 """A node's chance to pass is tabulated for so many errors to each side."""
+RAMP_STEPS = 2.0
+"""Within so many steps past the inner end of its table, a node comes to count as wholly inside. One that was seen
+among the stars and yet was not counted would make a false peak, whereas one that is counted in vain only costs."""
 BROAD_MAG = 0.1
 GREY_PREFERENCE = 5.0
 """Nodes move further in brightness than in colour, by about this factor in the variance."""
@@ -50,6 +53,8 @@ class OneWay(NamedTuple):
     """Shape (node, band): a move times this is the number of steps in the table."""
     table: FloatArray
     """Shape (node, step, 2): `spline_coefficients` of the chance, and of its change with the square of the scatter."""
+    most: FloatArray
+    """The chance of a node that is well inside the catalog's limits."""
 
     @property
     def nbytes(self) -> int:
@@ -101,7 +106,7 @@ def one_way(around: Surroundings, scatter: float) -> OneWay:
     shared = np.einsum("na,nab,nb->n", way, sharing_covariance(around.steps, around.blur.star_variance is None), way)
     table = np.stack([table[:, 1:-1] - (shared[:, None] + scatter**2) * by_variance, by_variance], axis=2)
     chance[edge] = 0
-    tables = single(chance, way / step, spline_coefficients(table, 1))
+    tables = single(chance, way / step, spline_coefficients(table, 1), weight[edge])
     return OneWay(tables[0], edge, *tables[1:])
 
 
@@ -134,5 +139,9 @@ def _chances(passing: OneWay, move: FloatArray, variance: float) -> tuple[FloatA
         bare, bare_slope = _interpolate(passing.table, row, 0, place)
         extra, extra_slope = _interpolate(passing.table, row, 1, place)
         chance[node], slopes[row] = bare + variance * extra, bare_slope + variance * extra_slope
-        by_variance[row] = extra
+        past = min(max(place - (2 * TABLE_REACH - 1), 0.0) / RAMP_STEPS, 1.0)
+        ramp, lacking = past**2 * (3 - 2 * past), passing.most[row] - chance[node]
+        chance[node] += ramp * lacking
+        slopes[row] += 6 * past * (1 - past) / RAMP_STEPS * lacking
+        by_variance[row] = extra * (1 - ramp)
     return chance, slopes, by_variance

@@ -201,3 +201,14 @@ def test_stars_that_fade_far_are_not_lost_to_a_cut_in_colour():
     built, far = PosteriorBuilder(Problem.of(spec), Workers()), State(np.array([0.6]), np.zeros(0), np.ones(4))
     moved, in_place = (next(built.posterior(np.array([at])).predict(far)).count for at in (0.0, 0.6))
     assert moved == pytest.approx(in_place, rel=0.01)
+
+
+def test_models_that_move_far_into_the_catalog_are_counted():
+    """Otherwise they would explain stars at no cost, and the fit would run off that way."""
+    sharp = photometry(cuts={RED: (0, 5.0)}, model_error=0.01)
+    spec = mocked(sharp, imf={"slope": -2.0}, born=2000)
+    moved = star_by_star(spec.changed(sightline={"distance_modulus": {"normal": (0, 0.2)}}, prior=ENRICHMENT))
+    for nearer in (0.2, 0.3, 0.35):
+        in_place = assembled(spec.changed(sightline={"distance_modulus": -nearer}))[1]
+        ratio = as_arrays(moved, [-nearer])[1] / as_arrays(in_place, [])[1]
+        assert ratio.min() > 0.99 and (nearer > 0.2 or ratio.max() < 1.01)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from sbfkit.core import providers as _providers
 
 if TYPE_CHECKING:
+    from sbfkit.commands.examples.fetching import example
     from sbfkit.commands.studies.calibration import calibrate
     from sbfkit.commands.studies.paper import demo
     from sbfkit.commands.studies.reproduction import reproduce
@@ -32,6 +33,7 @@ _providers.provide("read_table", "sbfkit.tables.reading:read_rows")
 _providers.provide("write_table", "sbfkit.tables.writing:write_table")
 _providers.provide("read_spec", "sbfkit.tables.files:read_spec_text")
 _providers.provide("write_report", "sbfkit.report.fit_report:write_fit_report")
+_providers.provide("summarise_result", "sbfkit.report.notebook:summarise_result")
 
 _MODULES = {
     "FitWarning": "core.errors",
@@ -44,6 +46,7 @@ _MODULES = {
     "check": "commands.tools.checking",
     "compare": "report",
     "demo": "commands.studies.paper",
+    "example": "commands.examples.fetching",
     "fit": "engine.fitting",
     "init": "commands.tools.starter",
     "init_from_match": "commands.tools.from_match",
@@ -68,6 +71,7 @@ __all__ = [
     "check",
     "compare",
     "demo",
+    "example",
     "fit",
     "init",
     "init_from_match",

@@ -1,4 +1,4 @@
-"""The six real clusters of docs/examples under three libraries, against their published ages."""
+"""The six real clusters of the examples under three libraries, against their published ages."""
 
 import itertools
 

@@ -1,4 +1,4 @@
-"""What comes before a fit: `init`, `check`, `library` and `plan-asts`."""
+"""What comes before a fit: `init`, `example`, `check`, `library` and `plan-asts`."""
 
 import re
 import shlex
@@ -59,6 +59,25 @@ def init(
     terminal.say(f"Wrote {path}. These were not carried over, or had to be assumed:")
     terminal.say(*(f"- {note}" for note in notes), style="yellow")
     terminal.say(f"Next: sbfkit check {quoted}")
+
+
+@app.command()
+def example(
+    name: Annotated[str | None, typer.Argument(help="Without it, the examples are listed.", show_default=False)] = None,
+    out: Annotated[Path | None, out_option("NAME")] = None,
+    mirror: Annotated[str | None, typer.Option(metavar="ADDRESS", help="In place of the public address.")] = None,
+) -> None:
+    """Download a real data set, and write a spec for it."""
+    from sbfkit.commands.examples.data_sets import DATA_SETS
+    from sbfkit.core.errors import collect_warnings
+
+    if name is None:
+        return terminal.say(*(f"{key}: {data.title} ({data.credit})" for key, data in DATA_SETS.items()))
+    with collect_warnings() as warnings:
+        spec = sbfkit.example(name, out, mirror=mirror)
+    terminal.caution(warnings)
+    terminal.say(f"The data are those of {DATA_SETS[name.casefold()].credit}.")
+    terminal.say(f"Next: sbfkit fit {shlex.quote(str(spec))}")
 
 
 @app.command()

@@ -7,7 +7,11 @@ import sbfkit
 from tests.core.test_spec import EVERY_KEY
 from tests.data import ROOT
 
-SPECS = [ROOT / "sbfkit/commands/tools/starter.toml", *sorted((ROOT / "docs/examples").glob("*.toml"))]
+SPECS = [
+    ROOT / "sbfkit/commands/tools/starter.toml",
+    *sorted((ROOT / "sbfkit/commands/examples").glob("*.toml")),
+    *sorted((ROOT / "docs/examples").glob("*.toml")),
+]
 
 
 @pytest.fixture(scope="module")

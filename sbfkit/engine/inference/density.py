@@ -104,8 +104,9 @@ def _expected(tables: Tables, o: int, features: FloatArray, theta: FloatArray, c
 
 
 @inlined
-def score(tables: Tables, features: FloatArray, theta: FloatArray, ratios: FloatArray, per_star: FloatArray) -> float:
-    """The log likelihood from features = rows @ born. Fills `per_star` with the features for one detection."""
+def score(tables: Tables, features: FloatArray, theta: FloatArray, ratios: FloatArray, y: FloatArray) -> float:
+    """The log likelihood from features = rows @ born. Fills `y` with the features for one detection."""
+    per_star = y
     weighted, value, total, counted = tables.curvatures.shape[2], 0.0, 0.0, 0.0
     for o in range(tables.layout.shape[0]):
         at = tables.layout[o]

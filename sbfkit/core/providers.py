@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pkgutil import resolve_name
 from typing import Any, Literal, TypeAlias
 
-Job: TypeAlias = Literal["read_table", "write_table", "read_spec", "write_report"]
+Job: TypeAlias = Literal["read_table", "write_table", "read_spec", "write_report", "summarise_result"]
 
 _places: dict[Job, str] = {}
 

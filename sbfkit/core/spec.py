@@ -17,7 +17,7 @@ from pydantic import (
 )
 
 from sbfkit.core.binaries import Binaries
-from sbfkit.core.component import Section
+from sbfkit.core.component import Component, Section
 from sbfkit.core.errors import InputError, located
 from sbfkit.core.fitted_fields import fitted_fields
 from sbfkit.core.grid import Grid
@@ -120,6 +120,21 @@ class Spec(Section):
     def changed(self, **sections: Any) -> "Spec":
         """A copy with some top-level keys replaced, by components or by dicts."""
         return Spec.load(dict(self) | sections)
+
+    def __repr__(self) -> str:
+        """A summary. `to_toml` gives every key."""
+        (ages, metallicities), age, feh = self.grid.shape, self.grid.age.bounds, self.grid.feh.bounds
+        kinds = [f"{key} {value.kind}" for key, value in self if isinstance(value, Component)]
+        lines = [
+            f"Spec: {ages} × {metallicities} cells",
+            f"ranges: {age[0]:.3g} to {age[-1]:.3g} Gyr, [Fe/H] {feh[0]:.3g} to {feh[-1]:.3g}",
+            f"observations: {', '.join(f'{one.name} ({one.kind})' for one in self.observations)}",
+            f"plugins: {', '.join(kinds)}",
+            f"with priors: {', '.join(field.key for field in fitted_fields(self)) or 'nothing'}",
+        ]
+        return "\n  ".join(lines)
+
+    __str__ = __repr__
 
     def to_toml(self, folder: Path | None = None) -> str:
         """With every default filled in. Paths inside `folder` are written relative to it."""

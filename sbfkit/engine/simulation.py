@@ -56,6 +56,11 @@ class Mock:
     values: dict[str, float]
     """The true parameters."""
 
+    def __repr__(self) -> str:
+        catalogs = ", ".join(f"{name} ({len(table):,} stars)" for name, table in self.catalogs.items())
+        values = ", ".join(f"{name} = {value:.4g}" for name, value in self.values.items())
+        return f"Mock: {len(self.births):,} stars born\n  catalogs: {catalogs}\n  true values: {values}"
+
     def save(self, folder: str | Path, force: bool = False) -> Path:
         """Write the catalogs, the truth and the spec, and return the spec's path."""
         spec, files = with_tables_as_files(self.spec)

@@ -11,45 +11,84 @@ from matplotlib.patches import Patch
 
 from sbfkit.core.arrays import BoolArray
 from sbfkit.report import panels
-from sbfkit.report.style import BLUE, ORANGE, colour_bar, legend, new_figure
+from sbfkit.report.style import BLUE, ORANGE, colour_bar, given_or_new, legend, new_figure
 from sbfkit.results import BirthFunction, Result
 
 _NEGLIGIBLE = 0.02  # of the most populous age cell
 
 
+def plot_sfh(result: Result, ax: Axes | None = None) -> Axes:
+    """The star-formation rate against age."""
+    panels.age_axis(ax := given_or_new(ax), result.history.age_edges)
+    panels.finish_from_zero(ax, *panels.draw_rates(ax, result)[1:])
+    return ax
+
+
+def plot_cumulative_sfh(result: Result, ax: Axes | None = None) -> Axes:
+    """The share of the mass that is older than each age."""
+    panels.age_axis(ax := given_or_new(ax), result.history.age_edges)
+    for layer, colour, dashed in panels.layers(result):
+        panels.draw_curve(ax, layer.age_edges, layer.cumulative_sfh, colour, dashed)
+    panels.finish_fraction(ax, "Fraction older")
+    return ax
+
+
+def plot_mdf(result: Result, ax: Axes | None = None) -> Axes:
+    """The metallicity distribution."""
+    panels.feh_axis(ax := given_or_new(ax), result.history.feh_edges)
+    for layer, colour, dashed in panels.layers(result):
+        panels.draw_steps(ax, layer.feh_edges, layer.mdf, colour, dashed)
+    panels.finish_from_zero(ax, "Fraction per dex")
+    return ax
+
+
+def plot_cumulative_mdf(result: Result, ax: Axes | None = None) -> Axes:
+    """The share of the mass that is more metal-poor than each [Fe/H]."""
+    panels.feh_axis(ax := given_or_new(ax), result.history.feh_edges)
+    for layer, colour, dashed in panels.layers(result):
+        panels.draw_curve(ax, layer.feh_edges, layer.cumulative_mdf, colour, dashed)
+    panels.finish_fraction(ax, "Fraction more metal-poor")
+    return ax
+
+
+def plot_parameter(result: Result, name: str, ax: Axes | None = None) -> Axes:
+    """The posterior of a fitted or derived number."""
+    draws = result.draws(name)
+    panels.draw_density(ax := given_or_new(ax), draws, BLUE)
+    if name in result.true_values:
+        ax.axvline(result.true_values[name], color=ORANGE, linewidth=1.1, dashes=(3, 1.2))
+    panels.finish_density(ax, name, result)
+    return ax
+
+
+def plot_age_metallicity(result: Result, ax: Axes | None = None) -> Axes:
+    """The MAP's mean [Fe/H] and its dispersion at each age."""
+    panels.age_axis(ax := given_or_new(ax), result.history.age_edges)
+    _draw_relation(ax, result.map, result.truth)
+    ax.set(ylim=result.history.feh_edges[[0, -1]], ylabel="[Fe/H]")
+    return ax
+
+
+def plot_births(result: Result, ax: Axes | None = None) -> Axes:
+    """The MAP's births in each cell of age and [Fe/H]."""
+    panels.age_axis(ax := given_or_new(ax), result.history.age_edges)
+    _draw_plane(ax, result.map, result.truth)
+    ax.set(ylim=result.history.feh_edges[[0, -1]], ylabel="[Fe/H]")
+    return ax
+
+
 def history_figure(result: Result) -> Figure:
     """The SFH, the IMF slope, the age-metallicity relation, the MAP, the MDF and the cumulative SFH."""
     figure, (rate, slope, relation, plane, mdf, cumulative) = new_figure(2, 3, gaps=(0.62, 0.78))
-    history, truth = result.history, result.truth
-    layers = [(history, BLUE, False)] + ([(truth, ORANGE, True)] if truth else [])
-    in_mass = all(np.isfinite(layer.mass_per_born).all() for layer, _, _ in layers)
-    parameter = _imf_parameter(result)
-    for ax in (rate, relation, plane, cumulative):
-        panels.age_axis(ax, history.age_edges)
-    for ax in (mdf,) if parameter else (mdf, slope):
-        panels.feh_axis(ax, history.feh_edges)
-
-    for layer, colour, dashed in layers:
-        panels.draw_steps(rate, layer.age_edges, layer.sfr if in_mass else layer.birth_rate, colour, dashed)
-        panels.draw_steps(mdf, layer.feh_edges, layer.mdf, colour, dashed)
-        panels.draw_curve(cumulative, layer.age_edges, layer.cumulative_sfh, colour, dashed)
-        if parameter is None:
-            panels.draw_curve(slope, layer.feh_edges, layer.cumulative_mdf, colour, dashed)
-    if parameter is None:
-        panels.finish_fraction(slope, "Fraction more metal-poor")
+    plot_sfh(result, rate)
+    if parameter := _imf_parameter(result):
+        plot_parameter(result, parameter, slope)
     else:
-        panels.draw_density(slope, result.draws(parameter), BLUE)
-        if parameter in result.true_values:
-            slope.axvline(result.true_values[parameter], color=ORANGE, linewidth=1.1, dashes=(3, 1.2))
-        panels.finish_density(slope, parameter)
-    _draw_plane(plane, result.map, truth)
-    _draw_relation(relation, result.map, truth)
-
-    for ax in (relation, plane):
-        ax.set(ylim=history.feh_edges[[0, -1]], ylabel="[Fe/H]")
-    panels.finish_from_zero(rate, *(("SFR", "M☉ yr⁻¹") if in_mass else ("Stars born", "Gyr⁻¹")))
-    panels.finish_from_zero(mdf, "Fraction per dex")
-    panels.finish_fraction(cumulative, "Fraction older")
+        plot_cumulative_mdf(result, slope)
+    plot_age_metallicity(result, relation)
+    plot_births(result, plane)
+    plot_mdf(result, mdf)
+    plot_cumulative_sfh(result, cumulative)
     legend(figure, _legend_entries(result))
     return figure
 

@@ -11,8 +11,9 @@ from matplotlib.patches import Patch
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.colours import diagram_axes, project
+from sbfkit.core.errors import InputError
 from sbfkit.report.panels import diagram_labels
-from sbfkit.report.style import GREY, INK, ORANGE, legend, new_figure, title
+from sbfkit.report.style import GREY, INK, ORANGE, given_or_new, legend, new_figure, title
 from sbfkit.results import Result
 
 ISOCHRONE_CAPTION = (
@@ -51,37 +52,47 @@ def _draw(ax: Axes, stars: FloatArray, member: FloatArray, curves: dict[str, Flo
     ax.plot(*curves["fitted"].T, color=_BRIGHT_BLUE, linewidth=0.4, alpha=0.3)
 
 
+def _with_isochrone(result: Result) -> dict[str, int]:
+    """The observations that can be drawn, by name, with their indices."""
+    group = result.data["isochrone"].dataset if "isochrone" in result.data.children else {}
+    drawn = [(k, one) for k, one in enumerate(result.observations) if f"fitted_{k}" in group]
+    return {one.name: k for k, one in drawn if np.isfinite(one.values).all(axis=1).any()}
+
+
+def plot_isochrone(
+    result: Result, ax: Axes | None = None, *, turnoff: bool = False, observation: str | None = None
+) -> Axes:
+    """Draws of a cluster's isochrone over its stars: over all of them, or with `turnoff` over those near that."""
+    observed = result.observation(observation)
+    if (k := _with_isochrone(result).get(observed.name)) is None:
+        raise InputError(
+            f'no isochrone was fitted to "{observed.name}". That needs photometry, and a prior for a cluster'
+        )
+    plane, table = diagram_axes(observed.quantities), result.stars.get(observed.name)
+    stars = project(observed.values, plane)
+    member = np.ones(len(stars)) if table is None else np.asarray(table["p_member"])
+    picks = np.random.default_rng(0).permutation(np.flatnonzero(np.isfinite(stars).all(axis=1)))[:_MOST_STARS]
+    stars, member = stars[picks], member[picks]
+    curves = {name: result.data["isochrone"][f"{name}_{k}"].values @ plane.T for name in ("fitted", "library")}
+    inside = stars[member >= min(0.5, member.max())]
+    if turnoff:
+        top, bottom = _turnoff(curves["fitted"], inside[:, 1].max()) + np.array(_TURNOFF_MAG)
+        near = inside[(inside[:, 1] > top) & (inside[:, 1] < bottom)]
+        inside = near if len(near) > 5 else inside
+    _draw(ax := given_or_new(ax), stars, member, curves)
+    colour, magnitude = diagram_labels(observed.quantities, plane)
+    ax.set(xlim=_limits(inside[:, 0], 0.25), ylim=_limits(inside[:, 1], 0.05)[::-1], xlabel=colour, ylabel=magnitude)
+    return ax
+
+
 def isochrone_figure(result: Result) -> Figure | None:
     """For each photometry, the whole diagram and the turnoff. None unless a cluster was fitted."""
-    group = result.data["isochrone"].dataset if "isochrone" in result.data.children else {}
-    shown = [(k, one) for k, one in enumerate(result.observations) if f"fitted_{k}" in group]
-    shown = [(k, one) for k, one in shown if np.isfinite(one.values).all(axis=1).any()]
-    if not shown:
+    if not (names := _with_isochrone(result)):
         return None
-    figure, axes = new_figure(len(shown), 2, panel_height=3.6, top=0.5)
-    for (k, observed), whole, close in zip(shown, axes[::2], axes[1::2], strict=True):
-        plane, table = diagram_axes(observed.quantities), result.stars.get(observed.name)
-        stars = project(observed.values, plane)
-        member = np.ones(len(stars)) if table is None else np.asarray(table["p_member"])
-        picks = np.random.default_rng(0).permutation(np.flatnonzero(np.isfinite(stars).all(axis=1)))[:_MOST_STARS]
-        stars, member = stars[picks], member[picks]
-        curves = {name: group[f"{name}_{k}"].values @ plane.T for name in ("fitted", "library")}
-        likely = stars[member >= min(0.5, member.max())]
-        top, bottom = _turnoff(curves["fitted"], likely[:, 1].max()) + np.array(_TURNOFF_MAG)
-        near = likely[(likely[:, 1] > top) & (likely[:, 1] < bottom)]
-        labels = diagram_labels(observed.quantities, plane)
-        for ax, name, inside in (
-            (whole, "All stars", likely),
-            (close, "The turnoff", near if len(near) > 5 else likely),
-        ):
-            _draw(ax, stars, member, curves)
-            ax.set(
-                xlim=_limits(inside[:, 0], 0.25),
-                ylim=_limits(inside[:, 1], 0.05)[::-1],
-                xlabel=labels[0],
-                ylabel=labels[1],
-            )
-            title(ax, name)
+    figure, axes = new_figure(len(names), 2, panel_height=3.6, top=0.5)
+    for name, whole, close in zip(names, axes[::2], axes[1::2], strict=True):
+        title(plot_isochrone(result, whole, observation=name), "All stars")
+        title(plot_isochrone(result, close, turnoff=True, observation=name), "The turnoff")
     entries = {
         "Members": Line2D([], [], color=INK, marker="o", markersize=3, lw=0),
         "Fitted isochrone": Patch(color=_BRIGHT_BLUE),

@@ -1,6 +1,7 @@
 """An observation's data beside the catalog that the posterior predicts."""
 
 import math
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,14 +12,54 @@ from scipy.special import betainc, ndtri
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.colours import colour_against, grey, project
+from sbfkit.core.errors import InputError, suggest
 from sbfkit.report import panels
-from sbfkit.report.style import BLUE, INK, WIDTH, colour_bar, legend, literal, logarithmic, new_figure, title
+from sbfkit.report.style import (
+    BLUE,
+    INK,
+    WIDTH,
+    colour_bar,
+    given_or_new,
+    legend,
+    literal,
+    logarithmic,
+    new_figure,
+    title,
+)
 from sbfkit.report.wording import short_names
-from sbfkit.results import Band, Observed
+from sbfkit.results import Band, Observed, Result
 
 _MOST_POINTS = 30_000
 _MOST_DIAGRAMS = 3
 _SIGMAS = 5
+
+Shown: TypeAlias = Literal["data", "model", "residuals"]
+
+
+def plot_cmd(
+    result: Result, ax: Axes | None = None, *, show: Shown = "data", observation: str | None = None, colour: int = 0
+) -> Axes:
+    """A colour-magnitude diagram: of the data, of a catalog from the posterior, or of their difference.
+
+    With three bands or more, `colour` counts through the diagrams of the report, from 0.
+    """
+    planes = _planes(observed := result.observation(observation))
+    if show not in get_args(Shown):
+        raise InputError(f'show: there is no "{show}". {suggest(show, get_args(Shown))}')
+    if not 0 <= colour < len(planes):
+        raise InputError(
+            f'"{observed.name}" has {len(planes)} colour-magnitude diagrams. Check `observation` and `colour`'
+        )
+    _draw_diagram(ax := given_or_new(ax), observed, planes[colour], show)
+    return ax
+
+
+def plot_counts(result: Result, quantity: str, ax: Axes | None = None, *, observation: str | None = None) -> Axes:
+    """The data and the model in one measured quantity. For a band, that is the luminosity function."""
+    if quantity not in (observed := result.observation(observation)).quantities:
+        raise InputError(f'"{observed.name}" has no "{quantity}". {suggest(quantity, observed.quantities)}')
+    _draw_quantity(ax := given_or_new(ax), observed, observed.quantities.index(quantity))
+    return ax
 
 
 def observation_figure(observed: Observed) -> Figure:
@@ -36,22 +77,15 @@ def observation_figure(observed: Observed) -> Figure:
         gaps=(0.62, 0.78 if len(planes) > 1 else 0.5),
         top=0.5 if planes else 0.3,
     )
-    names = [literal(name, 26) for name in short_names(observed.quantities)]
     for row, plane in enumerate(planes):
-        (data, model), (colour, magnitude) = (
-            _in_plane(observed, plane),
-            panels.diagram_labels(observed.quantities, plane),
-        )
-        _draw_diagrams(axes[3 * row : 3 * row + 3], data, model, observed.weight)
-        for ax in axes[3 * row : 3 * row + 3]:
-            ax.set(xlabel=colour, ylabel=magnitude)
+        for ax, show in zip(axes[3 * row :], get_args(Shown), strict=False):
+            _draw_diagram(ax, observed, plane, show)
         if row == 0 and with_colour:
+            data, model = _in_plane(observed, plane)
             _draw_counts(axes[-1], data[:, 0], model[:, 0], observed.weight, log=True)
-            axes[-1].set_xlabel(colour)
-    for k, name in enumerate(names):
-        ax = axes[3 * len(planes) + k]
-        _draw_counts(ax, observed.values[:, k], _model(observed)[:, k], observed.weight, log=bool(planes))
-        ax.set_xlabel(name)
+            axes[-1].set_xlabel(panels.diagram_labels(observed.quantities, plane)[0])
+    for k in range(count):
+        _draw_quantity(axes[3 * len(planes) + k], observed, k)
     if not planes:
         model_entry = {} if observed.predicted is None else {"Model": Line2D([], [], color=BLUE)}
         legend(figure, {"Data": Line2D([], [], color=INK, marker="o", markersize=3, lw=0), **model_entry})
@@ -89,7 +123,7 @@ def _model(observed: Observed) -> FloatArray:
 
 def _planes(observed: Observed) -> list[FloatArray]:
     """Weights (2, band) of a colour and a magnitude: the last well-measured one, against each frequent companion."""
-    if not observed.has_diagram:
+    if not observed.has_diagram or not len(observed.values):
         return []
     bands, measured = observed.quantities, np.isfinite(observed.values)
     counts = measured.sum(axis=0) * grey(bands)
@@ -113,40 +147,43 @@ def _limits(data: FloatArray, model: FloatArray, trim: float = 0) -> tuple[float
     return (low, high) if high > low else (low - 0.5, high + 0.5)
 
 
-def _draw_diagrams(axes: list[Axes], data: FloatArray, model: FloatArray, weight: float) -> None:
+def _draw_residuals(ax: Axes, data: FloatArray, model: FloatArray, weight: float) -> None:
+    """Over the limits that the axes have."""
+    (left, right), (faint, bright) = ax.get_xlim(), ax.get_ylim()
+    bins = int(np.clip(1.6 * len(data) ** (1 / 3), 10, 60))
+    edges = [np.linspace(left, right, 3 * bins // 2 + 1), np.linspace(bright, faint, bins + 1)]
+    sigmas = significance(np.histogramdd(data, edges)[0], np.histogramdd(model, edges)[0], weight)
+    image = ax.imshow(
+        sigmas.T, colormaps["RdBu_r"], extent=(left, right, faint, bright), aspect="auto", interpolation="none"
+    )
+    image.set_clim(-_SIGMAS, _SIGMAS)
+    colour_bar(ax, image, "Data − model (σ)").set_ticks([-4, -2, 0, 2, 4])
+
+
+def _draw_diagram(ax: Axes, observed: Observed, plane: FloatArray, show: Shown) -> None:
+    (data, model), weight = _in_plane(observed, plane), observed.weight
     (left, right), (bright, faint) = _limits(data[:, 0], model[:, 0], 0.005), _limits(data[:, 1], model[:, 1])
-    left, right = left - 0.15 * (right - left), right + 0.15 * (right - left)
-    bright, faint = bright - 0.03 * (faint - bright), faint + 0.03 * (faint - bright)
-    # Both panels are thinned alike, so that their densities compare by eye.
-    shown = min(1.0, _MOST_POINTS / len(data), 1 / weight)
-    size = float(np.clip(110 / math.sqrt(shown * len(data)), 0.7, 2.5))
-    for ax, name, points, share, colour in (
-        (axes[0], "Data", data, shown, INK),
-        (axes[1], "Model", model, shown * weight, BLUE),
-    ):
-        chosen = points[np.random.default_rng(0).permutation(len(points))[: round(share * len(points))]]
-        ax.plot(*chosen.T, "o", color=colour, markersize=size, mew=0, alpha=0.7, rasterized=True)
-        title(ax, name if shown == 1 else f"{name} ({100 * shown:.2g}% shown)")
-    if len(model):
-        bins = int(np.clip(1.6 * len(data) ** (1 / 3), 10, 60))
-        edges = [np.linspace(left, right, 3 * bins // 2 + 1), np.linspace(bright, faint, bins + 1)]
-        sigmas = significance(np.histogramdd(data, edges)[0], np.histogramdd(model, edges)[0], weight)
-        image = axes[2].imshow(
-            sigmas.T,
-            colormaps["RdBu_r"],
-            vmin=-_SIGMAS,
-            vmax=_SIGMAS,
-            extent=(left, right, faint, bright),
-            aspect="auto",
-            interpolation="none",
-        )
-        colour_bar(axes[2], image, "Data − model (σ)").set_ticks([-4, -2, 0, 2, 4])
+    wider, taller = 0.15 * (right - left), 0.03 * (faint - bright)
+    colour, magnitude = panels.diagram_labels(observed.quantities, plane)
+    ax.set(xlim=(left - wider, right + wider), ylim=(faint + taller, bright - taller), xlabel=colour, ylabel=magnitude)
+    ax.locator_params(axis="y", nbins=8)
+    if show != "data" and not len(model):
+        title(ax, "No model catalog")
+    elif show == "residuals":
+        _draw_residuals(ax, data, model, weight)
     else:
-        title(axes[1], "No model catalog")
-        axes[2].set_visible(False)
-    for ax in axes:
-        ax.set(xlim=(left, right), ylim=(faint, bright))
-        ax.locator_params(axis="y", nbins=8)
+        # The data and the model are thinned alike, so that their densities compare by eye.
+        shown = min(1.0, _MOST_POINTS / len(data), 1 / weight)
+        points, share, ink = (data, shown, INK) if show == "data" else (model, shown * weight, BLUE)
+        chosen = points[np.random.default_rng(0).permutation(len(points))[: round(share * len(points))]]
+        size = float(np.clip(110 / math.sqrt(shown * len(data)), 0.7, 2.5))
+        ax.plot(*chosen.T, "o", color=ink, markersize=size, mew=0, alpha=0.7, rasterized=True)
+        title(ax, show.capitalize() + ("" if shown == 1 else f" ({100 * shown:.2g}% shown)"))
+
+
+def _draw_quantity(ax: Axes, observed: Observed, index: int) -> None:
+    _draw_counts(ax, observed.values[:, index], _model(observed)[:, index], observed.weight, bool(_planes(observed)))
+    ax.set_xlabel(literal(short_names(observed.quantities)[index], 26))
 
 
 def _draw_counts(ax: Axes, data: FloatArray, model: FloatArray, weight: float, log: bool) -> None:

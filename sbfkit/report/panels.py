@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sbfkit.core.arrays import FloatArray
-from sbfkit.report.style import literal, logarithmic, scaled_label
+from sbfkit.report.style import BLUE, ORANGE, literal, logarithmic, scaled_label
 from sbfkit.report.wording import label, short_names
-from sbfkit.results import Band
+from sbfkit.results import Band, BirthFunction, Result
 
 BAND_ALPHA = 0.25
 _LOGARITHMIC_SPAN = 15
@@ -47,6 +47,19 @@ def draw_curve(ax: Axes, edges: FloatArray, band: Band, colour: str, dashed: boo
     _draw(ax, x, [np.interp(x, edges, y) for y in _curves(band)], colour, dashed)
 
 
+def layers(result: Result) -> list[tuple[BirthFunction, str, bool]]:
+    """The posterior and any truth, each with its colour and whether it is dashed."""
+    return [(result.history, BLUE, False)] + ([(result.truth, ORANGE, True)] if result.truth else [])
+
+
+def draw_rates(ax: Axes, result: Result) -> tuple[Band, str, str]:
+    """The star-formation rate or, where a mass is not known, the birth rate. Gives its band, name and unit."""
+    in_mass = all(np.isfinite(layer.mass_per_born).all() for layer, _, _ in layers(result))
+    for layer, colour, dashed in layers(result):
+        draw_steps(ax, layer.age_edges, layer.sfr if in_mass else layer.birth_rate, colour, dashed)
+    return (result.history.sfr, "SFR", "M☉ yr⁻¹") if in_mass else (result.history.birth_rate, "Stars born", "Gyr⁻¹")
+
+
 def varies(draws: FloatArray) -> bool:
     """Whether the draws differ by more than rounding, as the median along an axis of one cell does not."""
     return bool(np.ptp(draws) > 1e-6 * np.abs(draws).max())
@@ -62,10 +75,10 @@ def draw_density(ax: Axes, draws: FloatArray, colour: str) -> None:
     ax.stairs(density, edges, color=colour, linewidth=1.1)
 
 
-def finish_density(ax: Axes, name: str) -> None:
+def finish_density(ax: Axes, name: str, result: Result | None = None) -> None:
     """Label a panel of `draw_density`."""
     ax.locator_params(axis="x", nbins=4)
-    ax.set_xlabel(literal(label(name)))
+    ax.set_xlabel(literal(label(name, result)))
     finish_from_zero(ax, "Posterior density")
 
 

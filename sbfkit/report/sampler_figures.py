@@ -8,9 +8,21 @@ from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
 from sbfkit.core.arrays import FloatArray
+from sbfkit.core.errors import InputError
 from sbfkit.core.interfaces.inference import MAX_RHAT, MIN_ESS
 from sbfkit.report import panels
-from sbfkit.report.style import BLUE, GREY, ORANGE, PALETTE, SMALL_SIZE, WIDTH, literal, logarithmic, new_figure
+from sbfkit.report.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALETTE,
+    SMALL_SIZE,
+    WIDTH,
+    given_or_new,
+    literal,
+    logarithmic,
+    new_figure,
+)
 from sbfkit.report.wording import label
 from sbfkit.results import Result
 from sbfkit.results.quantities import SHARE
@@ -20,26 +32,53 @@ _TRACE_CHAINS, _TRACE_POINTS = 8, 500
 _FOR_A_CLUSTER = ("age_gyr", "feh", "distance_modulus", "extinction_av", "age_spread", "binary_fraction")
 
 
+def plot_trace(result: Result, name: str, ax: Axes | None = None) -> Axes:
+    """The draws of a fitted or derived number, with a colour for each chain."""
+    chains = result.draws(name).reshape(result.data["posterior"].sizes["chain"], -1)[:_TRACE_CHAINS]
+    draws, ax = np.arange(0, chains.shape[1], math.ceil(chains.shape[1] / _TRACE_POINTS)), given_or_new(ax)
+    for chain, colour in zip(chains, PALETTE, strict=False):
+        ax.plot(draws, chain[draws], color=colour, linewidth=0.4, alpha=0.7)
+    ax.margins(x=0)
+    ax.locator_params(nbins=4)
+    ax.set(xlabel="Draw", ylabel=literal(label(name, result), 28))
+    return ax
+
+
+def plot_pair(result: Result, x: str, y: str, ax: Axes | None = None) -> Axes:
+    """The joint posterior of two numbers. The regions hold 68% and 95% of the draws."""
+    across, up = result.draws(x), result.draws(y)
+    if not (panels.varies(across) and panels.varies(up)):
+        raise InputError(f'"{x}" and "{y}" do not both vary among the draws, so they have no joint posterior')
+    _draw_contours(ax := given_or_new(ax), across, up)
+    ax.set(xlabel=literal(label(x, result)), ylabel=literal(label(y, result)))
+    return ax
+
+
+def _monitored(result: Result) -> FloatArray:
+    """Shape (quantity, 2): the ESS and R-hat of each."""
+    monitored = (result.summary.get("diagnostics") or {}).get("quantities") or {}
+    points = np.array([[entry.get("ess"), entry.get("rhat")] for entry in monitored.values()], float).reshape(-1, 2)
+    return points[np.isfinite(points).all(axis=1)]
+
+
+def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
+    """R-hat against the effective sample size, for each quantity that had to converge."""
+    if not len(points := _monitored(result)):
+        raise InputError("this fit ran no chains, so it has no convergence to show")
+    _draw_convergence(ax := given_or_new(ax), *points.T)
+    return ax
+
+
 def diagnostics_figure(result: Result) -> Figure | None:
     """Traces, and R-hat against ESS for each monitored quantity; None if there is nothing to show."""
-    names = _varying(result, with_nuisances=True)[:_MOST_TRACES]
-    monitored = (result.summary.get("diagnostics") or {}).get("quantities") or {}
-    points = np.array([[entry.get("ess"), entry.get("rhat")] for entry in monitored.values()], dtype=float)
-    points = points.reshape(-1, 2)[np.isfinite(points.reshape(-1, 2)).all(axis=1)]
-    if not (count := len(names) + bool(len(points))):
+    names, monitored = _varying(result, with_nuisances=True)[:_MOST_TRACES], bool(len(_monitored(result)))
+    if not (count := len(names) + monitored):
         return None
     figure, axes = new_figure(math.ceil(count / 3), 3, panels=count, panel_height=1.35, top=0.12)
     for ax, name in zip(axes, names, strict=False):
-        chains = (result.parameters | result.derived)[name][:_TRACE_CHAINS]
-        draws = np.arange(0, chains.shape[1], math.ceil(chains.shape[1] / _TRACE_POINTS))
-        for chain, colour in zip(chains, PALETTE, strict=False):
-            ax.plot(draws, chain[draws], color=colour, linewidth=0.4, alpha=0.7)
-        ax.margins(x=0)
-        ax.locator_params(nbins=4)
-        ax.set_xlabel("Draw")
-        ax.set_ylabel(literal(label(name, result), 28), fontsize=SMALL_SIZE)
-    if len(points):
-        _draw_convergence(axes[-1], *points.T)
+        plot_trace(result, name, ax).yaxis.label.set_fontsize(SMALL_SIZE)
+    if monitored:
+        plot_convergence(result, axes[-1])
     return figure
 
 

@@ -66,6 +66,15 @@ def new_figure(
     return figure, axes
 
 
+def given_or_new(ax: Axes | None) -> Axes:
+    """The user's axes or, without any, those of a new pyplot figure, which a notebook then shows."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
 def save_figure(figure: Figure, folder: Path, stem: str) -> bytes:
     """Write `figures/STEM.pdf` and `.png` under `folder`, and return the PNG for a page."""
     (figures := folder / "figures").mkdir(exist_ok=True)

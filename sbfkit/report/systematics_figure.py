@@ -1,11 +1,16 @@
 """How far the fit has moved the models, over each colour-magnitude diagram."""
 
+import itertools
+from typing import Literal, TypeAlias, get_args
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sbfkit.core.colours import diagram_axes
+from sbfkit.core.errors import InputError, suggest
 from sbfkit.report.panels import diagram_labels
-from sbfkit.report.style import INK, colour_bar, new_figure
+from sbfkit.report.style import INK, colour_bar, given_or_new, new_figure
 from sbfkit.results import Result
 from sbfkit.results.cautions import STRAINED_SIGMAS
 
@@ -18,30 +23,48 @@ _MARKED = 4
 """One strained star in so many gets a cross, which leaves the colours visible."""
 
 
+Change: TypeAlias = Literal["colour", "magnitude", "number"]
+
+
+def _with_systematics(result: Result) -> dict[str, int]:
+    """The observations that have any, by name, with their indices."""
+    group = result.data["systematics"].dataset if "systematics" in result.data.children else {}
+    return {one.name: k for k, one in enumerate(result.observations) if f"magnitudes_{k}" in group}
+
+
+def plot_systematics(
+    result: Result, ax: Axes | None = None, *, show: Change = "colour", observation: str | None = None
+) -> Axes:
+    """The fitted change of the models at the catalog's stars: in their colour, their magnitude or their number."""
+    observed = result.observation(observation)
+    if (k := _with_systematics(result).get(observed.name)) is None:
+        raise InputError(f'no systematics were fitted to "{observed.name}". That needs photometry, and [systematics]')
+    group, plane = result.data["systematics"].dataset, diagram_axes(observed.quantities)
+    (x, y), moves = (plane @ group[f"{name}_{k}"].values.T for name in ("magnitudes", "displacement"))
+    colour, magnitude = diagram_labels(observed.quantities, plane)
+    changes = {
+        "colour": ("Change in colour (mag)", moves[0]),
+        "magnitude": (f"Change in {magnitude} (mag)", moves[1]),
+        "number": ("Change in number (%)", 100 * (group[f"count_factor_{k}"].values - 1)),
+    }
+    if show not in changes:
+        raise InputError(f'show: there is no "{show}". {suggest(show, changes)}')
+    (label, values), strained = changes[show], group[f"strain_{k}"].values > STRAINED_SIGMAS
+    (ax := given_or_new(ax)).set(xlabel=colour, ylabel=magnitude, facecolor="#e4e7eb")
+    points = ax.scatter(x, y, s=4, c=values, cmap="RdBu_r", linewidths=0, rasterized=True)
+    ax.plot(x[strained][::_MARKED], y[strained][::_MARKED], "+", color=INK, markersize=2.5, mew=0.4)
+    limit = max(np.abs(values).max(), 1e-3)
+    points.set_clim(-limit, limit)
+    colour_bar(ax, points, label)
+    ax.yaxis.set_inverted(True)
+    return ax
+
+
 def systematics_figure(result: Result) -> Figure | None:
     """A row for each photometric observation. None for a fit without systematics."""
-    group = result.data["systematics"].dataset if "systematics" in result.data.children else {}
-    indices = [str(name).rpartition("_")[2] for name in group if str(name).startswith("magnitudes_")]
-    if not indices:
+    if not (names := _with_systematics(result)):
         return None
-    figure, axes = new_figure(len(indices), 3, panel_height=2.2, gaps=(0.62, 0.95), top=0.5)
-    for row, k in enumerate(indices):
-        bands = [str(band) for band in group[f"band_{k}"].values]
-        plane = diagram_axes(bands)
-        (x, y), moves = (plane @ group[f"{name}_{k}"].values.T for name in ("magnitudes", "displacement"))
-        colour, magnitude = diagram_labels(bands, plane)
-        shown = {
-            "Change in colour (mag)": moves[0],
-            f"Change in {magnitude} (mag)": moves[1],
-            "Change in number (%)": 100 * (group[f"count_factor_{k}"].values - 1),
-        }
-        for ax, (label, values) in zip(axes[3 * row :], shown.items(), strict=False):
-            strained, limit = group[f"strain_{k}"].values > STRAINED_SIGMAS, max(np.abs(values).max(), 1e-3)
-            ax.set_facecolor("#e4e7eb")
-            points = ax.scatter(x, y, s=4, c=values, cmap="RdBu_r", linewidths=0, rasterized=True)
-            ax.plot(x[strained][::_MARKED], y[strained][::_MARKED], "+", color=INK, markersize=2.5, mew=0.4)
-            points.set_clim(-limit, limit)
-            colour_bar(ax, points, label)
-            ax.set(xlabel=colour, ylabel=magnitude)
-            ax.invert_yaxis()
+    figure, axes = new_figure(len(names), 3, panel_height=2.2, gaps=(0.62, 0.95), top=0.5)
+    for ax, (name, show) in zip(axes, itertools.product(names, get_args(Change)), strict=True):
+        plot_systematics(result, ax, show=show, observation=name)
     return figure

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sbfkit.report import panels
-from sbfkit.report.style import BLUE, LABEL_SIZE, ORANGE, SMALL_SIZE, logarithmic, new_figure
+from sbfkit.report.style import LABEL_SIZE, SMALL_SIZE, given_or_new, logarithmic, new_figure
 from sbfkit.results import Result
 
 LONG_HISTORY = 3.0
@@ -30,25 +30,32 @@ def _redshift_axis(ax: Axes) -> None:
     top.set_xlabel("Redshift", fontsize=LABEL_SIZE)
 
 
-def timeline_figure(result: Result) -> Figure:
-    """The cumulative history against linear lookback time, and the rate on logarithmic axes."""
-    figure, (cumulative, rate) = new_figure(1, 2, panel_height=2.2, top=0.45)
-    history, edges = result.history, result.history.age_edges
-    layers = [(history, BLUE, False)] + ([(result.truth, ORANGE, True)] if result.truth else [])
-    in_mass = all(np.isfinite(layer.mass_per_born).all() for layer, _, _ in layers)
-    cumulative.set(xlim=(edges[-1], 0), xlabel="Lookback time (Gyr)")
-    for layer, colour, dashed in layers:
-        panels.draw_curve(cumulative, layer.age_edges, layer.cumulative_sfh, colour, dashed)
-        panels.draw_steps(rate, layer.age_edges, layer.sfr if in_mass else layer.birth_rate, colour, dashed)
-    panels.finish_fraction(cumulative, "Fraction of the mass formed")
-    _redshift_axis(cumulative)
+def plot_timeline(result: Result, ax: Axes | None = None) -> Axes:
+    """The share of the mass that had formed, against lookback time and redshift."""
+    (ax := given_or_new(ax)).set(xlim=(result.history.age_edges[-1], 0), xlabel="Lookback time (Gyr)")
+    for layer, colour, dashed in panels.layers(result):
+        panels.draw_curve(ax, layer.age_edges, layer.cumulative_sfh, colour, dashed)
+    panels.finish_fraction(ax, "Fraction of the mass formed")
+    _redshift_axis(ax)
+    return ax
 
-    band = history.sfr if in_mass else history.birth_rate
+
+def plot_recent_sfh(result: Result, ax: Axes | None = None) -> Axes:
+    """The star-formation rate on logarithmic axes, which spread out its recent part."""
+    band, name, unit = panels.draw_rates(ax := given_or_new(ax), result)
     highest = 2 * float(max(band.high.max(), band.median.max()))
-    logarithmic(rate, rate.yaxis, float(np.clip(band.low.min() / 2, highest / _RATE_SPAN, highest / 10)), highest)
-    logarithmic(rate, rate.xaxis, edges[0], edges[-1])
-    rate.invert_xaxis()
-    rate.set(xlabel="Lookback time (Gyr)", ylabel="SFR (M☉ yr⁻¹)" if in_mass else "Stars born (Gyr⁻¹)")
+    logarithmic(ax, ax.yaxis, float(np.clip(band.low.min() / 2, highest / _RATE_SPAN, highest / 10)), highest)
+    logarithmic(ax, ax.xaxis, *result.history.age_edges[[0, -1]])
+    ax.invert_xaxis()
+    ax.set(xlabel="Lookback time (Gyr)", ylabel=f"{name} ({unit})")
+    return ax
+
+
+def timeline_figure(result: Result) -> Figure:
+    """`plot_timeline` beside `plot_recent_sfh`."""
+    figure, (cumulative, rate) = new_figure(1, 2, panel_height=2.2, top=0.45)
+    plot_timeline(result, cumulative)
+    plot_recent_sfh(result, rate)
     return figure
 
 

@@ -256,6 +256,13 @@ class Result:
         """`sfh`, `cumulative_sfh`, `mdf`, `amr`, `cells` and `parameters`, as they are saved."""
         return result_tables(self)
 
+    def observation(self, name: str | None = None) -> Observed:
+        """The one of this name; by default, the first."""
+        by_name = {one.name: one for one in self.observations}
+        if name is not None and name not in by_name:
+            raise InputError(f'no observation is named "{name}". {suggest(name, by_name)}')
+        return self.observations[0] if name is None else by_name[name]
+
     def draws(self, name: str) -> FloatArray:
         """All draws of a parameter or a derived number, chain after chain."""
         known = self.parameters | self.derived
@@ -266,7 +273,12 @@ class Result:
     def __repr__(self) -> str:
         draws, ages, metallicities = self.history.born.shape
         state = f"{draws} draws, {'' if self.converged else 'not '}converged" if self.sampled else "MAP only"
+        state += ", approximate" * self.approximate
         return f"<Result: {ages} × {metallicities} cells, {state}, {len(self.warnings)} warnings>"
+
+    def _repr_html_(self) -> str:
+        html: str = provider("summarise_result")(self)
+        return html
 
     def _group(self, group: str) -> dict[str, xr.DataArray]:
         variables = self.data[group].dataset.data_vars if group in self.data.children else {}

@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 OLDEST ?= .venv-oldest
 
-.PHONY: demo test test-oldest lint validate bench
+.PHONY: demo test test-oldest lint docs validate bench
 
 demo: $(VENV)/.has-dask
 	$(BIN)/sbfkit demo --out out/demo --force
@@ -21,7 +21,11 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/.has-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --keep-going docs out/docs
+
 validate: $(VENV)/.has-test
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
 	$(BIN)/python -m tests.validation --out out/validation
 
 # ASteCA pins versions of NumPy and astropy that sbfkit cannot use, but runs on the newer ones.

@@ -18,7 +18,9 @@ def documented():
     }
 
 
-@pytest.mark.parametrize("module", ["sbfkit", "sbfkit.plugin", "sbfkit.testing", "sbfkit.scaffold"])
+@pytest.mark.parametrize(
+    "module", ["sbfkit", "sbfkit.results", "sbfkit.report", "sbfkit.plugin", "sbfkit.testing", "sbfkit.scaffold"]
+)
 def test_a_module_exports_exactly_what_is_listed(module):
     assert sorted(import_module(module).__all__) == sorted(documented()[module])
 

@@ -1,7 +1,8 @@
-"""One cluster's age, metallicity, distance and reddening: ESS per second against ASteCA, on one core.
+"""Mock clusters of 5,000 and 45,000 stars with everything fitted; and the ESS per second against ASteCA.
 
-Both read the same PARSEC file and the same 1,000 or so simulated stars. ASteCA has no sampler of its own,
-so emcee runs on its likelihood, with differential-evolution moves, which suit the degeneracies.
+For the latter, each fits an age, a metallicity, a distance and a reddening on one core, from the same PARSEC file and
+the same 1,000 or so simulated stars. ASteCA has no sampler of its own, so emcee runs on its likelihood, with
+differential-evolution moves, which suit the degeneracies.
 """
 
 import contextlib
@@ -13,7 +14,9 @@ from pathlib import Path
 import numpy as np
 
 import sbfkit
+from tests.benchmarks.timing import command
 from tests.data import DATA
+from tests.validation import cluster_mocks
 
 ISOCHRONES = DATA / "models/parsec/parsec_DECAM.dat"
 BANDS = ["DECam/g", "DECam/i"]
@@ -27,7 +30,6 @@ def _mock():
     from astropy.table import Table
 
     curve = Table({"magnitude": [5.0, 35.0], "error": [ERROR, ERROR]})
-    burst = {"age_gyr": 8.0, "age_sd": 0.15, "feh": -1.8, "feh_sd": 0.03}
     photometry = {
         "kind": "photometry",
         "name": "cluster",
@@ -50,8 +52,8 @@ def _mock():
         "imf": {"kind": "kroupa"},
         "sightline": {"distance_modulus": {"uniform": [15.7, 16.3]}, "extinction_av": {"uniform": [0, 0.3]}},
         "observations": [photometry],
-        "prior": {"kind": "parametric"},
-        "simulation": {"born": 4000, "history": {"kind": "bursts", "bursts": [burst]}},
+        "prior": {"kind": "cluster"},
+        "simulation": {"born": 4000, "parameters": {"age_gyr": 8.0, "feh": -1.8}},
     }
     return sbfkit.simulate(spec)
 
@@ -93,9 +95,25 @@ def _asteca(stars, seconds):
     return array_stats.ess(chains, method="bulk").min() / seconds, array_stats.rhat(chains).max()
 
 
-def run():
+def _whole_fit(stars, folder):
+    """Of a mock like those of the study of coverage, at 8 Gyr, from the command line."""
+    spec = cluster_mocks.spec(8.0, "basti", "mist", 1)
+    born = stars * spec.simulation.born / len(sbfkit.simulate(spec).catalogs["acs"])
+    mock = sbfkit.simulate(spec.changed(simulation=dict(spec.simulation) | {"born": born}, sampler={"max_minutes": 6}))
+    path = mock.save(folder / "mock")
+    seconds, gigabytes = command("fit", path, "--out", folder / "fit", "--workers", 2)
+    return {
+        "stars": len(mock.catalogs["acs"]),
+        "seconds": seconds,
+        "gb": gigabytes,
+        "estimated_gb": sbfkit.check(path).memory_bytes / 1e9,
+        "converged": sbfkit.Result.open(folder / "fit").converged,
+    }
+
+
+def _against_asteca():
     mock = _mock()
-    sbfkit.fit(mock.spec.changed(sightline={"distance_modulus": 16, "extinction_av": 0.15}, sampler={"max_draws": 8}))
+    sbfkit.fit(mock.spec.changed(sampler={"max_draws": 8}))
     result = sbfkit.fit(mock.spec, workers=1)
     print({name: f"{draws.mean():.3f} ± {draws.std():.3f}" for name, draws in result.parameters.items()})
     summary, seconds = result.summary, result.summary["seconds"]["total"]
@@ -109,3 +127,11 @@ def run():
         "asteca_rhat": rhat,
         "over_asteca": ours / theirs,
     }
+
+
+def run():
+    # A first fit, so that no timed one has kernels to compile.
+    sbfkit.fit(sbfkit.simulate(cluster_mocks.spec(8.0, "basti", "mist", 1)).spec.changed(sampler={"max_draws": 8}))
+    with tempfile.TemporaryDirectory() as name:
+        fits = {label: _whole_fit(stars, Path(name, label)) for label, stars in (("small", 5000), ("large", 45_000))}
+    return {f"{label}_{key}": value for label, fit in fits.items() for key, value in fit.items()} | _against_asteca()

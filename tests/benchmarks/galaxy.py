@@ -14,11 +14,13 @@ from tests.validation import aquarius, galaxies
 OUT = Path("out/bench")
 DETECTED = 0.123
 """The share of the mock's births that enters its catalog."""
+MOST_MINUTES = 10
 
 
 def _mock(stars):
     spec = galaxies.spec("star-forming", "mist", "mist", sampler="hamiltonian")
-    return sbfkit.simulate(spec.changed(simulation=dict(spec.simulation) | {"born": stars / DETECTED}))
+    simulation = dict(spec.simulation) | {"born": stars / DETECTED}
+    return sbfkit.simulate(spec.changed(simulation=simulation, sampler={"max_minutes": MOST_MINUTES}))
 
 
 CASES = {

@@ -1,13 +1,13 @@
 """Mock clusters from 0.1 to 13 Gyr: under a wrong library with systematics, and under the right one without."""
 
 import itertools
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from astropy.table import Table
 
 import sbfkit
-from sbfkit.commands.studies.calibration import run_trials
-from sbfkit.core.progress import quiet
+from sbfkit.commands.studies.scoring import Score
 from tests.validation.galaxies import LIBRARIES
 
 AGES_GYR = np.geomspace(0.1, 13, 36)
@@ -71,11 +71,18 @@ def describe(case, score):
     )
 
 
-def share_held(chosen, first_seed, level):
-    jobs = [(spec(*case, seed), seed) for seed, case in enumerate(chosen, first_seed)]
-    scores = run_trials(jobs, 2, None, quiet).scores
-    for case, score in zip(chosen, scores, strict=True):
-        describe(case, score)
+def score_of(case, seed, left_out):
+    """With `left_out`, the prior of the systematics knows nothing of the library that drew the stars."""
+    given = spec(*case, seed)
+    drawn = sbfkit.simulate(given, seed).spec
+    score = Score.of(sbfkit.fit(drawn if left_out else drawn.changed(systematics=given.systematics), workers=1))
+    describe(case, score)
+    return score
+
+
+def share_held(chosen, first_seed, level, left_out=False):
+    with ThreadPoolExecutor(2) as pool:
+        scores = list(pool.map(score_of, chosen, itertools.count(first_seed), itertools.repeat(left_out)))
     held = np.mean([score.numbers["age_gyr"].held(level) for score in scores])
     print(f"together: the {level:.0%} interval holds the age in {held:.1%}", flush=True)
     return held
@@ -83,6 +90,7 @@ def share_held(chosen, first_seed, level):
 
 def run(out):
     return {
-        "wrong library: the 95% interval holds 85%": share_held(WRONG, 1, 0.95) >= 0.85,
+        "wrong library: the 95% interval holds 85%": share_held(WRONG, 201, 0.95) >= 0.85,
+        "the same, with that library left out of the prior": share_held(WRONG, 201, 0.95, left_out=True) >= 0.85,
         "right library: the 68% interval holds 53% to 83%": 0.53 <= share_held(RIGHT, 101, 0.68) <= 0.83,
     }

@@ -9,7 +9,7 @@ import sbfkit
 from sbfkit.core.progress import quiet
 from sbfkit.engine.inference.climb import curvature
 from sbfkit.engine.run.cluster_posterior import ClusterPosteriorBuilder
-from sbfkit.engine.run.cluster_search import _settled, find_cluster
+from sbfkit.engine.run.cluster_search import find_cluster, settled
 from sbfkit.engine.run.placing import parts_of
 from sbfkit.engine.run.problem import Problem
 from sbfkit.engine.workers import Workers
@@ -82,7 +82,7 @@ def run(out):
         f"profile: {middle:.2f} ± {width:.2f};", dict(zip(PROFILE_GYR.tolist(), heights.round(1).tolist(), strict=True))
     )
     named = builder.problem.parameters.named
-    climbed = [named(_settled(builder, end, [])[0])["age_gyr"] for end in ends]
+    climbed = [named(settled(builder, end, [])[0])["age_gyr"] for end in ends]
     print(f"climbs from {PROFILE_GYR[0]} and {PROFILE_GYR[-1]} Gyr end at {climbed[0]:.2f} and {climbed[1]:.2f}")
     return {
         "seed and grid move the age by under half its error": all(

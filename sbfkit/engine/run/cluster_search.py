@@ -109,7 +109,8 @@ def _focus(problem: Problem, theta: FloatArray) -> FloatArray:
     return np.append(problem.burst.labels(theta)[:2], theta[: len(problem.parameters.reported)])
 
 
-def _settled(builder: ClusterPosteriorBuilder, start: Start, blurs: list[float]) -> Start:
+def settled(builder: ClusterPosteriorBuilder, start: Start, blurs: list[float]) -> Start:
+    """The peak above `start`, through these blurs, with the nodes laid again until it stays where it is."""
     problem = builder.problem
     watched = [
         0,
@@ -141,4 +142,4 @@ def find_cluster(builder: ClusterPosteriorBuilder, progress: Progress) -> list[F
     z = problem.latent.guesses(np.ones(problem.spec.grid.size), np.random.default_rng((problem.spec.seed, 0)))[0]
     # Under a wider blur, a field could pass for the cluster and take its stars.
     blurs = [SHARPER_BLUR / 2.5] if z.size or not scatters else []
-    return [focus, *_settled(focused, [theta, ratios, z], blurs)]
+    return [focus, *settled(focused, [theta, ratios, z], blurs)]

@@ -9,7 +9,7 @@ demo: $(VENV)/.has-dask
 	$(BIN)/sbfkit demo --out out/demo --force
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 # Two versions of numba would overwrite each other's kernels, so this one has a cache of its own.
 test-oldest: $(OLDEST)/.has-test

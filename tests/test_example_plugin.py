@@ -1,12 +1,15 @@
 import ast
 import shutil
 
+import pytest
+
 from tests.data import ROOT
 from tests.installing import install, python
 
 EXAMPLE = ROOT / "plugins" / "example"
 
 
+@pytest.mark.slow
 def test_once_installed_it_keeps_its_contracts_and_tightens_ages(tmp_path):
     site = install(EXAMPLE, tmp_path / "site")
     # Away from the source, so that only the installed copy can be found.

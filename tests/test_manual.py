@@ -42,10 +42,11 @@ def test_the_first_fit_finds_its_slope(run_page):
 
 
 def test_an_observation_finds_its_zero_point(run_page):
-    assert_recovered(run_page("first-plugin.md")["result"], "zero_point_giants", 120, 25)
+    assert_recovered(run_page("first-plugin.md")["result"], "zero_point_spectra", 120, 25)
     assert len(blocks("first-plugin.md")[0].splitlines()) < 30
 
 
+@pytest.mark.slow
 def test_a_wrapped_library_finds_its_shift_and_a_prior_its_spread(run_page):
     names = run_page("fitted-parameters.md")
     assert_recovered(names["shifted"], "library_shift", 0.04, 0.01)

@@ -73,7 +73,7 @@ def plot_isochrone(
     member = np.ones(len(stars)) if table is None else np.asarray(table["p_member"])
     picks = np.random.default_rng(0).permutation(np.flatnonzero(np.isfinite(stars).all(axis=1)))[:_MOST_STARS]
     stars, member = stars[picks], member[picks]
-    curves = {name: result.data["isochrone"][f"{name}_{k}"].values @ plane.T for name in ("fitted", "library")}
+    curves = {name: result.data["isochrone"].dataset[f"{name}_{k}"].values @ plane.T for name in ("fitted", "library")}
     inside = stars[member >= min(0.5, member.max())]
     if turnoff:
         top, bottom = _turnoff(curves["fitted"], inside[:, 1].max()) + np.array(_TURNOFF_MAG)

@@ -58,7 +58,7 @@ def _monitored(result: Result) -> FloatArray:
     """Shape (quantity, 2): the ESS and R-hat of each."""
     monitored = (result.summary.get("diagnostics") or {}).get("quantities") or {}
     points = np.array([[entry.get("ess"), entry.get("rhat")] for entry in monitored.values()], float).reshape(-1, 2)
-    return points[np.isfinite(points).all(axis=1)]
+    return np.asarray(points[np.isfinite(points).all(axis=1)])
 
 
 def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:

@@ -1,9 +1,11 @@
 """One pytest class for each interface. Inherit it, and give it the fixture `component`.
 
-class TestMine(IMFContract):
-    @pytest.fixture
-    def component(self):
-        return Mine()
+For example::
+
+    class TestMine(IMFContract):
+        @pytest.fixture
+        def component(self):
+            return Mine()
 """
 
 import pytest

@@ -60,6 +60,7 @@ def test_the_integrator_agrees_with_the_papers_recipe():
     assert kernel.sum() == pytest.approx(recipe.kernel.sum(), rel=0.01)
 
 
+@pytest.mark.slow
 def test_calibration_finds_honest_error_bars(tmp_path):
     summary = sbfkit.calibrate(small(), tmp_path / "out", catalogs=8).summary
     assert summary["converged"] == 8
@@ -79,6 +80,7 @@ def test_a_band_holds_the_truth_only_within_the_tolerance():
     assert found.worst_error == pytest.approx(0.03)
 
 
+@pytest.mark.slow
 def test_spectroscopy_narrows_the_mdf():
     spec = small("No390", sightline={"distance_spread": DISTANCE_SPREAD})
     both = sbfkit.simulate(spec.changed(observations=[*spec.observations, SPECTROSCOPY])).spec
@@ -93,6 +95,7 @@ def test_a_distance_spread_that_is_left_out_is_noticed():
     assert any("does not reproduce" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_binaries_distance_and_dust_are_recovered_together():
     priors = {"distance_modulus": {"normal": (0.0, 0.2)}, "extinction_av": {"normal": (0.2, 0.2)}}
     truth = {"distance_modulus": 0.1, "extinction_av": 0.1, "binary_fraction": 0.4}
@@ -103,6 +106,7 @@ def test_binaries_distance_and_dust_are_recovered_together():
     assert all(abs(found.numbers[name].pull) < 3 and found.numbers[name].sd < 0.07 for name in truth)
 
 
+@pytest.mark.slow
 def test_reproduce_runs_a_case_under_both_priors(tmp_path, monkeypatch):
     monkeypatch.setitem(CATALOGS, "Const", Catalog("constant", 1, 1, born=1500))
     monkeypatch.setattr("sbfkit.commands.studies.paper.GRID", COARSE)

@@ -67,6 +67,7 @@ def cluster(tmp_path):
             yield address, workers, client
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_result(spec, alone, cluster, tmp_path):
     address, workers, client = cluster
     killed, run = [], alone.save(tmp_path / "saved", figures=False) / "run.toml"

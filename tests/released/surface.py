@@ -10,6 +10,9 @@ import typer
 
 def _arguments(function):
     """The names that can be given by position, in order; those that need a keyword; and those that are required."""
+    if fields := getattr(function, "model_fields", None):
+        keys = {field.alias or name: field.is_required() for name, field in fields.items()}
+        return [[], list(keys), [key for key, required in keys.items() if required]]
     try:
         found = [one for one in inspect.signature(function).parameters.values() if one.name not in ("self", "cls")]
     except (TypeError, ValueError):

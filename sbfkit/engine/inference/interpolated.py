@@ -13,7 +13,7 @@ from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.engine.inference.prediction import TINY, Model, Prediction, State, Term, Weights, lazy
 
 REACH_STEPS = 3.0
-FLOOR = 1e-4
+FLOOR = 1e-6
 """This much of a star's mean density is added at each anchor, so that a star which one of them loses has a log."""
 
 

@@ -132,7 +132,7 @@ class Surrogate:
         vars(self).update(state, _tables=Tables._make(map(copy.copy, state["_tables"])))
 
     def call(self, posterior: Posterior, kernel: Callable[..., R], *arguments: Any) -> R:
-        """kernel(model, *arguments), for a compiled kernel that passes `model` to `surrogate_density`.
+        """`kernel(model, *arguments)`, for a compiled kernel that passes `model` to `surrogate_density`.
 
         If the kernel comes to a part of the lattice that is not built, it is run again from the start.
         """

@@ -3,7 +3,6 @@
 from typing import ClassVar
 
 import numpy as np
-import pytest
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.grid import Grid
@@ -13,11 +12,19 @@ from sbfkit.testing.checks import assert_array
 from sbfkit.testing.contracts.component import ComponentContract
 
 STEP = 1e-5
-PATH_LENGTH, PATH_POINTS = 0.2, 24
+PATH_REACH, PATH_POINTS = 0.1, 64
 
 
 def _places(latent: Latent, spread: float = 1.0) -> FloatArray:
     return np.random.default_rng(0).normal(0, spread, (10, latent.size))
+
+
+def _mismatch(latent: Latent, by_born: FloatArray, z: FloatArray, move: FloatArray, points: int) -> float:
+    """From z − move to z + move: half the change, less half the gradient's integral, over the gradient's size."""
+    gradients = np.array([latent.gradient(z + (2 * k + 1 - points) / points * move, by_born) for k in range(points)])
+    ahead, behind = (latent.log_density(at) + by_born @ latent.born(at) for at in (z + move, z - move))
+    missed = abs((ahead - behind) / 2 - gradients.mean(axis=0) @ move) - 1e-12
+    return float(missed / (np.linalg.norm(gradients, axis=1).max(initial=0) + 1e-300))
 
 
 class PriorContract(ComponentContract):
@@ -46,20 +53,19 @@ class PriorContract(ComponentContract):
             assert np.array_equal(z, given), "z was changed in place"
 
     def test_the_gradient_matches_finite_differences(self, component: Prior) -> None:
-        """By default `gradient` is itself a finite difference. So it is integrated along a path, and must add up to
-        the change between the ends. That fails for a wrong gradient, and also for a prior that jumps."""
+        """The gradient must add up, along a path, to the change between its ends. That fails for a prior that jumps.
+
+        One that the plugin has written is also compared with finite differences. The default one is made of those.
+        """
         latent, rng = latent_of(component, self.grid), np.random.default_rng(1)
-        shares, weights = np.polynomial.legendre.leggauss(PATH_POINTS)
         for z in _places(latent):
             by_born = 10 * rng.standard_normal(latent.born(z).size) / latent.born(z).sum()
             assert_array(latent.gradient(z, by_born), z.shape, "the gradient")
-            move = PATH_LENGTH / 2 * rng.standard_normal(z.size)
-            slopes = np.array([latent.gradient(z + share * move, by_born) @ move for share in shares])
-            ahead, behind = (latent.log_density(at) + by_born @ latent.born(at) for at in (z + move, z - move))
-            slack = 2e-3 * PATH_LENGTH * np.linalg.norm(latent.gradient(z, by_born)) + 1e-9
-            assert weights @ slopes == pytest.approx(ahead - behind, abs=slack), (
-                "the gradient is wrong, or z makes a jump"
-            )
+            if type(latent).gradient is not Latent.gradient:
+                for move in STEP * rng.standard_normal((3, z.size)):
+                    assert _mismatch(latent, by_born, z, move, 1) < 1e-3 * STEP, "the gradient is wrong"
+            move = PATH_REACH * rng.standard_normal(z.size)
+            assert _mismatch(latent, by_born, z, move, PATH_POINTS) < 0.05 * PATH_REACH, "z makes a jump"
 
     def test_its_guesses_are_places_to_start(self, component: Prior) -> None:
         latent = latent_of(component, self.grid)

@@ -77,6 +77,7 @@ def test_a_distance_is_found_within_a_wide_prior():
     assert_recovered(sbfkit.fit(spec), ("age_gyr", "feh", "distance_modulus"))
 
 
+@pytest.mark.slow
 def test_emcee_samples_a_cluster():
     result = sbfkit.fit(cluster(born=400, sampler={"kind": "emcee", "warm_up_steps": 50}))
     assert result.converged
@@ -97,6 +98,7 @@ def test_systematics_widen_the_age_enough_for_another_library():
     assert abs(rigid.draws("age_gyr").mean() - AGE) > 3.5 * rigid.draws("age_gyr").std()
 
 
+@pytest.mark.slow
 def test_a_scatter_along_the_reddening_is_not_taken_for_binaries():
     precise = {
         "kind": "curves",

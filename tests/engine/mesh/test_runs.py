@@ -40,6 +40,7 @@ def test_another_prior_or_seed_finds_the_mesh_in_the_cache(spec, monkeypatch, tm
     assert len(calls) == 2
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_to_the_same_draws(spec, whole, tmp_path, monkeypatch):
     def interrupt(stage, share):
         if stage == "Sampling":
@@ -52,6 +53,7 @@ def test_an_interrupted_run_resumes_to_the_same_draws(spec, whole, tmp_path, mon
     xr.testing.assert_equal(resumed.data["posterior"], whole.data["posterior"])
 
 
+@pytest.mark.slow
 def test_dask_workers_give_the_same_peak_and_like_draws(spec, whole, monkeypatch):
     """Not the same draws, because this process may have compiled the kernels that the workers load."""
     pytest.importorskip("distributed")
@@ -69,6 +71,7 @@ def test_a_mesh_that_would_not_fit_in_memory_is_refused(spec, monkeypatch):
 
 
 @pytest.mark.parametrize("sampler", ["metropolis", "emcee"])
+@pytest.mark.slow
 def test_the_other_samplers_agree_with_hamiltonian(sampler):
     grid = {"mass": {"min": 0.4, "max": 1.3}, "age": {"edges": [8.0, 9.5, 11.0]}, "feh": {"edges": [-1.0, -0.8]}}
     field = photometry(model_error={"normal": (0.02, 0.005)})

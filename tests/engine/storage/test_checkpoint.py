@@ -94,6 +94,7 @@ def test_after_a_full_disk_and_a_lost_step(run, whole, cut_short, monkeypatch):
 
 
 @pytest.mark.usefixtures("whole")
+@pytest.mark.slow
 def test_after_a_kill(run, tmp_path):
     command = [sys.executable, "-c", STALLED, run, tmp_path / "out"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:

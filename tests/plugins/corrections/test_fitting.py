@@ -15,6 +15,7 @@ def sources(data):
     return Sources(data / "models")
 
 
+@pytest.mark.slow
 def test_the_program_gives_the_embedded_coefficients(sources, tmp_path):
     (tmp_path / "spectra.npz").write_bytes((EMBEDDED.folder / "spectra.npz").read_bytes())
     bands = ["UBVRI/V", "Gaia/BP"]

@@ -189,7 +189,7 @@ def held_out_figures(path):
 
 @pytest.mark.parametrize("name", REAL)
 def test_the_manual_states_the_results_on_held_out_stars(data, name):
-    lines = (ROOT / "docs" / "noise.md").read_text(encoding="utf-8").splitlines()
+    lines = (ROOT / "docs" / "evidence/accuracy.md").read_text(encoding="utf-8").splitlines()
     row = next(line for line in lines if line.startswith(f"| {name} |"))
     stated = [float(cell.strip(" %")) for cell in row.split("|")[2:-1]]
     np.testing.assert_allclose(held_out_figures(data / "catalogs" / REAL[name][0]), stated, atol=0.06)

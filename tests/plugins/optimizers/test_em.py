@@ -32,6 +32,7 @@ def test_a_cell_prior_peaks_where_a_general_optimizer_finds_it(prior, beta, area
 
 
 @pytest.mark.parametrize("prior", [LogGaussian(), Parametric()], ids=lambda prior: prior.kind)
+@pytest.mark.slow
 def test_a_prior_that_ties_the_cells_peaks_where_a_general_optimizer_finds_it(prior):
     born = 1500 * np.outer([0.1, 0.45, 0.35, 0.1], [0.2, 0.6, 0.2]).ravel()
     catalog = toy.Catalog.draw(born, 1.5, 0, contaminants=30)

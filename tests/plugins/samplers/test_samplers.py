@@ -98,6 +98,7 @@ def assert_matches(found, prior, sliding):
 
 
 @pytest.mark.parametrize("kind", [Hamiltonian, Metropolis, Emcee])
+@pytest.mark.slow
 def test_separate_cells_under_a_flat_prior_are_gamma_distributed(kind):
     catalog = toy.Catalog.draw((400, 0, 5, 60), 30.0, seed=0)
     found = draw(toy.posterior_of([catalog], Flat(), slope=1.0, grid=toy.grid_of(2, 2)), kind)
@@ -116,6 +117,7 @@ def test_separate_cells_under_a_flat_prior_are_gamma_distributed(kind):
         (Emcee, Softmax, False),
     ],
 )
+@pytest.mark.slow
 def test_overlapping_cells_with_a_slope_and_outliers(kind, prior, sliding):
     posterior = toy.posterior_of(overlapping(), prior(), shift=toy.SHIFT if sliding else 0.0)
     assert_matches(draw(posterior, kind), prior, sliding)
@@ -132,7 +134,7 @@ def test_a_wrong_surrogate_still_gives_the_exact_posterior(kind, prior):
         return [transition(target, end, draws, rng) for end in ends]
 
     transition, ends = kind(chains=2).warm_up(wrong, peak_of(wrong), run, rng)
-    legs = run(transition, ends, 600, posterior)
+    legs = run(transition, ends, 1200, posterior)
     assert np.mean([leg.statistics[0] for leg in legs]) < 0.85
     found = columns(Draws.at(posterior, np.array([leg.draws[50:] for leg in legs]), rng))
     assert_matches(found, prior, False)
@@ -151,6 +153,7 @@ def test_chains_that_are_tuned_again_keep_their_posterior(monkeypatch):
     assert lengths[0] == 100
 
 
+@pytest.mark.slow
 def test_emcee_and_hamiltonian_agree_on_a_parametric_posterior():
     born = 600 * np.outer([0.1, 0.45, 0.35, 0.1], [0.2, 0.6, 0.2]).ravel()
     posterior = toy.posterior_of([toy.Catalog.draw(born, 1.5, seed=0)], Parametric(), grid=toy.grid_of(4, 3))

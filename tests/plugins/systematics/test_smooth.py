@@ -38,6 +38,7 @@ def test_a_field_in_temperature_moves_stars_as_hotter_models_would():
     np.testing.assert_allclose(fields.variance, 1, atol=0.15)
 
 
+@pytest.mark.slow
 def test_the_stored_prior_is_what_the_program_derives():
     differences = derivation.pair_differences()
     found = derivation.derive(differences, derivation.subgiant_luminosities(), "parsec")

@@ -27,8 +27,7 @@ def plot_sfh(result: Result, ax: Axes | None = None) -> Axes:
 def plot_cumulative_sfh(result: Result, ax: Axes | None = None) -> Axes:
     """The share of the mass that is older than each age."""
     panels.age_axis(ax := given_or_new(ax), result.history.age_edges)
-    for layer, colour, dashed in panels.layers(result):
-        panels.draw_curve(ax, layer.age_edges, layer.cumulative_sfh, colour, dashed)
+    panels.draw_fraction_older(ax, result)
     panels.finish_fraction(ax, "Fraction older")
     return ax
 

@@ -52,6 +52,12 @@ def layers(result: Result) -> list[tuple[BirthFunction, str, bool]]:
     return [(result.history, BLUE, False)] + ([(result.truth, ORANGE, True)] if result.truth else [])
 
 
+def draw_fraction_older(ax: Axes, result: Result) -> None:
+    """The cumulative history, once the x axis has its limits."""
+    for layer, colour, dashed in layers(result):
+        draw_curve(ax, layer.age_edges, layer.cumulative_sfh, colour, dashed)
+
+
 def draw_rates(ax: Axes, result: Result) -> tuple[Band, str, str]:
     """The star-formation rate or, where a mass is not known, the birth rate. Gives its band, name and unit."""
     in_mass = all(np.isfinite(layer.mass_per_born).all() for layer, _, _ in layers(result))

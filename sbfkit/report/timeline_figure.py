@@ -33,8 +33,7 @@ def _redshift_axis(ax: Axes) -> None:
 def plot_timeline(result: Result, ax: Axes | None = None) -> Axes:
     """The share of the mass that had formed, against lookback time and redshift."""
     (ax := given_or_new(ax)).set(xlim=(result.history.age_edges[-1], 0), xlabel="Lookback time (Gyr)")
-    for layer, colour, dashed in panels.layers(result):
-        panels.draw_curve(ax, layer.age_edges, layer.cumulative_sfh, colour, dashed)
+    panels.draw_fraction_older(ax, result)
     panels.finish_fraction(ax, "Fraction of the mass formed")
     _redshift_axis(ax)
     return ax

@@ -81,6 +81,17 @@ def find_layout(file: TableFile) -> Layout:
     return Layout(delimiter, file.decimal or _decimal(rows), len(names) if names else width, names, skip, comments)
 
 
+def bare_header(file: TableFile) -> list[str] | None:
+    """The names of a table that has a line of them and no rows. None for any other file."""
+    lines = _sample(file.text, file.header_line or 0)
+    lines = [line for line in lines if not line.comment] or lines
+    if len(lines) != 1 or file.header_line == 0:
+        return None
+    delimiter = file.delimiter or next((mark for mark in ";\t|," if mark in lines[0].text), BLANKS)
+    names = split_line(lines[0].text, delimiter)
+    return None if any(_is_number(part) for name in names for part in [name, *name.split()]) else names
+
+
 def _sample(text: str, start: int) -> list[_Line]:
     lines: list[_Line] = []
     plain = 0

@@ -4,8 +4,10 @@ import re
 from dataclasses import replace
 from typing import ClassVar, Literal
 
+import numpy as np
+
 from sbfkit.plugin import Columns, Format, InputError, TableFile, warn
-from sbfkit_plugins.formats.layout import find_layout
+from sbfkit_plugins.formats.layout import bare_header, find_layout
 from sbfkit_plugins.formats.numbered import is_sextractors, sextractor_names
 from sbfkit_plugins.formats.splitting import TextCells, split_rows
 
@@ -30,6 +32,8 @@ def _without_summary(file: TableFile) -> str:
 
 def read_delimited(file: TableFile) -> Columns:
     """The table in a text file. A column without a name is `col1`, `col2`, ... by its place."""
+    if header := bare_header(file):
+        return Columns(tuple(header), [np.zeros(0) for _ in header], 0)
     layout = find_layout(file)
     cells = split_rows(_without_summary(file), layout.skip, layout.delimiter, layout.width, layout.decimal)
     listed = sextractor_names(layout.comments, layout.width) if file.header_line is None else None

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from sbfkit.core.errors import FitWarning, InputError
-from sbfkit.tables import files
+from sbfkit.tables import Source, files
+from sbfkit.tables.reading import read_rows
 from tests.tables.saved import read_saved
 
 SAVED = {
@@ -123,3 +124,13 @@ def test_a_spreadsheets_summary_is_not_a_star(tmp_path, ending):
 def test_a_word_that_other_rows_start_with_is_no_summary(tmp_path):
     rows = read_saved(tmp_path, "stack,v\nmean,20.5\nsingle,21\nmean,22\n")
     assert_array_equal(rows.numbers("v"), [20.5, 21, 22])
+
+
+@pytest.mark.parametrize(
+    "text", ["v,i", "\ufeffv,i\r\n\r\n", "v;i\n;\n", "v\ti\n", "v i\n", "# v i\n", "# No star was found.\nv,i\n"]
+)
+def test_a_header_alone_is_a_table_of_no_rows_where_that_is_allowed(tmp_path, text):
+    (path := tmp_path / "none.csv").write_bytes(text.encode())
+    assert read_rows(Source(path=path), may_be_empty=True).magnitudes(["v", "i"]).shape == (0, 2)
+    with pytest.raises(InputError, match="no rows"):
+        Source(path=path).read()

@@ -6,7 +6,7 @@ from sbfkit_plugins.samplers.bend import Bend
 RNG = np.random.default_rng(0)
 ROOT = RNG.standard_normal((6, 6)) * np.array([0.5, 0.02, 0.8, 0.3, 0.3, 0.3])[:, None]
 PEAK, AWAY = RNG.standard_normal((2, 6))
-BEND = Bend.at(PEAK, ROOT @ ROOT.T, bounded=3)
+BEND = Bend.at(PEAK, ROOT @ ROOT.T, np.array([[1.0, 0, -1], [4, 1, 1]]))
 
 
 def jacobian(function, at):

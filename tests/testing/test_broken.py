@@ -95,7 +95,7 @@ def test_imf(density, check, message):
 
 def test_an_imf_that_miscounts_the_mass():
     imf = broken(PowerLaw, extend=lambda self, grid, density: IMF.extend(self, grid, density)[::-1])
-    with fails("approx|±"):
+    with fails("the gradient is wrong"):
         testing.IMFContract().test_the_mass_formed_is_the_integral_of_the_density(imf())
 
 
@@ -231,7 +231,7 @@ class Forgetful(Latent):
 
 
 def test_a_prior_with_a_wrong_gradient():
-    with fails("approx|±"):
+    with fails("the gradient is wrong"):
         testing.PriorContract().test_the_gradient_matches_finite_differences(broken(Prior, on=lambda *_: Forgetful())())
 
 

@@ -95,7 +95,7 @@ def test_imf(density, check, message):
 
 def test_an_imf_that_miscounts_the_mass():
     imf = broken(PowerLaw, extend=lambda self, grid, density: IMF.extend(self, grid, density)[::-1])
-    with fails("the gradient is wrong"):
+    with fails("approx|±"):
         testing.IMFContract().test_the_mass_formed_is_the_integral_of_the_density(imf())
 
 

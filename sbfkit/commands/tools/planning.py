@@ -9,10 +9,9 @@ from astropy.table import Table
 from sbfkit.commands.tools.new_file import check_new, write_new
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.errors import InputError, located, suggest
-from sbfkit.core.fitted_fields import with_numbers
 from sbfkit.core.interfaces.observation import Observation
 from sbfkit.core.spec import Spec, SpecSource, label_of
-from sbfkit.engine.model.plugin_parameters import centres, plugin_parameters
+from sbfkit.engine.model.plugin_parameters import held_at_centre, plugin_parameters
 from sbfkit.engine.model.tracks import Tracks
 from sbfkit.engine.run.declaring import declare_parameters
 from sbfkit.engine.run.loading import checked_prior, load_population
@@ -114,7 +113,7 @@ def plan_asts(
     label, spec = label_of(spec), Spec.load(spec)
     rng = np.random.default_rng((spec.seed if seed is None else seed, 5))
     with located(label):
-        spec = with_numbers(spec, centres(one.field for one in plugin_parameters(spec)))
+        spec = held_at_centre(spec, plugin_parameters(spec))
         index, chosen = _chosen(spec, observation)
         models = _models(spec, index, rng)
         with located(f"observations[{index}]"):

@@ -60,6 +60,11 @@ def kept_by(component: S, handed_on: Callable[[S], Iterable[object]]) -> list[Fi
     return kept
 
 
+def held_at_centre(spec: Spec, varied: Iterable[PluginParameter]) -> Spec:
+    """With these parameters of its plugins at the middle of their priors."""
+    return with_numbers(spec, centres(one.field for one in varied))
+
+
 def _through_passbands(observation: Observation) -> list[object]:
     passbands = observation.passbands()
     return [*passbands.offsets.values(), passbands.scatter]

@@ -152,10 +152,10 @@ def check_interpolation(
     builder: PosteriorBuilder, anchoring: Anchoring, posterior: Posterior, states: Sequence[State]
 ) -> None:
     """Warn if a parameter does nothing, or if models that are built at some of these draws fit otherwise."""
-    problem = builder.problem
+    problem, unmoved = builder.problem, posterior.log_likelihood(states[0])
     for one, place, step in zip(problem.varied, _places(problem), anchoring.steps, strict=True):
         moved = replace(states[0], theta=states[0].theta + step * (np.arange(states[0].theta.size) == place))
-        if abs(posterior.log_likelihood(moved) - posterior.log_likelihood(states[0])) < 1e-8:
+        if abs(posterior.log_likelihood(moved) - unmoved) < 1e-8:
             warn(f"{one.field.key} changes nothing that was observed, so its posterior is its prior.")
     chosen = states[:: max(len(states) // CHECKED_DRAWS, 1)]
     errors = [

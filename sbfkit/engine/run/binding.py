@@ -55,4 +55,4 @@ def bind(
     photometer = population.photometer(observation.passbands())
     dataset = Dataset(observation, photometer, area, read_sample(observation))
     models = sample_models(population, photometer, values)
-    return replace(dataset, observation=observation.bind(None if dataset.is_empty else dataset.found, models)), models
+    return replace(dataset, observation=observation.bind(dataset.stars_if_any, models)), models

@@ -33,6 +33,11 @@ class Dataset:
         return self.found is not None and not len(self.found.values)
 
     @property
+    def stars_if_any(self) -> Sample | None:
+        """None if there is no catalog, or an empty one."""
+        return None if self.is_empty else self.found
+
+    @property
     def blur(self) -> Blur | None:
         """An empty catalog needs only its selection, and so has none."""
         return None if self.is_empty else self.observation.blur()

@@ -3,13 +3,18 @@
 from collections.abc import Collection, Sequence
 
 from sbfkit.core.errors import InputError, located
-from sbfkit.core.fitted_fields import with_numbers
 from sbfkit.core.interfaces.prior import Coeval, Latent
 from sbfkit.core.parameters import Fitted, Limits
 from sbfkit.core.scatters import DUST_SCATTER, EXCESS_NOISE, MODEL_ERROR
 from sbfkit.core.spec import Spec
 from sbfkit.engine.model import burst
-from sbfkit.engine.model.plugin_parameters import PluginParameter, centres, name_of, nested_fields, plugin_parameters
+from sbfkit.engine.model.plugin_parameters import (
+    PluginParameter,
+    held_at_centre,
+    name_of,
+    nested_fields,
+    plugin_parameters,
+)
 from sbfkit.engine.model.population import offset_name
 from sbfkit.engine.model.theta import Free, Parameters, declared
 
@@ -58,7 +63,7 @@ def _of_plugins(spec: Spec, varied: Sequence[PluginParameter], taken: Collection
 def declare_parameters(spec: Spec, latent: Latent) -> tuple[Parameters, int]:
     """The parameters, and how many of the first fitted ones belong to the IMF and the binaries."""
     varied = plugin_parameters(spec)
-    spec = with_numbers(spec, centres(one.field for one in varied))
+    spec = held_at_centre(spec, varied)
     nested = {f"imf_{name_of(one.place)}": Free.of(one.prior, one.limits) for one in nested_fields(spec.imf)}
     weighted = declared(spec.imf, "imf_") | nested | declared(spec.binaries, "binary_")
     with located("prior"):

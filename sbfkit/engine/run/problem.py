@@ -16,7 +16,7 @@ from sbfkit.core.points import Points
 from sbfkit.core.spec import Spec
 from sbfkit.engine.model.burst import LABEL_ERRORS, Burst
 from sbfkit.engine.model.displacement import Displacement, Reddening
-from sbfkit.engine.model.plugin_parameters import PluginParameter, centres, plugin_parameters
+from sbfkit.engine.model.plugin_parameters import PluginParameter, held_at_centre, plugin_parameters
 from sbfkit.engine.model.population import Population
 from sbfkit.engine.model.theta import Free, Parameters
 from sbfkit.engine.run.band_origins import band_origins
@@ -66,7 +66,7 @@ class Problem:
     def of(cls, spec: Spec) -> Self:
         """Read and check everything. Raises `InputError`."""
         varied = plugin_parameters(spec)
-        held = with_numbers(spec, centres(one.field for one in varied))
+        held = held_at_centre(spec, varied)
         population, latent = load_population(held), checked_prior(spec)
         parameters, weighted = declare_parameters(spec, latent)
         values = parameters.named(parameters.centre)
@@ -76,9 +76,7 @@ class Problem:
                 dataset, models = bind(observation, population, values, area)
                 visible = visible_models(population, dataset, models, values)
                 unit = likelihood_unit(dataset, visible)
-            origins = band_origins(
-                observation.name, dataset.photometer, None if dataset.is_empty else dataset.found, visible
-            )
+            origins = band_origins(observation.name, dataset.photometer, dataset.stars_if_any, visible)
             if blur := dataset.blur:
                 reddening = Reddening.of(population, dataset.photometer, visible, values)
                 known = population, parameters, visible.magnitudes.bands, visible.magnitudes.values.max(axis=0)

@@ -132,8 +132,11 @@ class Observation(Component):
         return len(quantities) > 1 and bool(grey(quantities).any()) and own
 
     def magnitude_limits(self) -> Mapping[str, tuple[float, float]]:
-        """By band, the measured magnitudes that are fitted. Artificial stars are planned for that range."""
-        return {}
+        """By band, the measured magnitudes that are fitted. Artificial stars are planned for that range.
+
+        By default they are its field `cuts`, if it has one.
+        """
+        return getattr(self, "cuts", {})
 
     def with_fitted_scatter(self) -> Self:
         """Under systematics: a copy whose `passbands` ask for a fitted scatter, unless the user has stated one."""

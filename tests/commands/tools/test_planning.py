@@ -4,6 +4,7 @@ from astropy.table import Table
 from scipy.spatial import KDTree
 
 import sbfkit
+from sbfkit.plugin import Observation
 from tests.commands.tools import small
 from tests.commands.tools.small import BANDS, I
 
@@ -58,3 +59,16 @@ def test_one_of_several_fields_is_chosen():
 def test_cuts_far_from_every_model():
     with pytest.raises(sbfkit.InputError, match="no model star comes near"):
         sbfkit.plan_asts(small.spec({"cuts": {I: (20, 26)}}))
+
+
+def test_the_cuts_of_an_outside_observation_are_its_magnitude_limits():
+    class Outside(Observation):
+        kind: str = "outside-with-cuts"
+        cuts: dict[str, tuple[float, float]]
+
+        def read(self, rows): ...
+        def selection(self, points): ...
+        def likelihood(self, sample, points): ...
+        def simulate(self, points, rng): ...
+
+    assert Outside(name="own", cuts={"V": (20, 25)}).magnitude_limits() == {"V": (20, 25)}

@@ -4,11 +4,11 @@ import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
+from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.core.interfaces.observation import Blur
 from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.engine.compiling import compiled
@@ -17,7 +17,7 @@ from sbfkit.engine.model.population import Population
 from sbfkit.engine.model.slabs import Slab, slabs
 from sbfkit.engine.response.kernel import Block, Response, tally
 from sbfkit.engine.response.packing import pack
-from sbfkit.engine.response.segments import REACH, add_strokes
+from sbfkit.engine.response.segments import REACH, Layer, SortedStars, add_strokes
 from sbfkit.engine.response.strokes import Strokes, trace
 from sbfkit.engine.workers import Workers
 
@@ -25,28 +25,21 @@ LONGEST_MAG = 0.15
 UNSEEN = 1e-7
 """Strokes with a lower chance of detection are left out."""
 BLOCK_STARS = 512
+PIECE_STROKES = 25_000
+"""Few enough to stay in the cache, and to keep several cores at work on a single sheet."""
 
-_Job: TypeAlias = tuple[IntArray, FloatArray, FloatArray | None, int]
-"""Some stars: their indices, magnitudes and own variances, and the band that they are sorted by."""
 
+class _Job(NamedTuple):
+    """The stars of one block, which have the same bands."""
 
-class Layer(NamedTuple):
-    """Strokes in apparent magnitudes with one Gaussian error each: the arguments of `add_strokes`."""
-
-    centre: FloatArray
-    along: FloatArray
-    across: FloatArray
-    twist: FloatArray
-    covariance: FloatArray
-    weight: FloatArray
-    log_mass: FloatArray
-    slot: IntArray
-
-    def in_bands(self, kept: BoolArray) -> "Layer":
-        if kept.all():
-            return self
-        parts = [np.ascontiguousarray(part[..., kept]) for part in self[:5]]
-        return Layer(*parts[:4], np.ascontiguousarray(parts[4][:, kept]), *self[5:])  # type: ignore[call-arg, arg-type]
+    stars: IntArray
+    """Indices into the sample."""
+    values: FloatArray
+    """Shape (star, band); NaN in the bands that they lack."""
+    variance: FloatArray | None
+    """Their own, if they have any."""
+    key: int
+    """The band by which they are sorted."""
 
 
 @dataclass(frozen=True)
@@ -80,11 +73,12 @@ def _block(shared: _SharedLayers, job: _Job) -> Block:
     margin = 0.0 if variance is None else REACH * np.sqrt(variance[:, key].max())
     own = np.zeros((0, 0)) if variance is None else variance.T[kept]
     own, table = (np.ascontiguousarray(part, dtype=np.float32) for part in (own, values.T[kept]))
+    measured = SortedStars(table, own, int(kept[:key].sum()))
     low, high = np.float32(values[0, key] - margin), np.float32(values[-1, key] + margin)
     moments = np.zeros((shared.cells * shared.channels, 3, stars.size), np.float32)
     for layer, windows in zip(shared.layers, shared.windows, strict=True):
         near = np.flatnonzero((windows[key, 0] < high) & (windows[key, 1] > low))
-        add_strokes(table, own, int(kept[:key].sum()), near, *layer.in_bands(kept), moments)
+        add_strokes(measured, layer.in_bands(kept), near, moments)
     return pack(stars, moments, shared.log_mass, shared.channels)
 
 
@@ -137,6 +131,7 @@ class StrokeIntegrator:
 
     @cached_property
     def sheets(self) -> list[Strokes]:
+        """The strokes of the single stars, and then those of each strip of the binaries' mass ratios."""
         # A spread hides how the noise changes along a stroke, so strokes may be longer under one.
         longest = max(LONGEST_MAG, 2 * max(slab.sd for slab in self._slabs[0]))
         slack = 0.1 * float(np.nanquantile(self.sigma, 0.02))
@@ -191,17 +186,16 @@ class StrokeIntegrator:
             key = int(np.nanargmin(self.sigma[members].mean(axis=0)))
             members = members[np.argsort(values[members, key], kind="stable")]
             for stars in np.split(members, range(BLOCK_STARS, members.size, BLOCK_STARS)):
-                jobs.append((stars, values[stars], None if own is None else own[stars], key))
+                jobs.append(_Job(stars, values[stars], None if own is None else own[stars], key))
         return jobs
 
     def build(self, values: Mapping[str, float], workers: Workers, excess: FloatArray | None = None) -> Response:
         """The response. `excess` is a covariance that the caller will add, and is taken from the errors."""
         population = self.population
-        # Pieces small enough to stay in the cache, and to keep several cores at work on a single sheet.
         pieces = [
-            (sheet.take(slice(start, start + 25_000)), *pair)
+            (sheet.take(slice(start, start + PIECE_STROKES)), *pair)
             for sheet in self.sheets
-            for start in range(0, len(sheet), 25_000)
+            for start in range(0, len(sheet), PIECE_STROKES)
             for pair in self._slabs
         ]
         made = workers.here(lambda piece: self._layers(values, excess, piece), pieces)

@@ -9,10 +9,11 @@ Loops over stars are innermost, in single precision and free of library calls, s
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from sbfkit.core.arrays import FloatArray, IntArray
+from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
 from sbfkit.engine.compiling import compiled
 
 REACH = 5.5
@@ -23,9 +24,97 @@ MAX_STRANDS = 10
 """Across each width."""
 SHORT = 1.5
 """A stroke shorter than this many standard deviations is taken as a Gaussian along its length too."""
+VECTOR = 16
+"""Stars are taken in runs of this many, since a whole vector costs no more than its first star."""
 
 f32 = np.float32
 u64 = np.uint64
+
+
+class Layer(NamedTuple):
+    """Strokes in apparent magnitudes, with one Gaussian error each. Their geometry is as in `Strokes`."""
+
+    centre: FloatArray
+    along: FloatArray
+    across: FloatArray
+    twist: FloatArray
+    covariance: FloatArray
+    """Of the error; shape (stroke, band, band)."""
+    weight: FloatArray
+    log_mass: FloatArray
+    slot: IntArray
+    """The row of the moments that each stroke adds to."""
+
+    def in_bands(self, kept: BoolArray) -> "Layer":
+        if kept.all():
+            return self
+        return self._replace(
+            centre=np.ascontiguousarray(self.centre[:, kept]),
+            along=np.ascontiguousarray(self.along[:, kept]),
+            across=np.ascontiguousarray(self.across[:, :, kept]),
+            twist=np.ascontiguousarray(self.twist[:, :, kept]),
+            covariance=np.ascontiguousarray(self.covariance[:, kept][:, :, kept]),
+        )
+
+
+class SortedStars(NamedTuple):
+    """Measured stars that have the same bands."""
+
+    magnitudes: FloatArray
+    """Shape (band, star)."""
+    variance: FloatArray
+    """The stars' own, of the same shape, or empty."""
+    key: int
+    """The band by which they are sorted."""
+
+
+class _Error(NamedTuple):
+    """The error that the stars near one stroke share. Each array has the shape (band, band)."""
+
+    covariance: FloatArray
+    root: FloatArray
+    """Its Cholesky factor, below the diagonal."""
+    inverse: FloatArray
+    """Of that factor. It whitens: it makes the error a unit Gaussian."""
+
+
+class _Cuts(NamedTuple):
+    """For each width of one stroke, what `_split` gives."""
+
+    strands: IntArray
+    spacing: FloatArray
+    variance: FloatArray
+
+
+class _Stroke(NamedTuple):
+    """One stroke, whitened and measured from its centre."""
+
+    along: FloatArray
+    across: FloatArray
+    twist: FloatArray
+
+
+class _Strand(NamedTuple):
+    """One strand of a `_Stroke`, in the same coordinates."""
+
+    centre: FloatArray
+    along: FloatArray
+
+
+class _Work(NamedTuple):
+    """Room for each star's numbers on the way to one strand's density. All are in units of the star's error."""
+
+    square: FloatArray
+    """Of its distance from the strand's centre."""
+    forward: FloatArray
+    """The product of that offset with the strand's direction."""
+    length_squared: FloatArray
+    """Of the strand. This and the rest serve only where the stars have errors of their own."""
+    scale: FloatArray
+    offset: FloatArray
+    """Shape (band, star)."""
+    along: FloatArray
+    """Shape (band, star)."""
 
 
 @compiled
@@ -61,8 +150,9 @@ def _long_profile(square: np.float32, forward: np.float32, length: np.float32) -
 
 
 @compiled
-def _whitener(covariance: FloatArray, root: FloatArray, inverse: FloatArray) -> float:
-    """Fill `inverse` with the inverse of the Cholesky factor, and return its determinant."""
+def _factor(error: _Error) -> float:
+    """Fill in the error's `root` and `inverse`, and return the determinant of the latter."""
+    covariance, root, inverse = error
     determinant = 1.0
     for i in range(covariance.shape[0]):
         for j in range(i + 1):
@@ -80,51 +170,6 @@ def _whitener(covariance: FloatArray, root: FloatArray, inverse: FloatArray) -> 
             inverse[i, j] = total * inverse[i, i]
         determinant *= inverse[i, i]
     return determinant
-
-
-@compiled
-def _split(width: float) -> tuple[int, float, float]:
-    """For a box of this many standard deviations: its strands, their spacing and their variance, in boxes."""
-    strands = min(max(math.ceil(width / STRAND_WIDTH), 1), MAX_STRANDS)
-    if strands == 1:
-        return 1, 0.0, 1 / 12
-    # Too few strands would leave ripples. Widen them, and draw them together so that the variance is kept.
-    variance = max(1 / (12 * strands**2), 1 / (2 * strands) ** 2 - 1 / width**2)
-    return strands, math.sqrt((1 - 12 * variance) / (strands**2 - 1)), variance
-
-
-@compiled
-def _add_shared(
-    white: FloatArray,
-    place: FloatArray,
-    low: int,
-    high: int,
-    weight: float,
-    work: FloatArray,
-    total: FloatArray,
-) -> None:
-    """Add one strand, whose whitened centre and length are the rows of `place`, for stars of one error."""
-    length = 1e-12
-    for b in range(white.shape[0]):
-        length += place[1, b] ** 2
-    length = math.sqrt(length)
-    for i in range(u64(low), u64(high)):
-        work[0, i] = 0
-        work[1, i] = 0
-    for b in range(white.shape[0]):
-        centre, direction = f32(place[0, b]), f32(place[1, b] / length)
-        for i in range(u64(low), u64(high)):
-            offset = white[b, i] - centre
-            work[0, i] += offset * offset
-            work[1, i] += offset * direction
-    if length < SHORT:
-        variance = 1 + length**2 / 12
-        scale, relief = f32(weight / math.sqrt(variance)), f32(1 - 1 / variance)
-        for i in range(u64(low), u64(high)):
-            total[i] += scale * gaussian(work[0, i] - relief * work[1, i] * work[1, i])
-    else:
-        for i in range(u64(low), u64(high)):
-            total[i] += f32(weight) * _long_profile(work[0, i], work[1, i], f32(length))
 
 
 @compiled
@@ -147,42 +192,6 @@ def _factor_each(covariance: FloatArray, variance: FloatArray, low: int, high: i
 
 
 @compiled
-def _add_each(
-    offsets: FloatArray,
-    root: FloatArray,
-    place: FloatArray,
-    low: int,
-    high: int,
-    weight: float,
-    work: FloatArray,
-    total: FloatArray,
-) -> None:
-    """As `_add_shared`, where each star has its own error, and `place` is in magnitudes."""
-    bands = offsets.shape[0]
-    for i in range(u64(low), u64(high)):
-        work[0, i], work[1, i], work[2, i], work[3, i] = 0, 0, 1e-12, weight
-    for a in range(bands):
-        y, d = u64(4 + a), u64(4 + bands + a)
-        centre, along = f32(place[0, a]), f32(place[1, a])
-        for i in range(u64(low), u64(high)):
-            work[y, i] = (offsets[a, i] - centre) * root[a, a, i]
-        for i in range(u64(low), u64(high)):
-            work[d, i] = along * root[a, a, i]
-        for b in range(a):
-            for row, earlier in ((y, u64(4 + b)), (d, u64(4 + bands + b))):
-                for i in range(u64(low), u64(high)):
-                    work[row, i] -= root[a, b, i] * root[a, a, i] * work[earlier, i]
-        for product, left, right in ((0, y, y), (1, y, d), (2, d, d)):
-            for i in range(u64(low), u64(high)):
-                work[product, i] += work[left, i] * work[right, i]
-        for i in range(u64(low), u64(high)):
-            work[3, i] *= root[a, a, i]
-    for i in range(u64(low), u64(high)):
-        length = max(np.sqrt(work[2, i]), f32(0.05))
-        total[i] += work[3, i] * _long_profile(work[0, i], work[1, i] / length, length)
-
-
-@compiled
 def _first_above(stars: FloatArray, key: int, value: float) -> int:
     low, high = 0, stars.shape[1]
     while low < high:
@@ -195,113 +204,215 @@ def _first_above(stars: FloatArray, key: int, value: float) -> int:
 
 
 @compiled
-def add_strokes(
-    stars: FloatArray,
-    variance: FloatArray,
-    key: int,
-    chosen: IntArray,
-    centre: FloatArray,
-    along: FloatArray,
-    across: FloatArray,
-    twist: FloatArray,
-    covariance: FloatArray,
-    weight: FloatArray,
-    log_mass: FloatArray,
-    slot: IntArray,
-    moments: FloatArray,
-) -> None:
-    """Add the `chosen` strokes to moments[slot, k, star] = Σ weight × density × log_mass^k, for k = 0, 1, 2.
+def _within_reach(stars: SortedStars, layer: Layer, s: int, most_variance: float) -> tuple[int, int]:
+    """The start and the end of the run of stars that stroke `s` can reach. They are equal if it reaches none."""
+    key = stars.key
+    reach = REACH * math.sqrt(layer.covariance[s, key, key] + most_variance) + abs(layer.along[s, key]) / 2
+    for w in range(layer.across.shape[1]):
+        reach += abs(layer.across[s, w, key])
+    low = _first_above(stars.magnitudes, key, layer.centre[s, key] - reach)
+    high = _first_above(stars.magnitudes, key, layer.centre[s, key] + reach)
+    if low == high:
+        return 0, 0
+    return low // VECTOR * VECTOR, min((high + VECTOR - 1) // VECTOR * VECTOR, stars.magnitudes.shape[1])
 
-    `stars` is (band, star), sorted by band `key`. `variance` is the stars' own, of that shape, or empty.
-    """
-    bands, count = stars.shape
-    widths, own = across.shape[1], variance.size > 0
-    least, most = np.zeros(bands), 0.0
-    if own:
-        most = variance[key].max()
+
+@compiled
+def _split(width: float) -> tuple[int, float, float]:
+    """For a box of this many standard deviations: its strands, their spacing and their variance, in boxes."""
+    strands = min(max(math.ceil(width / STRAND_WIDTH), 1), MAX_STRANDS)
+    if strands == 1:
+        return 1, 0.0, 1 / 12
+    # Too few strands would leave ripples. Widen them, and draw them together so that the variance is kept.
+    variance = max(1 / (12 * strands**2), 1 / (2 * strands) ** 2 - 1 / width**2)
+    return strands, math.sqrt((1 - 12 * variance) / (strands**2 - 1)), variance
+
+
+@compiled
+def _cut(layer: Layer, s: int, least_variance: FloatArray, error: _Error, cuts: _Cuts) -> int:
+    """Fill `cuts` for the best-measured star, and `error.covariance` for one strand. Returns the number of strands."""
+    _, widths, bands = layer.across.shape
+    for a in range(bands):
         for b in range(bands):
-            least[b] = variance[b].min()
-    error, root, inverse = np.zeros((bands, bands)), np.zeros((bands, bands)), np.zeros((bands, bands))
-    shape, place = np.zeros((1 + 2 * widths, bands)), np.zeros((2, bands))
-    strands, spacing, blur = np.ones(widths, np.int64), np.zeros(widths), np.zeros(widths)
-    white, work = np.zeros((bands, count), f32), np.zeros((4 + 2 * bands, count), f32)
-    roots, total = np.zeros((bands, bands, count), f32), np.zeros(count, f32)
+            error.covariance[a, b] = layer.covariance[s, a, b]
+        error.covariance[a, a] += least_variance[a]
+    _factor(error)
+    strands = 1
+    for w in range(widths):
+        wide, both, long = 0.0, 0.0, 1e-12
+        for a in range(bands):
+            across, along = 0.0, 0.0
+            for b in range(a + 1):
+                across += error.inverse[a, b] * layer.across[s, w, b]
+                along += error.inverse[a, b] * layer.along[s, b]
+            wide, both, long = wide + across * across, both + across * along, long + along * along
+        cuts.strands[w], cuts.spacing[w], cuts.variance[w] = _split(math.sqrt(max(wide - both**2 / long, 0.0)))
+        strands *= cuts.strands[w]
+    for a in range(bands):
+        error.covariance[a, a] -= least_variance[a]
+        for b in range(bands):
+            for w in range(widths):
+                error.covariance[a, b] += cuts.variance[w] * layer.across[s, w, a] * layer.across[s, w, b]
+    return strands
+
+
+@compiled
+def _whiten_stroke(layer: Layer, s: int, inverse: FloatArray, stroke: _Stroke) -> None:
+    """Fill in the stroke's `along`, `across` and `twist`."""
+    _, widths, bands = layer.across.shape
+    for a in range(bands):
+        stroke.along[a] = 0
+        for w in range(widths):
+            stroke.across[w, a], stroke.twist[w, a] = 0, 0
+        for b in range(a + 1):
+            stroke.along[a] += inverse[a, b] * layer.along[s, b]
+            for w in range(widths):
+                stroke.across[w, a] += inverse[a, b] * layer.across[s, w, b]
+                stroke.twist[w, a] += inverse[a, b] * layer.twist[s, w, b]
+
+
+@compiled
+def _whiten_stars(
+    magnitudes: FloatArray, centre: FloatArray, inverse: FloatArray, low: int, high: int, white: FloatArray
+) -> None:
+    """white = inverse @ (magnitudes − centre)."""
+    for a in range(magnitudes.shape[0]):
+        for i in range(u64(low), u64(high)):
+            white[a, i] = 0
+        for b in range(a + 1):
+            factor, origin = f32(inverse[a, b]), centre[b]
+            for i in range(u64(low), u64(high)):
+                white[a, i] += factor * (magnitudes[b, i] - origin)
+
+
+@compiled
+def _place(stroke: _Stroke, cuts: _Cuts, index: int, strand: _Strand) -> None:
+    """Fill `strand` with the stroke's strand of this index, whose digits count the strands across each width."""
+    widths, bands = stroke.across.shape
+    for a in range(bands):
+        strand.centre[a], strand.along[a] = 0.0, stroke.along[a]
+    for w in range(widths):
+        offset = (index % cuts.strands[w] - (cuts.strands[w] - 1) / 2) * cuts.spacing[w]
+        index //= cuts.strands[w]
+        for a in range(bands):
+            strand.centre[a] += offset * stroke.across[w, a]
+            strand.along[a] += offset * stroke.twist[w, a]
+
+
+@compiled
+def _add_shared(
+    white: FloatArray, strand: _Strand, low: int, high: int, weight: float, work: _Work, density: FloatArray
+) -> None:
+    """Add one strand to the density at stars that share an error."""
+    square, forward, length = work.square, work.forward, 1e-12
+    for b in range(white.shape[0]):
+        length += strand.along[b] ** 2
+    length = math.sqrt(length)
+    for i in range(u64(low), u64(high)):
+        square[i] = 0
+        forward[i] = 0
+    for b in range(white.shape[0]):
+        centre, direction = f32(strand.centre[b]), f32(strand.along[b] / length)
+        for i in range(u64(low), u64(high)):
+            offset = white[b, i] - centre
+            square[i] += offset * offset
+            forward[i] += offset * direction
+    if length < SHORT:
+        variance = 1 + length**2 / 12
+        scale, relief = f32(weight / math.sqrt(variance)), f32(1 - 1 / variance)
+        for i in range(u64(low), u64(high)):
+            density[i] += scale * gaussian(square[i] - relief * forward[i] * forward[i])
+    else:
+        for i in range(u64(low), u64(high)):
+            density[i] += f32(weight) * _long_profile(square[i], forward[i], f32(length))
+
+
+@compiled
+def _whiten_each(offsets: FloatArray, root: FloatArray, strand: _Strand, low: int, high: int, work: _Work) -> None:
+    """Fill `work.offset` and `work.along`, by each star's own factor from `_factor_each`."""
+    for a in range(offsets.shape[0]):
+        centre, along = f32(strand.centre[a]), f32(strand.along[a])
+        for i in range(u64(low), u64(high)):
+            work.offset[a, i] = (offsets[a, i] - centre) * root[a, a, i]
+        for i in range(u64(low), u64(high)):
+            work.along[a, i] = along * root[a, a, i]
+        for b in range(a):
+            for i in range(u64(low), u64(high)):
+                work.offset[a, i] -= root[a, b, i] * root[a, a, i] * work.offset[b, i]
+            for i in range(u64(low), u64(high)):
+                work.along[a, i] -= root[a, b, i] * root[a, a, i] * work.along[b, i]
+
+
+@compiled
+def _add_each(root: FloatArray, low: int, high: int, weight: float, work: _Work, density: FloatArray) -> None:
+    """Add the strand that `_whiten_each` left in `work` to the density at stars with errors of their own."""
+    for i in range(u64(low), u64(high)):
+        work.square[i], work.forward[i], work.length_squared[i], work.scale[i] = 0, 0, 1e-12, weight
+    for a in range(root.shape[0]):
+        for i in range(u64(low), u64(high)):
+            work.square[i] += work.offset[a, i] * work.offset[a, i]
+        for i in range(u64(low), u64(high)):
+            work.forward[i] += work.offset[a, i] * work.along[a, i]
+        for i in range(u64(low), u64(high)):
+            work.length_squared[i] += work.along[a, i] * work.along[a, i]
+        for i in range(u64(low), u64(high)):
+            work.scale[i] *= root[a, a, i]
+    for i in range(u64(low), u64(high)):
+        length = max(np.sqrt(work.length_squared[i]), f32(0.05))
+        density[i] += work.scale[i] * _long_profile(work.square[i], work.forward[i] / length, length)
+
+
+@compiled
+def _add_moments(density: FloatArray, low: int, high: int, slot: int, log_mass: float, moments: FloatArray) -> None:
+    power = f32(1)
+    for k in range(3):
+        for i in range(u64(low), u64(high)):
+            moments[u64(slot), k, i] += power * density[i]
+        power *= f32(log_mass)
+
+
+@compiled
+def _empty_work(bands: int, count: int) -> _Work:
+    by_star, by_band = np.zeros((4, count), f32), np.zeros((2, bands, count), f32)
+    return _Work(by_star[0], by_star[1], by_star[2], by_star[3], by_band[0], by_band[1])
+
+
+@compiled
+def add_strokes(stars: SortedStars, layer: Layer, chosen: IntArray, moments: FloatArray) -> None:
+    """Add the `chosen` strokes to moments[slot, k, star] = Σ weight × density × log_mass^k, for k = 0, 1, 2."""
+    (bands, count), widths, own_errors = stars.magnitudes.shape, layer.across.shape[1], stars.variance.size > 0
+    least_variance, most_variance = np.zeros(bands), 0.0
+    if own_errors:
+        most_variance = stars.variance[stars.key].max()
+        for b in range(bands):
+            least_variance[b] = stars.variance[b].min()
+    error = _Error(np.zeros((bands, bands)), np.zeros((bands, bands)), np.zeros((bands, bands)))
+    cuts = _Cuts(np.ones(widths, np.int64), np.zeros(widths), np.zeros(widths))
+    white, roots = np.zeros((bands, count), f32), np.zeros((bands, bands, count), f32)
+    stroke = _Stroke(np.zeros(bands), np.zeros((widths, bands)), np.zeros((widths, bands)))
+    strand, work, density = _Strand(np.zeros(bands), np.zeros(bands)), _empty_work(bands, count), np.zeros(count, f32)
+    # Stars with errors of their own stay in magnitudes until `_whiten_each`.
+    whitening = np.eye(bands) if own_errors else error.inverse
 
     for s in chosen:
-        reach = REACH * math.sqrt(covariance[s, key, key] + most) + abs(along[s, key]) / 2
-        for w in range(widths):
-            reach += abs(across[s, w, key])
-        low, high = (
-            _first_above(stars, key, centre[s, key] - reach),
-            _first_above(stars, key, centre[s, key] + reach),
-        )
+        low, high = _within_reach(stars, layer, s, most_variance)
         if low == high:
             continue
-        # Whole vectors cost no more than their first star.
-        low, high = low // 16 * 16, min((high + 15) // 16 * 16, count)
-
-        for a in range(bands):
-            for b in range(bands):
-                error[a, b] = covariance[s, a, b]
-            error[a, a] += least[a]
-        _whitener(error, root, inverse)
-        pieces = 1
-        for w in range(widths):
-            wide, both, long = 0.0, 0.0, 1e-12
-            for a in range(bands):
-                u, v = 0.0, 0.0
-                for b in range(a + 1):
-                    u += inverse[a, b] * across[s, w, b]
-                    v += inverse[a, b] * along[s, b]
-                wide, both, long = wide + u * u, both + u * v, long + v * v
-            strands[w], spacing[w], blur[w] = _split(math.sqrt(max(wide - both**2 / long, 0.0)))
-            pieces *= strands[w]
-        for a in range(bands):
-            error[a, a] -= least[a]
-            for b in range(bands):
-                for w in range(widths):
-                    error[a, b] += blur[w] * across[s, w, a] * across[s, w, b]
-
-        scale = weight[s] / pieces / (2 * math.pi) ** (bands / 2)
-        if own:
-            _factor_each(error, variance, low, high, roots)
-            for a in range(bands):
-                for b in range(bands):
-                    inverse[a, b] = a == b
+        strands = _cut(layer, s, least_variance, error, cuts)
+        weight = layer.weight[s] / strands / (2 * math.pi) ** (bands / 2)
+        if own_errors:
+            _factor_each(error.covariance, stars.variance, low, high, roots)
         else:
-            scale *= _whitener(error, root, inverse)
-        for a in range(bands):
-            for row in range(shape.shape[0]):
-                shape[row, a] = 0
-            for i in range(u64(low), u64(high)):
-                white[a, i] = 0
-            for b in range(a + 1):
-                factor, origin = f32(inverse[a, b]), centre[s, b]
-                for i in range(u64(low), u64(high)):
-                    white[a, i] += factor * (stars[b, i] - origin)
-                shape[0, a] += inverse[a, b] * along[s, b]
-                for w in range(widths):
-                    shape[1 + 2 * w, a] += inverse[a, b] * across[s, w, b]
-                    shape[2 + 2 * w, a] += inverse[a, b] * twist[s, w, b]
-
+            weight *= _factor(error)
+        _whiten_stroke(layer, s, whitening, stroke)
+        _whiten_stars(stars.magnitudes, layer.centre[s], whitening, low, high, white)
         for i in range(u64(low), u64(high)):
-            total[i] = 0
-        for piece in range(pieces):
-            for a in range(bands):
-                place[0, a], place[1, a] = 0.0, shape[0, a]
-            rest = piece
-            for w in range(widths):
-                offset = (rest % strands[w] - (strands[w] - 1) / 2) * spacing[w]
-                rest //= strands[w]
-                for a in range(bands):
-                    place[0, a] += offset * shape[1 + 2 * w, a]
-                    place[1, a] += offset * shape[2 + 2 * w, a]
-            if own:
-                _add_each(white, roots, place, low, high, scale, work, total)
+            density[i] = 0
+        for index in range(strands):
+            _place(stroke, cuts, index, strand)
+            if own_errors:
+                _whiten_each(white, roots, strand, low, high, work)
+                _add_each(roots, low, high, weight, work, density)
             else:
-                _add_shared(white, place, low, high, scale, work, total)
-        target, power = u64(slot[s]), f32(1)
-        for k in range(3):
-            for i in range(u64(low), u64(high)):
-                moments[target, k, i] += power * total[i]
-            power *= f32(log_mass[s])
+                _add_shared(white, strand, low, high, weight, work, density)
+        _add_moments(density, low, high, layer.slot[s], layer.log_mass[s], moments)

@@ -5,13 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from sbfkit.core.arrays import FloatArray
+from sbfkit.core.colours import diagram_axes, diagram_labels
 from sbfkit.core.errors import InputError, PluginError, warn
-from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.core.points import Points
 from sbfkit.engine.model.population import Population
 from sbfkit.engine.model.tracks import Tracks
 from sbfkit.engine.response.pointwise import checked
 from sbfkit.engine.run.dataset import Dataset
+
+LEAST_MARGIN, MARGIN_SIGMAS = 0.03, 2.6
+"""A cut against hot models lies this many magnitudes, and this many errors, to the red of them. Under 1% pass it."""
 
 
 def visible_models(population: Population, dataset: Dataset, models: Points, values: Mapping[str, float]) -> Points:
@@ -44,17 +47,19 @@ def visible_models(population: Population, dataset: Dataset, models: Points, val
                 "grid, or raise grid.mass.min"
             )
     if (hot := models.take((chance > 0.01) & dataset.photometer.too_hot(models.log_teff))).mass.size:
-        warn(_hot_warning(observation.name, hot.age_gyr.max(), hot.magnitudes))
+        warn(_hot_warning(dataset, hot))
     return models.take(chance > 1e-3 * chance.max())
 
 
-def _hot_warning(name: str, oldest: float, magnitudes: Magnitudes) -> str:
+def _hot_warning(dataset: Dataset, hot: Points) -> str:
+    name, oldest, magnitudes = dataset.observation.name, hot.age_gyr.max(), hot.magnitudes
     message = (
         f'"{name}" would observe model stars, at ages up to {oldest:.2g} Gyr, that are hotter than the '
         "correction tables reach. Their magnitudes are extrapolated."
     )
-    if len(magnitudes.bands) < 2:
+    if len(magnitudes.bands) < 2 or not magnitudes.grey.any():
         return message
-    blue, red = magnitudes.bands[0], magnitudes.bands[-1]
-    colour = magnitudes[blue] - magnitudes[red]
-    return f'{message} To mask them in data and model, add the cut "{blue} - {red}" = [{colour.max() + 0.03:.2f}, inf].'
+    colour, axis = diagram_labels(magnitudes.bands)[0], diagram_axes(magnitudes.bands)[0]
+    error = np.sqrt(blur.usual_covariance(magnitudes) @ axis @ axis) if (blur := dataset.blur) else 0.0
+    bluest = np.ceil(100 * np.max(magnitudes.values @ axis + np.maximum(MARGIN_SIGMAS * error, LEAST_MARGIN))) / 100
+    return f'{message} To mask them in data and model, add the cut "{colour}" = [{bluest:.2f}, inf].'

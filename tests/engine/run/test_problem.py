@@ -1,10 +1,13 @@
-import pytest
+import re
 
-from sbfkit.core.errors import InputError
+import pytest
+from astropy.table import Table
+
+from sbfkit.core.errors import InputError, collect_warnings
 from sbfkit.engine.fitting import fit
 from sbfkit.engine.run.posterior_builder import PosteriorBuilder
 from sbfkit.engine.run.problem import Problem
-from tests.specs import GREEN, GRID, RED, mocked, photometry, small, spectroscopy, with_catalog
+from tests.specs import COLOUR, GREEN, GRID, RED, mocked, photometry, small, spectroscopy, with_catalog
 
 
 @pytest.mark.parametrize(
@@ -36,6 +39,20 @@ def test_an_area_is_free_unless_it_is_stated_or_the_first(kinds, stated, areas):
 def test_a_run_beyond_the_models_is_refused(sections, message):
     with pytest.raises(InputError, match=message):
         Problem.of(small().changed(**sections))
+
+
+@pytest.mark.parametrize("bands", [(GREEN, RED), (RED, COLOUR)], ids=["magnitudes", "a colour"])
+def test_the_cut_that_is_advised_against_hot_models_removes_them(bands):
+    grid = {"mass": {"min": 1, "max": 100}, "age": {"edges": [0.001, 0.003]}, "feh": {"edges": [-1.5, -1.3]}}
+    noise = {"kind": "curves", "table": Table({"magnitude": [-12.0, 9.0]} | {band: [0.002, 0.002] for band in bands})}
+
+    def advised(cuts):
+        with collect_warnings() as warnings:
+            Problem.of(small(photometry(bands=bands, noise=noise, cuts=cuts), grid=grid, library={"kind": "mist"}))
+        return re.findall(r'add the cut "(.*)" = \[(.*), inf\]', "\n".join(warnings))
+
+    ((colour, bluest),) = advised({})
+    assert colour == COLOUR and not advised({colour: (float(bluest), float("inf"))})
 
 
 def test_a_star_that_nothing_explains_is_named():

@@ -65,7 +65,8 @@ def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
     """R-hat against the effective sample size, for each quantity that had to converge."""
     if not len(points := _monitored(result)):
         raise InputError("this fit ran no chains, so it has no convergence to show")
-    _draw_convergence(ax := given_or_new(ax), *points.T)
+    (ess, rhat), needed_ess = points.T, result.summary["diagnostics"].get("needed_ess", MIN_ESS)
+    _draw_convergence(ax := given_or_new(ax), ess, rhat, needed_ess)
     return ax
 
 
@@ -150,11 +151,11 @@ def _draw_contours(ax: Axes, x: FloatArray, y: FloatArray) -> None:
     ax.contourf(*grid, density.T, np.unique([*levels, 1.01 * density.max()]), colors=["#c6d7e9", "#5f8ec1"])
 
 
-def _draw_convergence(ax: Axes, ess: FloatArray, rhat: FloatArray) -> None:
-    passed = (rhat <= MAX_RHAT) & (ess >= MIN_ESS)
+def _draw_convergence(ax: Axes, ess: FloatArray, rhat: FloatArray, needed_ess: float) -> None:
+    passed = (rhat <= MAX_RHAT) & (ess >= needed_ess)
     ax.plot(ess[passed], rhat[passed], "o", color=BLUE, markersize=2.8, mew=0)
     ax.plot(ess[~passed], rhat[~passed], "x", color=PALETTE[1], markersize=3.5, mew=0.8)
     ax.axhline(MAX_RHAT, color=GREY, linewidth=0.7, linestyle="--")
-    ax.axvline(MIN_ESS, color=GREY, linewidth=0.7, linestyle="--")
-    logarithmic(ax, ax.xaxis, 0.4 * max(min(ess.min(), MIN_ESS), 1), 2 * max(ess.max(), MIN_ESS))
+    ax.axvline(needed_ess, color=GREY, linewidth=0.7, linestyle="--")
+    logarithmic(ax, ax.xaxis, 0.4 * max(min(ess.min(), needed_ess), 1), 2 * max(ess.max(), needed_ess))
     ax.set(xlabel="Bulk ESS", ylabel="R-hat", ylim=(0.99, 1 + 1.2 * (max(rhat.max(), MAX_RHAT) - 1)))

@@ -8,7 +8,7 @@ from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.colors import same_color
 from numpy.testing import assert_allclose
 
-from sbfkit.report import history_figure, literal, new_figure, observation_figure
+from sbfkit.report import history_figure, literal, new_figure, observation_figure, plot_convergence
 from sbfkit.report.observation_figure import significance
 from sbfkit.report.style import ORANGE
 from sbfkit.results import Observed
@@ -61,6 +61,13 @@ def test_a_truth_without_a_mass_is_compared_in_stars():
 def test_the_age_axis_suits_the_grid(ages, scale):
     figure = render(history_figure(bulge(age_edges=np.array(ages, dtype=float), feh_edges=[-0.3, 0.1])))
     assert figure.axes[0].get_xscale() == scale
+
+
+def test_convergence_is_drawn_against_the_sample_size_that_the_spec_asked_for():
+    quantities = {"short": {"rhat": 1.0, "ess": 500}, "enough": {"rhat": 1.0, "ess": 1500}}
+    result = bulge(summary={"diagnostics": {"needed_ess": 1000, "quantities": quantities}})
+    passed, failed, _, limit = plot_convergence(result, new_figure()[1][0]).lines
+    assert [line.get_xdata()[0] for line in (passed, failed, limit)] == [1500, 500, 1000]
 
 
 @pytest.mark.parametrize("weight", [0.05, 1.0])

@@ -1,6 +1,6 @@
 """Finds the fitted `Parameter` fields anywhere inside a section, and makes copies that hold plain numbers there."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias, TypeVar, get_args
 
 from pydantic import ValidationError
@@ -15,7 +15,14 @@ Place: TypeAlias = tuple[str | int, ...]
 """The keys and indices that lead to a value."""
 
 
+def spelled(place: Iterable[str | int]) -> str:
+    """A place as a message gives it, such as "observations[0].noise.scale"."""
+    return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in place).lstrip(".")
+
+
 class FittedField(NamedTuple):
+    """A `Parameter` that holds a prior, with the limits and the title that its class gives it."""
+
     place: Place
     prior: Fitted
     limits: Limits | None
@@ -23,17 +30,17 @@ class FittedField(NamedTuple):
 
     @property
     def key(self) -> str:
-        """As a message spells it, such as "observations[0].noise.scale"."""
-        return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in self.place).lstrip(".")
+        return spelled(self.place)
 
 
 def _limits_in(marks: Any) -> Limits | None:
-    """Among a field's annotations, however deep in unions and containers."""
+    """The first `Limits` among a field's annotations, however deep in unions and containers."""
     found = (mark if isinstance(mark, Limits) else _limits_in(get_args(mark)) for mark in marks)
     return next(filter(None, found), None)
 
 
 def fitted_fields(value: Any, place: Place = (), field: FieldInfo | None = None) -> Iterator[FittedField]:
+    """Every prior inside `value`, at any depth. `place` and `field` are those of `value` itself."""
     if isinstance(value, Fitted):
         limits = _limits_in([*field.metadata, field.annotation]) if field else None
         yield FittedField(place, value, limits, field.title if field else None)

@@ -97,7 +97,7 @@ class Spec(Section):
             raise ValueError("two observations have the same name. Give each its own")
         if all(observation.area == "free" for observation in self.observations):
             raise ValueError('every observation has area = "free". Leave it out of the one that `born` counts')
-        for key in type(self).model_fields.keys() - FITTING:
+        for key in sorted(type(self).model_fields.keys() - FITTING):
             for field in fitted_fields(getattr(self, key), (key,)):
                 raise ValueError(f"{field.key}: nothing under [{key}] can be fitted. Give a plain number")
         return self

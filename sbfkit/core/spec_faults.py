@@ -4,15 +4,15 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
-from pydantic import (
-    ValidationError,
-)
+from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from sbfkit.core import registry
+from sbfkit.core.fitted_fields import spelled
 
 
 def toml_advice(text: str) -> str:
+    """The usual causes of text that is not valid TOML."""
     advice = (
         "Numbers take a decimal point, text takes straight quotes, and a Windows path takes single quotes or "
         "forward slashes"
@@ -25,6 +25,7 @@ def toml_advice(text: str) -> str:
 
 
 def explain(error: ValidationError) -> Iterator[str]:
+    """A line for each fault: its key, and then its cause."""
     faults = error.errors()
     for fault in faults:
         place = [*fault["loc"], *filter(None, [fault.get("ctx", {}).get("key")])]
@@ -33,12 +34,8 @@ def explain(error: ValidationError) -> Iterator[str]:
         ):
             continue
         # pydantic adds the name of the type that it tried to the place of a fault inside a union.
-        steps = [
-            f"[{step}]" if isinstance(step, int) else f".{step}"
-            for step in place
-            if "[" not in str(step) and "constrained" not in str(step)
-        ]
-        yield ": ".join(filter(None, ["".join(steps).lstrip("."), _cause(fault)]))
+        key = spelled(step for step in place if "[" not in str(step) and "constrained" not in str(step))
+        yield ": ".join(filter(None, [key, _cause(fault)]))
 
 
 def _cause(fault: ErrorDetails) -> str:

@@ -28,6 +28,11 @@ class Fitted(Section):
         return self
 
 
+def stated_values(value: float | Fitted) -> tuple[float, ...]:
+    """The numbers that must be possible values: a fixed one, the ends of a uniform prior, or the mean of a normal."""
+    return (value.uniform or (value.normal or ())[:1]) if isinstance(value, Fitted) else (value,)
+
+
 def _read(value: Any) -> float | Fitted:
     if isinstance(value, dict | Fitted):
         return Fitted.model_validate(value)
@@ -73,8 +78,7 @@ class Limits:
         return handler(schema) | {key: end for key, end in ends.items() if math.isfinite(end)}
 
     def _check(self, value: float | Fitted) -> float | Fitted:
-        stated = (value.uniform or (value.normal or ())[:1]) if isinstance(value, Fitted) else (value,)
-        if not all(self.lower <= number <= self.upper for number in stated):
+        if not all(self.lower <= number <= self.upper for number in stated_values(value)):
             raise ValueError(f"must lie between {self.lower:g} and {self.upper:g}")
         return value
 
@@ -82,3 +86,8 @@ class Limits:
 def is_parameter(field: FieldInfo) -> bool:
     """Whether a section's field has the type `Parameter`."""
     return any(getattr(mark, "func", None) is _read for mark in field.metadata)
+
+
+def for_observation(prefix: str, observation: str) -> str:
+    """The name in a result of one observation's parameter. netCDF would take a "/" in it for a group."""
+    return (prefix + observation).replace("/", "_")

@@ -2,14 +2,18 @@
 
 from typing import NamedTuple
 
+from sbfkit.core.parameters import for_observation
+
 
 class ScatterKind(NamedTuple):
+    """How a kind of scatter is named in a result, and labelled in a report."""
+
     prefix: str
     label: str
     unit: str
 
     def name(self, observation: str) -> str:
-        return self.prefix + observation.replace("/", "_")
+        return for_observation(self.prefix, observation)
 
 
 MODEL_ERROR = ScatterKind("model_error_", "Scatter", "mag")

@@ -12,8 +12,8 @@ from sbfkit.core.arrays import FloatArray
 from sbfkit.core.errors import InputError
 from sbfkit.core.grid import Axis, Grid
 from sbfkit.core.interfaces.prior import Coeval
-from sbfkit.core.parameters import Fitted, Limits
-from sbfkit.engine.model.theta import Free, Parameters
+from sbfkit.core.parameters import Fitted, Limits, stated_values
+from sbfkit.engine.model.theta import Free, Parameters, fixed_or_free
 
 BURST_PARAMETERS = AGE, FEH, SPREAD = "age_gyr", "feh", "age_spread"
 LABEL_ERRORS = "systematics_age", "systematics_feh"
@@ -23,19 +23,17 @@ _SPREAD_QUANTILES = ndtri((np.arange(25) + 0.5) / 25)
 
 def _within(name: str, value: float | Fitted, axis: Axis, key: str) -> float | Free:
     low, high = axis.bounds[[0, -1]]
-    stated = (value.uniform or (value.normal or ())[:1]) if isinstance(value, Fitted) else (value,)
-    if not all(low - 1e-9 <= number <= high + 1e-9 for number in stated):
+    if not all(low - 1e-9 <= number <= high + 1e-9 for number in stated_values(value)):
         raise InputError(f"{name}: must lie within the grid, from {low:.4g} to {high:.4g}. Change it, or grid.{key}")
-    return Free.of(value, Limits(low, high)) if isinstance(value, Fitted) else value
+    return fixed_or_free(value, Limits(low, high))
 
 
 def declare(latent: Coeval, grid: Grid) -> dict[str, float | Free]:
     """The parameters, by their names in a result. A normal prior is cut at the grid's edges."""
-    spread = latent.age_spread
     return {
         AGE: _within(AGE, latent.age_gyr, grid.age, "age"),
         FEH: _within(FEH, latent.feh, grid.feh, "feh"),
-        SPREAD: Free.of(spread, Limits(0, 0.3)) if isinstance(spread, Fitted) else spread,
+        SPREAD: fixed_or_free(latent.age_spread, Limits(0, 0.3)),
     }
 
 
@@ -48,12 +46,14 @@ def _shared(axis: Axis, values: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True)
 class Burst:
+    """A star cluster: stars of one [Fe/H] and nearly one age, which are read from θ."""
+
     parameters: Parameters
     grid: Grid
     field: bool
     """Whether the grid's cells have births too."""
     label_errors: tuple[float, float] = (0.0, 0.0)
-    """The standard deviations of those in `LABEL_ERRORS`."""
+    """The standard deviations of the errors in the library's scales of ln(age) and of [Fe/H]."""
 
     @cached_property
     def _places(self) -> list[int | None]:
@@ -75,7 +75,7 @@ class Burst:
         return math.log(age) + self.label_errors[0] * age_error, feh + self.label_errors[1] * feh_error, spread
 
     def slopes(self, theta: FloatArray, by_ln_age: float, by_feh: float, by_spread: float = 0.0) -> FloatArray:
-        """In θ, from those in the `labels`."""
+        """The gradient in θ of a function whose slopes in the three `labels` are given."""
         errors, by_theta = self.label_errors, np.zeros(theta.size)
         slopes = by_ln_age / self._values(theta)[0], by_feh, by_spread, by_ln_age * errors[0], by_feh * errors[1]
         for place, slope in zip(self._places, slopes, strict=True):

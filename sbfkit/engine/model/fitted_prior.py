@@ -22,7 +22,7 @@ class FittedPrior(Latent):
 
     def __init__(self, prior: Prior, grid: Grid, fields: Sequence[FittedField]) -> None:
         self.prior, self.grid, self.fields = prior, grid, fields
-        self.own = Parameters({name_of(one.place): Free.of(one.prior, one.limits) for one in fields})
+        self.own = Parameters({name_of(one.place): Free.of_field(one) for one in fields})
         self._latest = self.own.centre, self.at(self.own.centre)
         self.size, self.scale_free = len(fields) + self._latest[1].size, self._latest[1].scale_free
 

@@ -7,26 +7,33 @@ from typing import NamedTuple, TypeVar
 
 from sbfkit.core.component import Section
 from sbfkit.core.fitted_fields import FittedField, Place, fitted_fields, with_numbers
-from sbfkit.core.interfaces.imf import IMF
 from sbfkit.core.interfaces.observation import Observation
+from sbfkit.core.parameters import for_observation
 from sbfkit.core.spec import Spec
-from sbfkit.engine.model.theta import Free, declared
+from sbfkit.engine.model.theta import Free
 
 S = TypeVar("S", bound=Section)
 
 
 class PluginParameter(NamedTuple):
+    """A fitted field of the library or of an observation. Its place is counted from the top of the spec."""
+
     name: str
-    """In the result."""
+    """What the result calls it."""
     field: FittedField
 
     @property
     def free(self) -> Free:
-        return Free.of(self.field.prior, self.field.limits)
+        return Free.of_field(self.field)
+
+    @property
+    def observation(self) -> int | None:
+        """The index of the observation that it belongs to; None if it is the library's."""
+        return int(self.field.place[1]) if self.field.place[0] == "observations" else None
 
     def acts_on(self, observation: int) -> bool:
-        """For one whose place starts at the spec."""
-        return self.field.place[0] == "library" or self.field.place[:2] == ("observations", observation)
+        """Whether it changes the model of the observation of this index."""
+        return self.observation in (None, observation)
 
 
 def name_of(place: Place) -> str:
@@ -34,17 +41,12 @@ def name_of(place: Place) -> str:
 
 
 def centres(fields: Iterable[FittedField]) -> dict[Place, float]:
-    return {one.place: Free.of(one.prior, one.limits).centre for one in fields}
+    return {one.place: Free.of_field(one).centre for one in fields}
 
 
 def at_centre(component: S) -> S:
-    """With each of its fitted parameters at the middle of its prior."""
+    """A copy with each of its fitted parameters at the middle of its prior."""
     return with_numbers(component, centres(fitted_fields(component)))
-
-
-def nested_fields(imf: IMF) -> list[FittedField]:
-    """Those in an IMF's lists, tables and optional fields. It reads the rest from the values that it is given."""
-    return [one for one in fitted_fields(imf) if one.place[0] not in declared(imf)]
 
 
 def kept_by(component: S, handed_on: Callable[[S], Iterable[object]]) -> list[FittedField]:
@@ -61,7 +63,7 @@ def kept_by(component: S, handed_on: Callable[[S], Iterable[object]]) -> list[Fi
 
 
 def held_at_centre(spec: Spec, varied: Iterable[PluginParameter]) -> Spec:
-    """With these parameters of its plugins at the middle of their priors."""
+    """A copy of the spec with these parameters of its plugins at the middle of their priors."""
     return with_numbers(spec, centres(one.field for one in varied))
 
 
@@ -71,12 +73,12 @@ def _through_passbands(observation: Observation) -> list[object]:
 
 
 def plugin_parameters(spec: Spec) -> tuple[PluginParameter, ...]:
-    """Of the library and the observations."""
+    """The fitted parameters of the library and the observations, but for the offsets and the scatter."""
     fields = fitted_fields(spec.library, ("library",))
     # Only the outermost library's corrections are used.
     found = [PluginParameter(name_of(one.place), one) for one in fields if "corrections" not in one.place[2:]]
     for index, observation in enumerate(spec.observations):
         for one in kept_by(observation, _through_passbands):
-            name = f"{name_of(one.place)}_{observation.name.replace('/', '_')}"
+            name = for_observation(f"{name_of(one.place)}_", observation.name)
             found.append(PluginParameter(name, one._replace(place=("observations", index, *one.place))))
     return tuple(found)

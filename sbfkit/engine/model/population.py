@@ -10,7 +10,6 @@ from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.core.binaries import Binaries
 from sbfkit.core.colours import filters_of, grey
 from sbfkit.core.errors import InputError, PluginError
-from sbfkit.core.fitted_fields import FittedField, with_numbers
 from sbfkit.core.grid import Grid
 from sbfkit.core.interfaces.imf import IMF
 from sbfkit.core.interfaces.library import Corrections
@@ -20,8 +19,8 @@ from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.core.parameters import Fitted
 from sbfkit.core.points import Births, Points
 from sbfkit.core.sightline import Sightline
+from sbfkit.engine.model.mass_function import MassFunction, imf_values
 from sbfkit.engine.model.photometer import Photometer, add_companion
-from sbfkit.engine.model.plugin_parameters import name_of, nested_fields
 from sbfkit.engine.model.tracks import Tracks, check_reach
 
 LOG_MASS_STEP = 0.01
@@ -64,14 +63,12 @@ class Population:
         return np.logical_or.accumulate(log_l < brightest - 0.5, axis=-1).astype(float)
 
     @cached_property
-    def _inside_imf(self) -> list[FittedField]:
-        return nested_fields(self.imf)
+    def _mass_function(self) -> MassFunction:
+        return MassFunction(self.imf)
 
     def imf_density(self, mass: FloatArray, values: Mapping[str, float]) -> FloatArray:
         """dn/dm, not normalised."""
-        own = {name.removeprefix("imf_"): value for name, value in values.items() if name.startswith("imf_")}
-        nested = {one.place: own[name_of(one.place)] for one in self._inside_imf}
-        density = with_numbers(self.imf, nested).density(mass, own)
+        density = self._mass_function.density(mass, imf_values(values))
         if np.shape(density) != mass.shape or not (np.isfinite(density) & (density >= 0)).all():
             raise PluginError(f'the IMF "{self.imf.kind}" must give one finite density ≥ 0 for each mass')
         return density

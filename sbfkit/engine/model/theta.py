@@ -11,6 +11,7 @@ from scipy.special import expit, logit
 
 from sbfkit.core.arrays import BoolArray, FloatArray
 from sbfkit.core.component import Section
+from sbfkit.core.fitted_fields import FittedField
 from sbfkit.core.parameters import Fitted, Limits, is_parameter
 
 NORMAL_REACH = 6.0
@@ -38,6 +39,10 @@ class Free:
         reach = NORMAL_REACH * sd
         return cls(max(mean - reach, limits.lower), min(mean + reach, limits.upper), mean, sd)
 
+    @classmethod
+    def of_field(cls, field: FittedField) -> Self:
+        return cls.of(field.prior, field.limits)
+
     @property
     def spread(self) -> float:
         """Roughly the prior's standard deviation."""
@@ -49,14 +54,18 @@ class Free:
         return min(max(self.mean, self.lower + 0.1 * self.spread), self.upper - 0.1 * self.spread)
 
 
+def fixed_or_free(value: float | Fitted, limits: Limits | None = None) -> float | Free:
+    """A spec's `Parameter`, as `Parameters` takes it."""
+    return Free.of(value, limits) if isinstance(value, Fitted) else value
+
+
 def declared(section: Section, prefix: str = "") -> dict[str, float | Free]:
     """The `Parameter` fields of a section, each under `prefix` + its name."""
     found: dict[str, float | Free] = {}
     for name, field in type(section).model_fields.items():
         if is_parameter(field):
             limits = next((mark for mark in field.metadata if isinstance(mark, Limits)), None)
-            value = getattr(section, name)
-            found[prefix + name] = Free.of(value, limits) if isinstance(value, Fitted) else value
+            found[prefix + name] = fixed_or_free(getattr(section, name), limits)
     return found
 
 
@@ -90,6 +99,10 @@ class Parameters:
         """The names of those that a result holds."""
         return self.names[: len(self.free) - self.coefficients]
 
+    @property
+    def coefficient_names(self) -> tuple[str, ...]:
+        return self.names[len(self.reported) :]
+
     @cached_property
     def table(self) -> FloatArray:
         """Rows of lower limits, upper limits, prior means and prior precisions; shape (4, fitted)."""
@@ -101,10 +114,14 @@ class Parameters:
         """Roughly each prior's standard deviation."""
         return np.array([free.spread for free in self.free.values()])
 
+    @cached_property
+    def _centre(self) -> FloatArray:
+        return np.array([free.centre for free in self.free.values()], float)
+
     @property
     def centre(self) -> FloatArray:
-        """θ at the middle of the priors, and clear of their limits."""
-        return np.array([free.centre for free in self.free.values()], float)
+        """θ at the middle of the priors, and clear of their limits. It is a copy, which a search may change."""
+        return self._centre.copy()
 
     def named(self, theta: FloatArray) -> dict[str, float]:
         """The values of all parameters, fixed ones too."""

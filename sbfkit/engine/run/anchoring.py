@@ -41,9 +41,9 @@ class Anchoring(NamedTuple):
 
     theta: FloatArray
     steps: FloatArray
-    """For each of `Problem.varied`."""
+    """The distance between the anchors, in each of `Problem.varied`."""
     ratios: FloatArray
-    """Of the contaminants, roughly."""
+    """A rough value of each contaminant's `State.ratios`."""
 
 
 def _places(problem: Problem) -> IntArray:
@@ -87,7 +87,7 @@ def check_varied(problem: Problem) -> None:
     """Refuse an observation's parameter that its likelihood would mistake."""
     values = problem.parameters.named(problem.parameters.centre)
     for one in problem.varied:
-        if one.field.place[0] != "observations" or (dataset := problem.datasets[index := int(one.field.place[1])]).blur:
+        if (index := one.observation) is None or (dataset := problem.datasets[index]).blur:
             continue
         models = sample_models(problem.population, dataset.photometer, values)
         moved = problem.at(values | {one.name: values[one.name] + 1e-3 * one.free.spread}).datasets[index]

@@ -8,18 +8,13 @@ from sbfkit.core.parameters import Fitted, Limits
 from sbfkit.core.scatters import DUST_SCATTER, EXCESS_NOISE, MODEL_ERROR
 from sbfkit.core.spec import Spec
 from sbfkit.engine.model import burst
-from sbfkit.engine.model.plugin_parameters import (
-    PluginParameter,
-    held_at_centre,
-    name_of,
-    nested_fields,
-    plugin_parameters,
-)
+from sbfkit.engine.model.mass_function import IMF_PREFIX, MassFunction
+from sbfkit.engine.model.plugin_parameters import PluginParameter
 from sbfkit.engine.model.population import offset_name
-from sbfkit.engine.model.theta import Free, Parameters, declared
+from sbfkit.engine.model.theta import Free, Parameters, declared, fixed_or_free
 
 MOST_OF_PLUGINS = 5
-"""An observation's model is built (n + 1)(n + 2) / 2 times for n of these."""
+"""The most fitted parameters of plugins for one observation. For n, its model is built (n + 1)(n + 2) / 2 times."""
 CLUSTER_SCATTERS = {EXCESS_NOISE: Fitted(normal=(0.0, 1.0)), DUST_SCATTER: Fitted(normal=(0.0, 0.05))}
 
 
@@ -27,7 +22,7 @@ def band_offsets(spec: Spec) -> dict[str, float | Free]:
     offsets: dict[str, float | Free] = {}
     for observation in spec.observations:
         for band, offset in observation.passbands().offsets.items():
-            value = Free.of(offset) if isinstance(offset, Fitted) else offset
+            value = fixed_or_free(offset)
             if offsets.setdefault(offset_name(band), value) != value:
                 raise InputError(f'offsets: observations share the offset of "{band}". Give it in only one')
     return offsets
@@ -60,12 +55,12 @@ def _of_plugins(spec: Spec, varied: Sequence[PluginParameter], taken: Collection
     return found
 
 
-def declare_parameters(spec: Spec, latent: Latent) -> tuple[Parameters, int]:
-    """The parameters, and how many of the first fitted ones belong to the IMF and the binaries."""
-    varied = plugin_parameters(spec)
-    spec = held_at_centre(spec, varied)
-    nested = {f"imf_{name_of(one.place)}": Free.of(one.prior, one.limits) for one in nested_fields(spec.imf)}
-    weighted = declared(spec.imf, "imf_") | nested | declared(spec.binaries, "binary_")
+def declare_parameters(spec: Spec, latent: Latent, varied: Sequence[PluginParameter] = ()) -> tuple[Parameters, int]:
+    """The parameters, and how many of the first fitted ones belong to the IMF and the binaries.
+
+    `varied` are the fitted parameters of the library and the observations, which `spec` must hold as plain numbers.
+    """
+    weighted = MassFunction(spec.imf).parameters(IMF_PREFIX) | declared(spec.binaries, "binary_")
     with located("prior"):
         own = burst.declare(latent, spec.grid) if isinstance(latent, Coeval) else {}
     known = weighted | own | declared(spec.sightline) | band_offsets(spec) | _scatters(spec, isinstance(latent, Coeval))

@@ -47,6 +47,8 @@ def _in_place_of(old: Dataset, fresh: Dataset, population: Population, parameter
 
 @dataclass(frozen=True)
 class Problem:
+    """All that a fit or a simulation starts from. `Problem.of` makes one."""
+
     spec: Spec
     population: Population
     latent: Latent
@@ -57,10 +59,10 @@ class Problem:
     varied: tuple[PluginParameter, ...] = ()
     """The fitted parameters of the library and the observations."""
     anchor: Mapping[str, float] = field(default_factory=dict)
-    """The values of those at which `population` and `datasets` were made."""
+    """The values of `varied` at which `population` and `datasets` were made."""
     distortion: Distortion | None = None
     age_error: float = 0.0
-    """The distortion's, at the age of a cluster, once that is roughly known."""
+    """The error of the library's scale of ln(age) at a cluster's age, once that age is roughly known."""
 
     @classmethod
     def of(cls, spec: Spec) -> Self:
@@ -68,7 +70,7 @@ class Problem:
         varied = plugin_parameters(spec)
         held = held_at_centre(spec, varied)
         population, latent = load_population(held), checked_prior(spec)
-        parameters, weighted = declare_parameters(spec, latent)
+        parameters, weighted = declare_parameters(held, latent, varied)
         values = parameters.named(parameters.centre)
         datasets, seen = list[Dataset](), list[Points]()
         for index, (observation, area) in enumerate(zip(held.observations, _areas(spec), strict=True)):
@@ -101,6 +103,12 @@ class Problem:
         """The fitted parameters that move or widen the models as they are built."""
         return tuple(name for name in self.parameters.names[self.weighted :] if name not in self.anchor)
 
+    @cached_property
+    def scatters(self) -> list[int]:
+        """The places in θ of the photometry's fitted scatters."""
+        places = (one.displacement.scatter for one in self.datasets if one.displacement)
+        return [place for place in places if place is not None]
+
     def at(self, values: Mapping[str, float]) -> Self:
         """With its library and observations made afresh for these values. The systematics keep their shapes."""
         anchor = {name: float(values[name]) for name in self.anchor}
@@ -110,7 +118,7 @@ class Problem:
         parameters = replace(self.parameters, declared={**self.parameters.declared, **band_offsets(held)})
         # Whatever could be warned of was, when the problem was first read.
         with collect_warnings():
-            if any(one.field.place[0] == "library" for one in changed):
+            if any(one.observation is None for one in changed):
                 population = load_population(held)
             for index, (old, observation) in enumerate(zip(self.datasets, held.observations, strict=True)):
                 if any(one.acts_on(index) for one in changed):
@@ -134,7 +142,7 @@ class Problem:
         names = [f"systematics_{k}" for k in range(distortion.size if distortion else 0)]
         if distortion and isinstance(self.latent, Coeval):
             names = [*LABEL_ERRORS, *names]
-        old = self.parameters.names[len(self.parameters.reported) :]
+        old = self.parameters.coefficient_names
         kept = {name: value for name, value in self.parameters.declared.items() if name not in old}
         parameters = Parameters(kept | dict.fromkeys(names, Free.of(Fitted(normal=(0, 1)))), len(names))
         datasets = [

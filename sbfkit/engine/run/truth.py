@@ -19,7 +19,7 @@ def read_truth(problem: Problem) -> xr.Dataset | None:
         counts = np.histogram2d(age, feh, (spec.grid.age.bounds, spec.grid.feh.bounds), weights=born)[0]
         if not np.isfinite([age, feh, born]).all() or not counts.sum() > 0:
             raise InputError(f"{rows.label}: needs age_gyr, feh and born in every row, and some births on the grid")
-    known = problem.parameters.declared.keys() - problem.parameters.names[len(problem.parameters.reported) :]
+    known = problem.parameters.declared.keys() - problem.parameters.coefficient_names
     values = {
         name: float(value) for name, value in rows.meta.items() if name in known and isinstance(value, int | float)
     }

@@ -16,8 +16,9 @@ from sbfkit.core.arrays import FloatArray
 from sbfkit.core.errors import InputError
 from sbfkit.core.grid import MassRange
 from sbfkit.core.interfaces.imf import IMF, STELLAR_MASSES
-from sbfkit.core.parameters import Fitted
 from sbfkit.core.spec import validated
+from sbfkit.engine.model.mass_function import MassFunction, imf_values
+from sbfkit.engine.model.theta import Parameters
 from sbfkit.results import Result
 
 KROUPA = -1.0
@@ -30,7 +31,7 @@ _BREAK, _PIVOT = 0.5, 1.0
 
 
 def _integral(power: float, low: float, high: float) -> float:
-    """Of m^power."""
+    """The integral of m^power from `low` to `high`."""
     return math.log(high / low) if abs(power + 1) < 1e-9 else (high ** (power + 1) - low ** (power + 1)) / (power + 1)
 
 
@@ -75,13 +76,13 @@ class FittedImf:
             imf, masses = validated(interface, spec["imf"]), validated(MassRange, spec["grid"]["mass"])
         except (InputError, KeyError, TypeError, tomllib.TOMLDecodeError):
             return None
-        fixed = {name: value for name, value in imf if isinstance(value, int | float)}
-        fitted = {name[4:]: one.median for name, one in result.estimates.items() if name.startswith("imf_")}
-        known = all(name in fitted for name, value in imf if isinstance(value, Fitted))
-        return cls(imf, fixed | fitted, masses) if known else None
+        parameters = Parameters(MassFunction(imf).parameters())
+        medians = imf_values({name: one.median for name, one in result.estimates.items()})
+        known = all(name in medians for name in parameters.names)
+        return cls(imf, parameters.named(parameters.vector(medians)), masses) if known else None
 
     def density(self, mass: FloatArray) -> FloatArray:
-        return self.imf.density(mass, self.values)
+        return MassFunction(self.imf).density(mass, self.values)
 
     @property
     def nearest(self) -> MatchImf:

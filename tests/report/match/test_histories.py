@@ -1,6 +1,7 @@
 """MATCH's histories: read, converted to our masses, compared, and written."""
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import pytest
@@ -11,6 +12,8 @@ from numpy.testing import assert_allclose
 from scipy.integrate import quad
 
 import sbfkit
+from sbfkit.core import registry
+from sbfkit.plugin import IMF, Parameter
 from sbfkit.report.match.layout import read_match_file
 from sbfkit.report.match.mass import FittedImf, MatchImf, mass_ratio
 from sbfkit.report.match.solution import MatchSolution
@@ -151,6 +154,20 @@ def test_the_converted_mass_has_as_many_sunlike_stars(ours, density, slope, thei
     fitted = FittedImf.of(result(ours, **({"imf_slope": -2.0} if "power" in ours else {})))
     expected = mass_per_star(density, 0.08, 100) / mass_per_star(theirs, *limits)
     assert mass_ratio(fitted, MatchImf(slope)) == pytest.approx(expected, rel=1e-3)
+
+
+def test_an_imf_with_a_fitted_parameter_in_a_list_is_taken_at_its_median(request):
+    @sbfkit.register
+    class Listed(IMF):
+        kind: Literal["listed"] = "listed"
+        slopes: tuple[Parameter, ...]
+
+        def density(self, mass, values):
+            return mass ** sum(self.slopes)
+
+    request.addfinalizer(lambda: registry.unregister(Listed))
+    fitted = FittedImf.of(result('kind = "listed"\nslopes = [-1, { uniform = [-2, 0] }]', imf_slopes_1=-1.35))
+    assert fitted.nearest == MatchImf(1.35)
 
 
 def test_a_file_without_an_imf_takes_the_results_unless_it_is_told(tmp_path):

@@ -19,19 +19,21 @@ from sbfkit.engine.inference.climb import climb
 from sbfkit.engine.model.burst import AGE, FEH
 from sbfkit.engine.run.cluster_posterior import ClusterPosteriorBuilder
 from sbfkit.engine.run.dataset import Dataset
-from sbfkit.engine.run.placing import STAGE, parts_of
+from sbfkit.engine.run.placing import STAGE, WIDE_PRIOR, parts_of, scatters_near
 from sbfkit.engine.run.problem import Problem
 
 SEARCH_STARS = 1200
 START_STEPS = {AGE: 0.4, FEH: 1.2, "distance_modulus": 1.0}
 """Between the starting places: in ln(age), dex and magnitudes."""
 FIRST_BLUR, WIDE_BLUR, SHARPER_BLUR = 0.08, 0.16, 0.025
-WIDE_PRIOR = 0.25
+"""In magnitudes: of the first climbs; of those under a wide prior on the distance or the dust; and of the last."""
 RIVALS = 3
 """So many of the blurred peaks are sharpened before one is chosen."""
 MOST_REBUILDS = 6
 SETTLED = 0.03
 """The nodes are laid again until the peak moves by less than this in ln(age), [Fe/H] and magnitudes."""
+
+_SIGHTLINE = "distance_modulus", "extinction_av"
 
 Start = list[FloatArray]
 """θ, the contaminants' ratios and z."""
@@ -78,11 +80,7 @@ def _climbed(builder: ClusterPosteriorBuilder, start: Start, blur: float, tolera
 
 def _rough_peak(builder: ClusterPosteriorBuilder, progress: Progress) -> Start:
     parameters, starts = builder.problem.parameters, _starts(builder.problem)
-    wide = any(
-        parameters.free[name].spread > WIDE_PRIOR
-        for name in ("distance_modulus", "extinction_av")
-        if name in parameters.free
-    )
+    wide = any(parameters.free[name].spread > WIDE_PRIOR for name in _SIGHTLINE if name in parameters.free)
     ratios, done = np.full(sum(map(len, builder.contaminants)), 0.1), itertools.count(1)
 
     def first(theta: FloatArray) -> tuple[float, Start] | InputError:
@@ -105,6 +103,7 @@ def _rough_peak(builder: ClusterPosteriorBuilder, progress: Progress) -> Start:
 
 
 def _focus(problem: Problem, theta: FloatArray) -> FloatArray:
+    """The argument of `ClusterPosteriorBuilder.focused`, at θ."""
     assert problem.burst
     return np.append(problem.burst.labels(theta)[:2], theta[: len(problem.parameters.reported)])
 
@@ -112,11 +111,8 @@ def _focus(problem: Problem, theta: FloatArray) -> FloatArray:
 def settled(builder: ClusterPosteriorBuilder, start: Start, blurs: list[float]) -> Start:
     """The peak above `start`, through these blurs, with the nodes laid again until it stays where it is."""
     problem = builder.problem
-    watched = [
-        0,
-        1,
-        *(2 + k for k, name in enumerate(problem.parameters.reported) if name in ("distance_modulus", "extinction_av")),
-    ]
+    # Of a focus: the isochrone's ln(age) and [Fe/H], and among the parameters the distance and the dust.
+    watched = np.array([True, True, *(name in _SIGHTLINE for name in problem.parameters.reported)])
     for blur in blurs + [0.0] * MOST_REBUILDS:
         before, start = _focus(problem, start[0]), _climbed(builder, start, blur, 3)[1]
         if not blur and np.abs(_focus(problem, start[0]) - before)[watched].max() < SETTLED:
@@ -133,13 +129,10 @@ def find_cluster(builder: ClusterPosteriorBuilder, progress: Progress) -> list[F
     progress(STAGE, 0.7)
     focus = _focus(rigid, theta)
     focused = builder.focused(focus)
-    parameters = focused.problem.parameters
-    theta = np.append(theta, np.zeros(parameters.coefficients))
+    theta = np.append(theta, np.zeros(focused.problem.parameters.coefficients))
     # The blur stood in for the scatter, which has no gradient to follow from zero.
-    scatters = [d.scatter for one in problem.datasets if (d := one.displacement) and d.scatter is not None]
-    lower, upper = parameters.table[:2, scatters]
-    theta[scatters] = np.clip(SHARPER_BLUR / 2, lower + 0.05 * (upper - lower), upper - 0.05 * (upper - lower))
+    theta[problem.scatters] = scatters_near(problem, SHARPER_BLUR / 2)
     z = problem.latent.guesses(np.ones(problem.spec.grid.size), np.random.default_rng((problem.spec.seed, 0)))[0]
     # Under a wider blur, a field could pass for the cluster and take its stars.
-    blurs = [SHARPER_BLUR / 2.5] if z.size or not scatters else []
+    blurs = [SHARPER_BLUR / 2.5] if z.size or not problem.scatters else []
     return [focus, *settled(focused, [theta, ratios, z], blurs)]

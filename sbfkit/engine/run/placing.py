@@ -13,11 +13,13 @@ from sbfkit.core.progress import Progress
 from sbfkit.engine.inference.climb import climb
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.run.posterior_builder import PosteriorBuilder
+from sbfkit.engine.run.problem import Problem
 
 STAGE = "Placing the models"
 BLURS = (0.25, 0.08, 0.03, 0.015, 0.007)
 """In magnitudes. The first is used only under a wide prior, and the last two only for sharp sequences."""
 WIDE_PRIOR = 0.25
+"""In magnitudes. A prior of a larger standard deviation calls for a coarser start."""
 
 
 def maximum(optimizer: Optimizer, posterior: Posterior, theta: FloatArray, seed: int) -> FloatArray:
@@ -34,10 +36,15 @@ def parts_of(posterior: Posterior, position: FloatArray) -> list[FloatArray]:
     return [state.theta, state.ratios, posterior.split(position)[2]]
 
 
+def scatters_near(problem: Problem, magnitudes: float) -> FloatArray:
+    """For each of `problem.scatters`, the value nearest to this that is clear of its prior's limits."""
+    lower, upper = problem.parameters.table[:2, problem.scatters]
+    return np.asarray(np.clip(magnitudes, lower + 0.05 * (upper - lower), upper - 0.05 * (upper - lower)))
+
+
 def find_start(builder: PosteriorBuilder, progress: Progress) -> list[FloatArray]:
     """θ, the contaminants' ratios and z near the peak, for a problem that has a mesh."""
-    problem, parameters = builder.problem, builder.problem.parameters
-    scatters = [d.scatter for one in problem.datasets if (d := one.displacement) and d.scatter is not None]
+    problem, parameters, scatters = builder.problem, builder.problem.parameters, builder.problem.scatters
     wide = any(parameters.free[name].spread > WIDE_PRIOR for name in parameters.reported if name in problem.sliding)
     theta, position = parameters.centre, None
     for index, blur in enumerate(BLURS[0 if wide else 1 :]):
@@ -45,8 +52,7 @@ def find_start(builder: PosteriorBuilder, progress: Progress) -> list[FloatArray
             break
         progress(STAGE, index / len(BLURS))
         # The scatter starts as wide as the mesh is coarse. Below that, it has no gradient to follow.
-        lower, upper = parameters.table[:2, scatters]
-        theta[scatters] = np.clip(blur, lower + 0.05 * (upper - lower), upper - 0.05 * (upper - lower))
+        theta[scatters] = scatters_near(problem, blur)
         posterior = builder.on_mesh(theta, blur)
         if position is None:
             position = maximum(problem.spec.optimizer, posterior, theta, problem.spec.seed)

@@ -94,3 +94,18 @@ def test_true_extinction_applies_where_the_fit_assumes_none():
 def test_a_bad_simulation_is_refused(simulation, message):
     with pytest.raises(InputError, match=message):
         simulate(small().changed(simulation={"born": 500, "history": even_history(GRID)} | simulation))
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"age_gyr": 0}, "parameters.age_gyr: must be above 0"),
+        ({"age_gyr": 3}, "simulation.parameters: 100% of the stars lie outside the grid"),
+        ({"age_spread": -0.1}, "parameters.age_spread: must lie between 0 and"),
+        ({"model_error_field": -0.1}, "parameters.model_error_field: must lie between 0 and"),
+    ],
+)
+def test_a_cluster_with_impossible_true_values_is_refused(parameters, message):
+    spec = small(photometry(model_error={"uniform": (0, 0.1)}), prior={"kind": "cluster"})
+    with pytest.raises(InputError, match=message):
+        simulate(spec.changed(simulation={"born": 500, "parameters": parameters}))

@@ -16,6 +16,7 @@ from sbfkit.core.points import Births
 from sbfkit.engine.compiling import compiled
 from sbfkit.engine.run.dataset import Dataset
 from sbfkit.engine.run.problem import Problem
+from sbfkit.engine.run.simulated_catalog import row_count
 
 MASS_RATIO = 1.02
 ALPHA_DRAWS, LIKELIHOOD_DRAWS = 1000, 500
@@ -26,7 +27,6 @@ REACH = 6.0
 class CellEstimate:
     """One age-[Fe/H] cell, by mass box."""
 
-    mass_edges: FloatArray
     weight: FloatArray
     """The IMF's share of each box."""
     alpha: FloatArray
@@ -96,10 +96,10 @@ def estimate_cell(
     tried, averaged = round(effort * ALPHA_DRAWS), round(effort * LIKELIHOOD_DRAWS)
     for box in range(weight.size):
         alive, points = population.observe(fill_box(problem, cell, edges[box:], tried, rng), dataset.photometer, values)
-        alpha[box] = len(next(iter(dataset.observation.simulate(points, rng).values()))) / tried
+        alpha[box] = row_count(dataset.observation.simulate(points, rng)) / tried
         if alpha[box]:
             true = points.take(alive < averaged).magnitudes
             sigma, start = blur.scatter(true).sigma, time.process_time()
             _add_gaussians(stars, true.values, sigma, likelihood[box])
             seconds += time.process_time() - start
-    return CellEstimate(edges, weight / weight.sum(), alpha, likelihood[:, np.argsort(order)] / averaged, seconds)
+    return CellEstimate(weight / weight.sum(), alpha, likelihood[:, np.argsort(order)] / averaged, seconds)

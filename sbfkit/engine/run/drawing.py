@@ -1,9 +1,8 @@
-"""Draws stars from a population, and makes a catalog of them."""
+"""Draws stars from a population, and observes them."""
 
 from collections.abc import Mapping
 
 import numpy as np
-from astropy.table import Table
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.errors import PluginError
@@ -11,7 +10,7 @@ from sbfkit.core.points import Births
 from sbfkit.engine.model.population import Population
 from sbfkit.engine.run.dataset import Dataset
 from sbfkit.engine.run.problem import Problem
-from sbfkit.tables import Source, Where
+from sbfkit.engine.run.simulated_catalog import joined
 
 BATCH = 200_000
 
@@ -43,13 +42,4 @@ def observe(
         parts.append(dataset.observation.simulate(points, rng))
     if len({len(column) for column in parts[0].values()}) != 1:
         raise PluginError(f'the observation "{dataset.observation.kind}": simulate must give columns of one length')
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-
-def as_catalog(columns: Mapping[str, FloatArray], where: Where) -> Source:
-    """Columns as a catalog. Every row passes the quality cuts, which stay so that the noise is the same."""
-    table = Table(dict(columns))
-    for name, condition in where.items():
-        if name.casefold() not in map(str.casefold, table.colnames):
-            table[name] = [np.clip(0.0, *condition) if isinstance(condition, tuple) else condition] * len(table)
-    return Source(table=table, where=where)
+    return joined(parts)

@@ -4,7 +4,6 @@ import contextlib
 import math
 
 import numpy as np
-from astropy.table import Table
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.errors import InputError
@@ -12,7 +11,8 @@ from sbfkit.core.interfaces.observation import Observation, Sample
 from sbfkit.core.points import Points
 from sbfkit.engine.response.pointwise import checked
 from sbfkit.engine.run.dataset import Dataset
-from sbfkit.tables import Rows, Source
+from sbfkit.engine.run.simulated_catalog import as_catalog
+from sbfkit.tables import Rows
 
 STARS, MODELS = 1500, 1500
 USUAL = 1e6
@@ -25,7 +25,7 @@ def _some(models: Points) -> Points:
 
 def _simulated(observation: Observation, models: Points) -> Rows:
     copies = models.take(np.arange(len(models) * math.ceil(STARS / len(models))) % len(models))
-    return Source(table=Table(dict(observation.simulate(copies, np.random.default_rng(0))))).read()
+    return as_catalog(observation.simulate(copies, np.random.default_rng(0)), where={}).read()
 
 
 def _likelihood(observation: Observation, sample: Sample, models: Points) -> FloatArray:

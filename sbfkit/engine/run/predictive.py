@@ -16,8 +16,9 @@ from sbfkit.core.interfaces.observation import Contaminant
 from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.engine.inference.chains import Draws
 from sbfkit.engine.run.dataset import Dataset
-from sbfkit.engine.run.drawing import as_catalog, draw_births, observe
+from sbfkit.engine.run.drawing import draw_births, observe
 from sbfkit.engine.run.problem import Problem
+from sbfkit.engine.run.simulated_catalog import as_catalog, joined, row_count
 from sbfkit.engine.workers import idle_workers
 
 GROUPS = 12
@@ -29,6 +30,8 @@ COLOUR_EDGES = (0.02, 0.08, 0.25, 0.5, 0.75, 0.92, 0.98)
 
 @dataclass(frozen=True)
 class Check:
+    """How one observation compares with the catalogs that the posterior predicts."""
+
     stars: FloatArray
     """A catalog from the posterior, of shape (star, quantity)."""
     weight: float
@@ -124,11 +127,10 @@ def _members(
         age, feh = _ages_and_fehs(problem, dataset, born, values, size, rng)
         columns = observe(problem, dataset, draw_births(problem.population, age, feh, values, rng), values, rng)
         found.append(columns)
-        total, tried = total + len(next(iter(columns.values()))), tried + size
+        total, tried = total + row_count(columns), tried + size
     if not total:
         return np.zeros((0, len(dataset.sample.quantities)))
-    table = {name: np.concatenate([part[name] for part in found])[:count] for name in found[0]}
-    return dataset.observation.read(as_catalog(table, {}).read()).values
+    return dataset.observation.read(as_catalog(joined(found, count), where={}).read()).values
 
 
 def check_empty(dataset: Dataset, expected: Sequence[float], rng: np.random.Generator) -> Check:
@@ -152,7 +154,8 @@ def check_fit(
     pool = max(np.clip(POOL_PER_STAR * len(data), LEAST_POOL, SAVED_POOL), min(2 * len(data), MOST_POOL))
 
     def simulate(job: tuple[int, np.random.Generator]) -> FloatArray:
-        (born, named), own = draws.pick(job[0]), job[1]
+        pick, own = job
+        born, named = draws.pick(pick)
         drawn = problem.at(named)
         values = drawn.parameters.named(drawn.parameters.vector(named))
         others = [named[name] for name in contaminants]

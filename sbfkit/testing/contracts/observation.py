@@ -12,8 +12,8 @@ from sbfkit.core.interfaces.observation import Observation, Sample
 from sbfkit.core.points import Points
 from sbfkit.core.spec import Spec
 from sbfkit.engine.model.sampling import sample_models
-from sbfkit.engine.run.drawing import as_catalog
 from sbfkit.engine.run.problem import Problem
+from sbfkit.engine.run.simulated_catalog import as_catalog, joined
 from sbfkit.testing.checks import FALSE_ALARM, assert_array, assert_pointwise
 from sbfkit.testing.contracts.component import ComponentContract
 
@@ -38,8 +38,7 @@ class _Trial:
         # One at a time, because a catalog does not say which point a row came from.
         parts = [observation.simulate(points.take(slice(k, k + 1)), rng) for k in tries]
         parents = np.repeat(tries, [_length(part) for part in parts])
-        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        catalog = as_catalog(columns, component.catalog.where if component.catalog else {})
+        catalog = as_catalog(joined(parts), component.catalog.where if component.catalog else {})
         (dataset,) = _problem(component.model_copy(update={"catalog": catalog}), sections).datasets
         assert len(dataset.sample.rows) == parents.size, "`read` drops stars that `simulate` keeps"
         return cls(dataset.observation, points, dataset.sample, parents)

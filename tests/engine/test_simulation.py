@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from astropy.table import Table
 from scipy import stats
 
 from sbfkit.core.errors import InputError
@@ -60,6 +61,18 @@ def test_a_saved_mock_keeps_its_catalogs_and_its_truth(tmp_path):
     assert float(truth["mass_per_born"]) == problem.population.mass_per_born(mock.values)
     np.testing.assert_array_equal(problem.datasets[0].sample.values[:, 1], mock.catalogs["a/b"][RED])
     np.testing.assert_array_equal(problem.datasets[1].sample.values[:, 0], mock.catalogs["targets"]["feh"])
+
+
+def test_a_saved_mock_keeps_filter_curves_that_were_in_memory(tmp_path):
+    wavelength, throughput = np.linspace(5000, 7000, 41), np.sin(np.linspace(0, np.pi, 41)).round(4)
+    curves = {
+        name: Table({"wavelength_angstrom": wavelength + shift, "throughput": throughput})
+        for name, shift in (("Mine/V", 0), ("Mine_V", 500))
+    }
+    mock = simulate(small(library={"corrections": {"curves": curves}}))
+    saved = Spec.load(mock.save(tmp_path / "mock")).library.corrections.curves
+    for name, table in curves.items():
+        np.testing.assert_array_equal(saved[name].read().numbers("wavelength_angstrom"), table["wavelength_angstrom"])
 
 
 def test_the_seed_decides_the_catalog():

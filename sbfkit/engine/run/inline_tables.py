@@ -1,6 +1,7 @@
 """Turns the tables that a spec holds in memory into files beside it, so that it can be saved."""
 
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,6 @@ from sbfkit.tables import Source
 
 def with_tables_as_files(spec: Spec) -> tuple[Spec, dict[str, bytes]]:
     """A copy of the spec that names files by relative paths, and those files' contents."""
-    stems = file_stems([observation.name for observation in spec.observations])
     files: dict[str, bytes] = {}
 
     def rewrite(value: Any, label: str) -> Any:
@@ -24,7 +24,15 @@ def with_tables_as_files(spec: Spec) -> tuple[Spec, dict[str, bytes]]:
             return value.model_copy(update={"table": None, "path": name})
         if isinstance(value, Section):
             return value.model_copy(update={key: rewrite(part, f"{key}_{label}".rstrip("_")) for key, part in value})
+        if isinstance(value, Mapping):
+            stems = file_stems(map(str, value))
+            return {key: rewrite(part, f"{stems[str(key)]}_{label}") for key, part in value.items()}
+        if isinstance(value, tuple | list):
+            return tuple(rewrite(part, f"{index}_{label}") for index, part in enumerate(value))
         return value
 
-    observations = tuple(rewrite(one, stems[one.name]) for one in spec.observations)
-    return rewrite(spec, "").model_copy(update={"observations": observations}), files
+    # An observation's files are named after it, and not after its place in the list.
+    names = file_stems(one.name for one in spec.observations)
+    observations = tuple(rewrite(one, names[one.name]) for one in spec.observations)
+    rest = rewrite(spec.model_copy(update={"observations": ()}), "")
+    return rest.model_copy(update={"observations": observations}), files

@@ -1,5 +1,6 @@
 """What the posterior says of each star."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -32,51 +33,56 @@ def _cell_moments(problem: Problem, state: State) -> FloatArray:
     return np.stack([centres, centres**2 + variances], axis=1).reshape(4, -1)
 
 
-def star_table(problem: Problem, posterior: Posterior, index: int, states: Sequence[State]) -> Table:
-    """For one observation: each star's mass, age and [Fe/H] if it is a member, averaged over `states`."""
-    population, sample = problem.population, problem.datasets[index].sample
+def _summed_moments(
+    problem: Problem, posterior: Posterior, index: int, states: Sequence[State]
+) -> dict[str, FloatArray]:
+    """By quantity: each star's mean, times its chance of being no contaminant, summed over `states`.
+
+    The quantity "one" gives that chance itself.
+    """
+    population = problem.population
     mass = np.tile(np.exp(population.log_mass), population.channels)
     binary = np.repeat([0.0, 1.0][: population.channels], population.log_mass.size)
 
-    def moments(state: State) -> FloatArray:
+    def moments(state: State) -> dict[str, FloatArray]:
         # Each mean is the likelihood with the quantity multiplied into the IMF's weights, or into the births.
-        factors: list[tuple[FloatArray | float, FloatArray | float]] = [(1.0, 1.0), (mass, 1.0), (binary, 1.0)]
-        factors += [(1.0, moment) for moment in _cell_moments(problem, state)]
-        factors += [(1.0, np.eye(1, state.born.size, state.born.size - 1)[0])] if problem.burst else []
+        in_weights: dict[str, FloatArray | float] = {"one": 1.0, "mass": mass, "binary": binary}
+        in_births = dict(zip(("age", "age²", "feh", "feh²"), _cell_moments(problem, state), strict=True))
+        if problem.burst:
+            in_births["cluster"] = np.eye(1, state.born.size, state.born.size - 1)[0]
         prediction = list(posterior.predict(state))[index]
-        return np.array([prediction.moment(*pair) / prediction.density for pair in factors], np.float32)
+        found = {name: prediction.moment(factor, 1.0) for name, factor in in_weights.items()}
+        found |= {name: prediction.moment(1.0, factor) for name, factor in in_births.items()}
+        return {name: (moment / prediction.density).astype(np.float32) for name, moment in found.items()}
 
-    sums = np.zeros((7 + bool(problem.burst), len(sample.values)))
+    sums = defaultdict[str, FloatArray](lambda: np.zeros(len(problem.datasets[index].sample.values)))
     for part in idle_workers().each(moments, states):
-        sums += part
+        for name, moment in part.items():
+            sums[name] += moment
+    return dict(sums)
+
+
+def star_table(problem: Problem, posterior: Posterior, index: int, states: Sequence[State]) -> Table:
+    """For one observation: each star's mass, age and [Fe/H] if it is a member, averaged over `states`."""
+    sample, sums = problem.datasets[index].sample, _summed_moments(problem, posterior, index, states)
     with np.errstate(all="ignore"):
-        masses, binaries, ages, age_squares, fehs, feh_squares = np.where(sums[0] > 0, sums[1:7] / sums[0], np.nan)
+        mean = {name: np.where(sums["one"] > 0, summed / sums["one"], np.nan) for name, summed in sums.items()}
+    age_variance = np.maximum(mean["age²"] - mean["age"] ** 2, 0)
+    feh_variance = np.maximum(mean["feh²"] - mean["feh"] ** 2, 0) + feh_scale_error(problem) ** 2
     table = Table([Column(sample.rows.row_numbers, "row", description="In the catalog's rows of data, from 1")])
     for name, values in zip(sample.quantities, sample.values.T, strict=True):
         table[name] = values
-    for name, values, unit, meaning in (
-        ("initial_mass", masses, "solMass", "Posterior mean; of the primary in a binary"),
-        ("age", ages, "Gyr", "Posterior mean"),
-        ("age_sd", np.sqrt(np.maximum(age_squares - ages**2, 0)), "Gyr", "Posterior standard deviation"),
-        ("feh", fehs + _lowest_feh(problem), "dex", "Posterior mean"),
-        (
-            "feh_sd",
-            np.sqrt(np.maximum(feh_squares - fehs**2, 0) + feh_scale_error(problem) ** 2),
-            "dex",
-            "Posterior standard deviation",
-        ),
-        ("p_binary", np.clip(binaries, 0, 1), None, "Chance of a companion, if a member"),
-        (
-            "p_contaminant",
-            np.clip(1 - sums[0] / len(states), 0, 1),
-            None,
-            "Chance of being an outlier or foreground",
-        ),
-    ):
+
+    def add(name: str, values: FloatArray, meaning: str, unit: str | None = None) -> None:
         table.add_column(Column(values.astype(np.float32), name, unit=unit, description=meaning), rename_duplicate=True)
+
+    add("initial_mass", mean["mass"], "Posterior mean; of the primary in a binary", "solMass")
+    add("age", mean["age"], "Posterior mean", "Gyr")
+    add("age_sd", np.sqrt(age_variance), "Posterior standard deviation", "Gyr")
+    add("feh", mean["feh"] + _lowest_feh(problem), "Posterior mean", "dex")
+    add("feh_sd", np.sqrt(feh_variance), "Posterior standard deviation", "dex")
+    add("p_binary", np.clip(mean["binary"], 0, 1), "Chance of a companion, if a member")
+    add("p_contaminant", np.clip(1 - sums["one"] / len(states), 0, 1), "Chance of being an outlier or foreground")
     if problem.burst:
-        member = np.clip(sums[7] / len(states), 0, 1).astype(np.float32)
-        table.add_column(
-            Column(member, "p_member", description="Chance of being of the cluster"), rename_duplicate=True
-        )
+        add("p_member", np.clip(sums["cluster"] / len(states), 0, 1), "Chance of being of the cluster")
     return table

@@ -103,7 +103,7 @@ def _same(parcel: _Parcel) -> _Parcel:
     return parcel
 
 
-class Cluster(Workers):
+class DaskWorkers(Workers):
     """The workers of a Dask scheduler. The work of one that dies is done again by another."""
 
     def __init__(self, client: Any, count: int) -> None:
@@ -168,4 +168,4 @@ def open_workers(count: int | None = None, scheduler: str | None = None, process
                 "and give the address that it prints"
             ) from None
         with client, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
-            yield Cluster(client, count)
+            yield DaskWorkers(client, count)

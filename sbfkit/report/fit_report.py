@@ -14,7 +14,7 @@ from sbfkit.report.sampler_figures import diagnostics_figure, joint_figure
 from sbfkit.report.style import save_figure
 from sbfkit.report.systematics_figure import SYSTEMATICS_CAPTION, systematics_figure
 from sbfkit.report.timeline_figure import has_timeline, timeline_caption, timeline_figure
-from sbfkit.report.wording import counted, interval, label, number, worth_showing
+from sbfkit.report.wording import counted, interval, is_lone_cluster, label, number, worth_showing
 from sbfkit.results import Result, file_stems
 from sbfkit.results.cautions import POOR_FIT
 from sbfkit.results.resolution import unresolved_axes
@@ -65,7 +65,7 @@ def _population_figures(page: Page, result: Result, folder: Path) -> None:
         page.figure(save_figure(figure, folder, "isochrone"), ISOCHRONE_CAPTION)
     if result.cluster and result.sampled:
         _corner_plot(page, result, folder)
-    if not result.cluster or result.cluster["field"]:
+    if not is_lone_cluster(result):
         page.figure(save_figure(history_figure(result), folder, "history"), history_caption(result))
     if has_timeline(result) and not result.cluster:
         page.figure(save_figure(timeline_figure(result), folder, "timeline"), timeline_caption(result))
@@ -118,7 +118,6 @@ def _p_value(value: float | None) -> str:
 def _estimates(page: Page, result: Result) -> None:
     header = ["Quantity", *(["Median", "16–84%"] if result.sampled else ["MAP"])]
     rows = []
-    lone = result.cluster is not None and not result.cluster["field"]
     for name in worth_showing(result):
         estimate = result.estimates[name]
         row = [label(name, result), *interval(estimate)][: len(header)]
@@ -126,11 +125,10 @@ def _estimates(page: Page, result: Result) -> None:
             row.append(number(result.true_values.get(name), (estimate.high - estimate.low) / 2))
         rows.append(row)
     page.table(header + (["Truth"] if result.true_values else []), rows)
+    taus = " τ₅₀ and τ₉₀ are the lookback times by which 50% and 90% of it had formed."
     page.paragraph(
         "Stars born are those within the grid's mass range, dead ones included. Mass formed also counts the "
-        "IMF beyond that range, and companions."
-        + " τ₅₀ and τ₉₀ are the lookback times by which 50% and 90% of it had formed."
-        * (not lone)
+        "IMF beyond that range, and companions." + ("" if is_lone_cluster(result) else taus)
     )
     for axis in () if result.cluster else unresolved_axes(result.history.born):
         widened = axis in result.summary.get("unresolved", ())

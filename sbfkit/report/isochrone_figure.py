@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.colours import diagram_axes, project
 from sbfkit.core.errors import InputError
-from sbfkit.report.panels import diagram_labels
+from sbfkit.report.panels import axis_labels
 from sbfkit.report.style import GREY, INK, ORANGE, given_or_new, legend, new_figure, title
 from sbfkit.results import Result
 
@@ -80,7 +80,7 @@ def plot_isochrone(
         near = inside[(inside[:, 1] > top) & (inside[:, 1] < bottom)]
         inside = near if len(near) > 5 else inside
     _draw(ax := given_or_new(ax), stars, member, curves)
-    colour, magnitude = diagram_labels(observed.quantities, plane)
+    colour, magnitude = axis_labels(observed.quantities, plane)
     ax.set(xlim=_limits(inside[:, 0], 0.25), ylim=_limits(inside[:, 1], 0.05)[::-1], xlabel=colour, ylabel=magnitude)
     return ax
 

@@ -14,8 +14,8 @@ BAND_ALPHA = 0.25
 _LOGARITHMIC_SPAN = 15
 
 
-def diagram_labels(bands: Sequence[str], axes: FloatArray) -> list[str]:
-    """For the axes of a colour-magnitude diagram, which are rows of weights of the bands."""
+def axis_labels(bands: Sequence[str], axes: FloatArray) -> list[str]:
+    """The labels of a colour-magnitude diagram's axes, for matplotlib. Each axis is a row of weights of the bands."""
     names = [literal(name, 26) for name in short_names(bands)]
     return [" − ".join(name for name, weight in zip(names, axis, strict=True) if weight) for axis in axes]
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from sbfkit.core.colours import diagram_axes
 from sbfkit.core.errors import InputError, suggest
-from sbfkit.report.panels import diagram_labels
+from sbfkit.report.panels import axis_labels
 from sbfkit.report.style import INK, colour_bar, given_or_new, new_figure
 from sbfkit.results import Result
 from sbfkit.results.cautions import STRAINED_SIGMAS
@@ -41,7 +41,7 @@ def plot_systematics(
         raise InputError(f'no systematics were fitted to "{observed.name}". That needs photometry, and [systematics]')
     group, plane = result.data["systematics"].dataset, diagram_axes(observed.quantities)
     (x, y), moves = (plane @ group[f"{name}_{k}"].values.T for name in ("magnitudes", "displacement"))
-    colour, magnitude = diagram_labels(observed.quantities, plane)
+    colour, magnitude = axis_labels(observed.quantities, plane)
     changes = {
         "colour": ("Change in colour (mag)", moves[0]),
         "magnitude": (f"Change in {magnitude} (mag)", moves[1]),

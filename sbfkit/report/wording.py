@@ -51,10 +51,14 @@ def counted(counts: Mapping[str, int]) -> str:
     return "; ".join(f"{name.replace('_', ' ')}: {count:,}" for name, count in counts.items())
 
 
+def is_lone_cluster(result: Result) -> bool:
+    """Whether all the stars were fitted by one isochrone, with no field."""
+    return result.cluster is not None and not result.cluster["field"]
+
+
 def worth_showing(result: Result) -> list[str]:
     """The names of a result's estimates: a cluster's age and [Fe/H] first, and the prior's own numbers last."""
-    lone = result.cluster is not None and not result.cluster["field"]
-    names = [name for name in result.estimates if not (lone and name in _REPEATED)]
+    names = [name for name in result.estimates if not (is_lone_cluster(result) and name in _REPEATED)]
     return sorted(names, key=lambda name: (name.startswith("prior_"), name not in ("age_gyr", "feh")))
 
 

@@ -12,7 +12,7 @@ from sbfkit.core.points import Points
 from sbfkit.engine.model.tracks import Tracks
 from sbfkit.engine.run.dataset import Dataset
 from sbfkit.engine.run.problem import Problem
-from sbfkit.report.panels import diagram_labels
+from sbfkit.report.panels import axis_labels
 from sbfkit.report.style import INK, PALETTE, WIDTH, legend, new_figure, title
 
 _MOST_STARS = 30_000
@@ -86,16 +86,9 @@ def overlay_figure(problem: Problem, dataset: Dataset) -> Figure:
             ax.scatter(x, y, size, colour, linewidths=0, rasterized=True)
         for curve, colour in zip(curves[column], _COLOURS, strict=False):
             ax.plot(*project(curve.magnitudes.values, plane).T, color=colour, linewidth=0.9)
-        (colours, magnitudes), labels = (
-            zip(project(used, plane).T, project(models, plane).T, strict=True),
-            diagram_labels(bands, plane),
-        )
-        ax.set(
-            xlim=_view(*colours, margin=0.2),
-            ylim=_view(*magnitudes, margin=0.8)[::-1],
-            xlabel=labels[0],
-            ylabel=labels[1],
-        )
+        colours, magnitudes = zip(project(used, plane).T, project(models, plane).T, strict=True)
+        across, up = axis_labels(bands, plane)
+        ax.set(xlim=_view(*colours, margin=0.2), ylim=_view(*magnitudes, margin=0.8)[::-1], xlabel=across, ylabel=up)
         title(ax, f"[Fe/H] = {metallicities[column]:z.2f}".replace("-", "−"))
     entries: dict[str, Any] = {
         f"{age:.3g} Gyr": Line2D([], [], color=colour) for age, colour in zip(ages, _COLOURS, strict=False)

@@ -45,7 +45,7 @@ def colour_against(bands: Sequence[str], band: int, anchor: int) -> FloatArray:
 
 
 def axis_label(bands: Sequence[str], axis: FloatArray) -> str:
-    """Of a band, or of one less a later one."""
+    """The name of an axis whose weights pick one band, or one band less a later one."""
     return MINUS.join(band for band, weight in zip(bands, axis, strict=True) if weight)
 
 

@@ -43,7 +43,7 @@ class Magnitudes:
         return self.diagram[:, 1] if is_colour(band) else self[band]
 
     def filled(self) -> "Magnitudes":
-        """With a rough guess wherever a star lacks a band."""
+        """A copy with a rough guess wherever a star lacks a band."""
         colour, known = self.grey == 0, np.isfinite(self.values)
         values, counted = np.where(known, self.values, 0), known & ~colour
         usual = values.sum(axis=0) / np.maximum(known.sum(axis=0), 1)

@@ -24,7 +24,7 @@ class Births:
 
     @staticmethod
     def of(stars: "Births") -> "Births":
-        """Without what a subclass adds."""
+        """The same stars, without the fields that a subclass adds."""
         return Births(*(getattr(stars, field.name) for field in fields(Births)))
 
     def __len__(self) -> int:

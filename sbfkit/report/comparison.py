@@ -25,7 +25,7 @@ Compared: TypeAlias = Result | MatchSolution
 
 
 def opened(sources: Mapping[str, Compared | str | Path], match_imf: float | None = None) -> dict[str, Compared]:
-    """With each folder as a result, and each file as a history of MATCH, under the IMF of the first result."""
+    """Open each folder as a result, and each file as a history of MATCH under the IMF of the first result."""
     files = {name: Path(one) for name, one in sources.items() if isinstance(one, str | Path) and not Path(one).is_dir()}
     for path in files.values():
         if not path.exists():

@@ -1,6 +1,7 @@
 """What a free-form fit cannot resolve: births that lie within one or two of its cells."""
 
 from collections.abc import Sequence
+from dataclasses import astuple
 
 import numpy as np
 from scipy.signal import convolve2d
@@ -27,12 +28,12 @@ def unresolved_axes(born: FloatArray) -> list[str]:
 
 
 def resolvable(estimates: dict[str, Estimate], history: BirthFunction, axes: Sequence[str]) -> dict[str, Estimate]:
-    """With no interval on these axes narrower than the cell that its median is in."""
+    """The estimates, with no interval on these axes narrower than the cell that its median is in."""
     widened = dict(estimates)
     for axis in axes:
         edges = history.age_edges if axis == "age" else history.feh_edges
         for name in _BY_AXIS[axis]:
-            median, low, high = vars(estimates[name]).values()
+            median, low, high = astuple(estimates[name])
             half = float(np.diff(edges)[np.searchsorted(edges[1:-1], median)]) / 2
             widened[name] = Estimate(median, min(low, median - half), max(high, median + half))
     return widened

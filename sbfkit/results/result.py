@@ -257,7 +257,7 @@ class Result:
         return result_tables(self)
 
     def observation(self, name: str | None = None) -> Observed:
-        """The one of this name; by default, the first."""
+        """The observation of this name; by default, the first."""
         by_name = {one.name: one for one in self.observations}
         if name is not None and name not in by_name:
             raise InputError(f'no observation is named "{name}". {suggest(name, by_name)}')

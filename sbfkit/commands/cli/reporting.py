@@ -26,7 +26,7 @@ def report(
 
 
 def _imf_slope(text: str | None) -> float | None:
-    """As MATCH writes it."""
+    """The slope that MATCH would write for an IMF's name or number."""
     try:
         return None if text is None else {"kroupa": -1.0, "salpeter": 1.35}.get(text.casefold()) or float(text)
     except ValueError:

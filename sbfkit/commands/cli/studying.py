@@ -27,17 +27,16 @@ def calibrate(
 ) -> None:
     """Measure bias and coverage on mocks of your survey."""
     out = out or named_after(spec, "calibration")
-    libraries = {"draw_from": draw_from} if draw_from else {}
     with terminal.progress_bar() as progress:
         study = sbfkit.calibrate(
             spec,
             out,
             catalogs=catalogs,
+            draw_from=draw_from or (),
             force=force,
             workers=workers,
             scheduler=scheduler,
             progress=progress,
-            **libraries,
         )
     terminal.say(*study.lines(), f"The study is in {out}")
 

@@ -29,6 +29,7 @@ class Catalog:
     published_born: int
     published_observed: int
     born: int = 25_000
+    """The number that the simulation expects, where `published_born` is what the paper drew."""
     bands: tuple[str, ...] = BANDS
     error_scale: float = 1.0
 
@@ -60,6 +61,8 @@ CATALOGS = {
     "Exp": Catalog("exponential", 25_237, 12_298),
     "Const": Catalog("constant", 25_404, 11_624),
 }
+"""By the paper's names. Blg is its bulge; No390 lacks F390W, F2p5 has 2.5 times the errors, and Lrg 4 times the stars.
+Burst3, Exp and Const have three bursts, an exponential history and a constant one."""
 
 
 def demo(

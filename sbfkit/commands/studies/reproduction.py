@@ -38,6 +38,8 @@ FITS = (
 
 @dataclass(frozen=True)
 class Case:
+    """One experiment: a catalog of `CATALOGS`, cut at this F814W, and how it is fitted."""
+
     catalog: str
     cut: float = 9.0
     spread: bool = False
@@ -86,8 +88,9 @@ CASES = {
 
 def fit_case(job: tuple[str, str]) -> Result:
     """Fit a case, by its name, under a prior."""
+    name, prior = job
     with collect_warnings():
-        return solve(CASES[job[0]].spec(job[1]), Workers())
+        return solve(CASES[name].spec(prior), Workers())
 
 
 def count_catalogs() -> dict[str, tuple[int, int]]:
@@ -98,7 +101,10 @@ def count_catalogs() -> dict[str, tuple[int, int]]:
 
 @dataclass
 class Reproduction:
+    """What `reproduce` found."""
+
     counts: dict[str, tuple[int, int]] = field(default_factory=dict)
+    """By catalog: the stars born, and those observed."""
     scores: dict[tuple[str, str], Score] = field(default_factory=dict)
     """By case and prior."""
 

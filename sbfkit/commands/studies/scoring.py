@@ -15,7 +15,7 @@ TOLERANCE = 0.01
 
 @dataclass(frozen=True)
 class Recovery:
-    """Of one number."""
+    """One number's posterior, beside its true value."""
 
     truth: float
     mean: float
@@ -34,14 +34,14 @@ class Recovery:
 
 @dataclass(frozen=True)
 class CurveRecovery:
-    """Of a cumulative distribution."""
+    """A cumulative distribution's posterior, beside the true curve."""
 
     edges: int
-    """At which the truth is neither near 0 nor near 1."""
+    """The number of cell edges at which the truth is neither near 0 nor near 1."""
     held: int
-    """Those of them at which the 95% band holds the truth."""
+    """The number of those edges at which the 95% band holds the truth."""
     worst_error: float
-    """Of the posterior mean, at any edge."""
+    """The largest error of the posterior mean, at any edge."""
     width: float
     """Half the 68% interval of each cell's share, summed over the cells."""
     band: float = float("nan")
@@ -59,6 +59,8 @@ class CurveRecovery:
 
 @dataclass(frozen=True)
 class Score:
+    """How well one fit recovered the truth of its simulated catalog."""
+
     stars: int
     converged: bool
     p_value: float

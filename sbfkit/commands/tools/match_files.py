@@ -25,9 +25,9 @@ class RunFiles:
     """Each method gives a spec's table for a file, and adds what it assumed to `notes`."""
 
     folder: Path
-    """That of the parameter file."""
+    """The folder of the parameter file."""
     home: Path
-    """That of the new spec."""
+    """The folder of the new spec."""
     notes: list[str]
 
     def _source(self, file: Path) -> dict[str, Any]:

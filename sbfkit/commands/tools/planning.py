@@ -49,7 +49,7 @@ def _models(spec: Spec, index: int, rng: np.random.Generator) -> FloatArray:
     population, (parameters, _) = load_population(spec), declare_parameters(spec, checked_prior(spec))
     with located(f"observations[{index}]"):
         photometer = population.photometer(spec.observations[index].passbands())
-    lower, upper, mean, _precision = parameters.table
+    lower, upper, mean = parameters.table[:3]
     reach = _PRIOR_SDS * np.array([free.sd for free in parameters.free.values()])
     lower, upper = np.maximum(lower, mean - reach), np.minimum(upper, mean + reach)
     # The nearest and the farthest sightline, and others between them.

@@ -64,7 +64,7 @@ class Corrections(Component):
         return "vega"
 
     def origin(self, band: str, system: System) -> Origin:
-        """Of one of `bands`."""
+        """Where the corrections of one of `bands` come from, for the user's summary."""
         return Origin(f'the corrections "{self.kind}"', f'the corrections "{self.kind}", star by star')
 
     def advice(self, band: str) -> str:

@@ -124,5 +124,5 @@ class Completeness(Component):
         return ()
 
     def summary_counts(self) -> Mapping[str, int]:
-        """As for `Noise`."""
+        """What `bind` counted, for the summary of a check or a fit."""
         return {}

@@ -28,7 +28,7 @@ class Passbands:
 
     bands: tuple[str, ...] = ()
     system: Systems = "vega"
-    """Of every band, or by band. Under "usual", and where it is left out, a band has its customary one."""
+    """One magnitude system, or each band's. Under "usual", or if it is left out, a band has its customary one."""
     extinction_ratios: Mapping[str, float] = field(default_factory=dict)
     """A_band / A_V, where the user states it."""
     offsets: Mapping[str, Parameter] = field(default_factory=dict)
@@ -83,7 +83,7 @@ class Blur(ABC):
         """The likelihood's Gaussians. Their weights carry any thinning by true magnitudes."""
 
     def usual_covariance(self, true: Magnitudes) -> FloatArray:
-        """Of a typical star's errors, with what `star_variance` would add; shape (star, band, band)."""
+        """The covariance of a typical star's errors, with what `star_variance` would add; (star, band, band)."""
         return np.asarray(self.scatter(true).covariance[0])
 
     def left_out(self, measured: Magnitudes) -> FloatArray:
@@ -167,6 +167,7 @@ class Observation(Component):
         """Select and measure model stars. Returns the columns of a catalog that `read` understands."""
 
     def contaminants(self, sample: Sample) -> list[Contaminant]:
+        """The kinds of star in the catalog that are not of the population. By default there are none."""
         return []
 
     def summary_counts(self) -> Mapping[str, int]:

@@ -34,11 +34,11 @@ class Band:
     """A_band / A_V, where the user states it."""
 
     def correction(self, log_teff: FloatArray, log_g: FloatArray, feh: FloatArray, av: float) -> FloatArray:
-        """From `table`, checked."""
+        """The bolometric corrections from `table`. Raises `PluginError` unless each star has a finite one."""
         return self._checked(self.table, log_teff, log_g, feh, av)
 
     def dimmed(self, log_teff: FloatArray, log_g: FloatArray, feh: FloatArray, av: float) -> FloatArray:
-        """From `reddening_table`, checked."""
+        """As `correction`, from `reddening_table`."""
         return self._checked(self.reddening_table, log_teff, log_g, feh, av)
 
     def _checked(
@@ -139,7 +139,7 @@ class BandFinder:
             )
 
     def _with_extinction(self, band: Band) -> Band:
-        """From the run's corrections or, if those hold no reddening, from the default ones."""
+        """The band with a table of reddening: from the run's corrections or, if they hold none, the default ones."""
         interface: Any = Corrections
         for corrections in (self.corrections, interface.model_validate({})):
             if known := self.known_as(band.name, corrections, band.system):

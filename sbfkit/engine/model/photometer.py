@@ -80,7 +80,7 @@ class Photometer:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Of the quantities that `combined` gives."""
+        """The names of the quantities that `combined` gives."""
         return self.measured or tuple(band.name for band in self.bands)
 
     def combined(self, values: FloatArray) -> FloatArray:

@@ -26,6 +26,7 @@ class Tracks:
     corners: IntArray
     """Shape (4, pair): flat indices of the library's isochrones around each pair."""
     weights: FloatArray
+    """Shape (4, pair): the weight of each corner."""
 
     @classmethod
     def at(cls, isochrones: Isochrones, age_gyr: FloatArray, feh: FloatArray) -> Self:

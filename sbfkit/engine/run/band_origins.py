@@ -14,7 +14,7 @@ from sbfkit.engine.model.photometer import Photometer
 
 DOUBTFUL_MAG = 0.05
 _TOLERATED_SHARE = 0.1
-"""Of a catalog. A fit is said to rest on doubtful stars if they are more than this."""
+"""A fit is said to rest on doubtful stars if they are more than this share of a catalog."""
 _MOST_STARS = 2000
 
 
@@ -40,7 +40,7 @@ def _warn_of(name: str, band: Band, stars: Points, doubt: FloatArray) -> None:
 
 
 def band_origins(name: str, photometer: Photometer, sample: Sample | None, models: Points) -> dict[str, Any]:
-    """By band, as a result keeps it. Warns if the observation `name` rests on doubtful corrections."""
+    """Each band's origin, as a result keeps it. Warns if the observation `name` rests on doubtful corrections."""
     stars, origins = _nearest_models(sample, models), {}
     for band in photometer.bands:
         entry: dict[str, Any] = {"system": band.system, **vars(band.origin)}

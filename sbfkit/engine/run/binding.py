@@ -26,7 +26,7 @@ def _check_empty(observation: Observation, sample: Sample) -> None:
 
 
 def read_sample(observation: Observation) -> Sample | None:
-    """None if there is no catalog."""
+    """The stars that are fitted, as the observation picks them. None if there is no catalog."""
     if observation.catalog is None:
         return None
     rows = read_rows(observation.catalog, may_be_empty=True)

@@ -17,11 +17,11 @@ class Dataset:
     observation: Observation
     photometer: Photometer
     area: float | None
-    """None if it is free."""
+    """Relative to the area that `born` counts; None if it is free."""
     found: Sample | None
-    """None if there is no catalog."""
+    """The catalog's stars that are fitted; None if there is no catalog."""
     displacement: Displacement | None = None
-    """None unless it is photometry with a `Blur`."""
+    """What moves its model stars; None unless it is photometry with a `Blur`."""
     origins: Mapping[str, Any] = field(default_factory=dict)
     """By band, where its magnitudes and its extinction come from."""
     unit: float = 1.0
@@ -34,12 +34,12 @@ class Dataset:
 
     @property
     def stars_if_any(self) -> Sample | None:
-        """None if there is no catalog, or an empty one."""
+        """As `found`, but None for an empty catalog too."""
         return None if self.is_empty else self.found
 
     @property
     def blur(self) -> Blur | None:
-        """An empty catalog needs only its selection, and so has none."""
+        """The observation's `Blur`. An empty catalog needs only its selection, and so has none."""
         return None if self.is_empty else self.observation.blur()
 
     @property

@@ -16,11 +16,8 @@ MOST_DRAWS = 60
 def _curves(problem: Problem, dataset: Dataset, theta: FloatArray) -> FloatArray:
     """The single stars as they are fitted, and the library's own at the same parameters; shape (2, point, band)."""
     assert problem.burst and dataset.displacement
-    population, values, (ln_age, feh, _) = (
-        problem.population,
-        problem.parameters.named(theta),
-        problem.burst.labels(theta),
-    )
+    population, values = problem.population, problem.parameters.named(theta)
+    ln_age, feh, _ = problem.burst.labels(theta)
     distance, dust = (
         float(spread.quantile(np.array(0.5))) if spread else 0.0
         for spread in (population.sightline.distance_spread, population.sightline.extinction_spread)

@@ -29,7 +29,7 @@ def load_isochrones(library: Library, coverage: Coverage) -> Isochrones:
 
 
 def load_population(spec: Spec) -> Population:
-    """Any fitted parameter of the library is at the middle of its prior."""
+    """The spec's models, with any fitted parameter of the library at the middle of its prior."""
     age, feh = spec.grid.age.bounds, spec.grid.feh.bounds
     with located("library"):
         isochrones = load_isochrones(spec.library, Coverage((age[0], age[-1]), (feh[0], feh[-1])))

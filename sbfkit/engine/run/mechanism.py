@@ -15,7 +15,10 @@ def _is_large(problem: Problem, dataset: Dataset) -> bool:
 
 
 def uses_mesh(problem: Problem) -> bool:
-    """For the births in the grid's cells. Responses serve where they can, for slow priors need their surrogate."""
+    """Whether the births in the grid's cells are modelled on a mesh.
+
+    Responses serve where they can, because a prior that mixes slowly needs the surrogate that only they give.
+    """
     if problem.burst:
         return problem.burst.field
     photometry = {k: one.displacement for k, one in enumerate(problem.datasets) if one.displacement}

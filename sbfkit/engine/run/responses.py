@@ -26,12 +26,12 @@ class Responses:
     kept: list[BoolArray]
     """For each observation, the stars that are used."""
     catalogs: list[Catalog]
-    """Those stars."""
+    """For each observation, those stars' values, errors and contaminants."""
     cache: ResponseCache | None
     _integrators: dict[int, StrokeIntegrator] = field(default_factory=dict)
 
     def _key(self, index: int, settings: Any) -> str | None:
-        """Of the cache. None if some of the code is not from a package, so that it could change unseen."""
+        """The cache's key. None if some of the code is not from a package, so that it could change unseen."""
         spec = self.problem.held
         companions = spec.binaries.mass_ratio, self.problem.population.channels
         depends: Any = spec.grid, spec.library, spec.sightline, spec.observations[index], companions, settings
@@ -54,7 +54,7 @@ class Responses:
         return self._integrators[index]
 
     def at(self, index: int, theta: FloatArray) -> Response:
-        """Of the observation of this index, at the distance, dust and offsets of θ."""
+        """The response of the observation of this index, at the distance, dust and offsets of θ."""
         dataset, population = self.problem.datasets[index], self.problem.population
         values = self.problem.parameters.named(theta)
 

@@ -17,14 +17,11 @@ CELLS = ("age", "feh")
 
 def stored_variables(variables: Mapping[str, tuple[Any, ...]]) -> dict[str, Any]:
     """A parameter that has the name of an axis of `born` is stored as NAME_parameter, and says what it is."""
-    return {
-        f"{name}_parameter" if name in CELLS else name: (
-            axes,
-            values,
-            notes | {"parameter": name} if name in CELLS else notes,
-        )
-        for name, (axes, values, notes) in variables.items()
-    }
+    stored = {}
+    for name, (axes, values, notes) in variables.items():
+        key, meaning = (f"{name}_parameter", {"parameter": name}) if name in CELLS else (name, {})
+        stored[key] = axes, values, notes | meaning
+    return stored
 
 
 def _notes(problem: Problem) -> dict[str, dict[str, Any]]:

@@ -70,7 +70,7 @@ def goodness(problem: Problem, checks: list[Check]) -> dict[str, Any]:
 
 
 def warn_of_contaminants(name: str, contaminants: Mapping[str, Contaminant], draws: Draws) -> None:
-    """For one observation, whose contaminants are given by their shares' names."""
+    """Warn of any that take too many of one observation's stars. They are given by their shares' names."""
     for key, one in contaminants.items():
         if (share := float(np.median(draws.parameters[key]))) > one.most_share:
             warn(f'{one.name.capitalize()}s take {share:.0%} of the stars of "{name}": {one.advice}')

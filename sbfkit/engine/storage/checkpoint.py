@@ -27,8 +27,9 @@ def _keep(path: Path, arrays: list[NDArray[Any]]) -> None:
 class Checkpoint:
     """Remembers steps in a folder; without one, it remembers nothing."""
 
-    def __init__(self, folder: Path | None = None, first: Callable[[], None] | None = None) -> None:
-        self.folder, self._first = folder, first
+    def __init__(self, folder: Path | None = None, begin: Callable[[], None] | None = None) -> None:
+        """`begin` readies the folder, and is called once, before the first step."""
+        self.folder, self._begin = folder, begin
 
     @classmethod
     def open(cls, out: Path, fingerprint: str, resume: bool) -> Self:
@@ -53,9 +54,9 @@ class Checkpoint:
         """What `run` gave for this step before; or else run it, and keep that."""
         if self.folder is None:
             return run()
-        if self._first:
-            self._first()
-            self._first = None
+        if self._begin:
+            self._begin()
+            self._begin = None
         path = self.folder / f"{step}.npz"
         if (arrays := read_arrays(path)) is None:
             arrays = run()

@@ -30,6 +30,7 @@ def parts(value: Any) -> Iterator[Any]:
 
 @cache
 def _file_checksum(path: Path, size: int, changed: int) -> str:
+    """`size` and `changed` only key the cache, so that a file which is rewritten is read again."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -50,6 +51,7 @@ def _digest(value: Any) -> str:
 
 
 def input_checksums(value: Any) -> dict[str, str]:
+    """The checksum of each file that a part of a spec names, and of each table that it holds in memory."""
     found = {}
     for index, part in enumerate(parts(value)):
         for path in part.files() if isinstance(part, Source) else [part] if isinstance(part, Path) else []:

@@ -23,7 +23,7 @@ _UNLISTED, _ROUGHLY = 0.05, 0.1
 
 @dataclass(frozen=True)
 class MatchCurves:
-    """As the same names of a `BirthFunction`."""
+    """The curves of a history of MATCH. Each means what it does in a `BirthFunction`."""
 
     age_edges: FloatArray
     feh_edges: FloatArray

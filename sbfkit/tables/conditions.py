@@ -1,5 +1,7 @@
 """Quality cuts: which cells pass a condition of `where`."""
 
+import unicodedata
+
 import numpy as np
 
 from sbfkit.core.arrays import BoolArray
@@ -23,3 +25,16 @@ def equal(cells: Cells, value: bool | int | float | str) -> BoolArray:
         # Long identifiers do not survive as floats.
         value = int(value) if value.isdecimal() else number
     return np.asarray(cells == (int(value) if isinstance(value, bool) else value))
+
+
+def near_misses(cells: Cells, value: object) -> list[str]:
+    """The cells that differ from the text `value` only in case, spaces, full-width letters or a final period."""
+    if cells.dtype.kind != "O" or not isinstance(value, str):
+        return []
+    wanted = _plain(value)
+    spellings = {cell for cell in set(cells) if cell.strip() != value.strip() and _plain(cell) == wanted}
+    return [cell for cell in cells if cell in spellings]
+
+
+def _plain(text: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", text).casefold().split()).removesuffix(".")

@@ -8,11 +8,11 @@ from typing import Any, Self
 import numpy as np
 
 from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
-from sbfkit.core.errors import InputError, located, suggest
+from sbfkit.core.errors import InputError, located, suggest, warn
 from sbfkit.core.interfaces.source import Where, checked_condition
 from sbfkit.tables import names
 from sbfkit.tables.cells import Cells, Role, as_numbers, without_sentinels
-from sbfkit.tables.conditions import equal
+from sbfkit.tables.conditions import equal, near_misses
 from sbfkit.tables.contents import Columns
 from sbfkit.tables.differences import Sign, measured_from
 
@@ -83,6 +83,7 @@ class Rows:
                     f"{self.label}: no row is left after `where` asks for {name} = {condition!r}. "
                     + before._on_offer(name, condition)
                 )
+            before._warn_of_near_misses(name, condition)
         return rows
 
     def numbers(self, name: str, role: Role = "value") -> FloatArray:
@@ -205,7 +206,16 @@ class Rows:
             low, high = np.array(condition, precision)
         return np.asarray((numbers >= low) & (numbers <= high))
 
+    def _warn_of_near_misses(self, name: str, condition: Any) -> None:
+        # They are not let through, since "a" and "A" can well be two flags.
+        if missed := near_misses(self._cells(self._find(name)), condition):
+            warn(
+                f'{self.label}: `where` asks for {name} = "{condition}", and so leaves out the rows that spell it '
+                f'otherwise, as "{missed[0]}" ({len(missed):,} in all). If they mean the same, spell them alike.'
+            )
+
     def _on_offer(self, name: str, condition: Any) -> str:
+        """What the column does hold, for the message that no row meets `condition`."""
         cells = self._cells(self._find(name))
         numbers, words = as_numbers(cells)
         if words.any():

@@ -3,7 +3,7 @@ import pytest
 from astropy.table import Table
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sbfkit.core.errors import InputError
+from sbfkit.core.errors import FitWarning, InputError
 from sbfkit.tables import Source
 from tests.tables.saved import read_saved
 
@@ -59,6 +59,19 @@ def test_dropped_rows_are_counted_by_reason(tmp_path):
 )
 def test_conditions(tmp_path, where, passing):
     assert list(np.flatnonzero(read_saved(tmp_path, STARS).passes(where)) + 1) == passing
+
+
+@pytest.mark.parametrize("spelling", ["NGC 1851.", "ngc 1851", "NGC1851", "ＮＧＣ 1851"])
+def test_rows_that_a_condition_misses_by_their_spelling_are_warned_of(tmp_path, spelling):
+    text = f"system,v\n{spelling},20.5\nNGC 1851,21.5\nNGC 185,22.5\n"
+    with pytest.warns(FitWarning, match=rf'as "{spelling}" \(1 in all\)'):
+        rows = read_saved(tmp_path, text, where={"system": "NGC 1851"})
+    assert rows.numbers("v").tolist() == [21.5]
+
+
+@pytest.mark.filterwarnings("error")
+def test_labels_that_differ_in_more_than_spelling_are_not_warned_of(tmp_path):
+    assert len(read_saved(tmp_path, "grade,v\nA,20.5\nA+,21.5\n A ,22.5\n", where={"grade": "A"})) == 2
 
 
 def test_conditions_keep_each_type_exact(tmp_path):

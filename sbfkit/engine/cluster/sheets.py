@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sbfkit.core.arrays import FloatArray
-from sbfkit.engine.model.photometer import Photometer, add_companion
+from sbfkit.engine.model.photometer import Photometer
 from sbfkit.engine.model.population import Population
 from sbfkit.engine.model.tracks import Tracks
-from sbfkit.engine.response.strokes import at_mass
+from sbfkit.engine.response.strokes import as_binaries
 
 RATIO_OVERLAP = 0.5
 """The standard deviation of a sheet's stars across it, in distances to the next sheet."""
@@ -47,10 +47,7 @@ class Sheets:
         mass = np.maximum.accumulate(tracks.whole(isochrones.mass), axis=1).clip(1e-3)
         flat = self.photometer.magnitudes(lambda c: tracks.whole(c).ravel(), np.repeat(feh, mass.shape[1]), av)
         single = flat[0].reshape(*mass.shape, -1), flat[1].reshape(*mass.shape, -1)
-        sheets = [single]
-        for ratio in (ratio for _, pair in self._strips for ratio in pair):
-            companion = at_mass(mass, single[0], ratio), at_mass(mass, single[1], ratio)
-            sheets.append(add_companion(single, companion, ratio * mass / mass[:, :1]))
+        sheets = [single, *(as_binaries(mass, single, ratio) for _, pair in self._strips for ratio in pair)]
         parts = (np.transpose(part, (2, 1, 0, 3)) for part in zip(*sheets, strict=True))
         light, reddening = map(self.photometer.combined, parts)
         return Curves(mass.clip(limits.min, limits.max).T, light, reddening)

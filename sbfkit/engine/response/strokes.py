@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -38,8 +38,11 @@ class Strokes:
     births: FloatArray
     """Stars on the stroke for each one born in its cell, under the reference IMF."""
     log_mass: FloatArray
+    """ln(initial mass) at the centre."""
     column: IntArray
+    """Of its cell, in the response's order: by [Fe/H], then by age."""
     channel: IntArray
+    """0 for single stars, and 1 for binaries."""
 
     def __len__(self) -> int:
         return len(self.births)
@@ -51,6 +54,28 @@ class Strokes:
     def extent(self) -> FloatArray:
         """The covariance of each stroke's stars across it; shape (stroke, band, band)."""
         return _extent(self.across)
+
+
+class _Cuts(NamedTuple):
+    """Where each stroke lies on the isochrone of its patch."""
+
+    patch: IntArray
+    first: IntArray
+    """This and `last` are the library's points at the ends of a straight stretch."""
+    last: IntArray
+    start: FloatArray
+    """This and `end` are shares of the way along that stretch."""
+    end: FloatArray
+
+
+class _Laid(NamedTuple):
+    """Some quantity on each stroke; shape (stroke, band), or (stroke, width, band). The names are as in `Strokes`."""
+
+    centre: FloatArray
+    along: FloatArray
+    across: FloatArray
+    """The widths are those of the patch in age and in [Fe/H]."""
+    twist: FloatArray
 
 
 @compiled
@@ -91,8 +116,8 @@ def _straight(mass: FloatArray, line: FloatArray, first: int, last: int, longest
 
 
 @compiled
-def _cut(mass: FloatArray, lines: FloatArray, low: float, high: float, longest: float, slack: float) -> FloatArray:
-    """Rows of patch, first point, last point, and the shares of the way at which a stroke starts and ends."""
+def _cut(mass: FloatArray, lines: FloatArray, low: float, high: float, longest: float, slack: float) -> _Cuts:
+    """Cut each patch's isochrone into strokes, between the masses `low` and `high`."""
     rows = []
     for patch in range(mass.shape[0]):
         masses, line = mass[patch], lines[patch]
@@ -111,49 +136,49 @@ def _cut(mass: FloatArray, lines: FloatArray, low: float, high: float, longest: 
                 pieces = max(int(np.ceil(need * (end - start))), 1)
                 step = (end - start) / pieces
                 for piece in range(pieces):
-                    rows.append(
-                        (
-                            float(patch),
-                            float(first),
-                            float(last),
-                            start + piece * step,
-                            start + (piece + 1) * step,
-                        )
-                    )
+                    rows.append((patch, first, last, start + piece * step, start + (piece + 1) * step))
             first = last
-    table = np.empty((len(rows), 5))
-    for index, row in enumerate(rows):
-        for k in range(5):
-            table[index, k] = row[k]
-    return table
+    points, shares = np.empty((3, len(rows)), np.int64), np.empty((2, len(rows)))
+    cuts = _Cuts(points[0], points[1], points[2], shares[0], shares[1])
+    for s, row in enumerate(rows):
+        cuts.patch[s], cuts.first[s], cuts.last[s], cuts.start[s], cuts.end[s] = row
+    return cuts
 
 
 @compiled
-def _lay(values: FloatArray, corners: IntArray, cuts: FloatArray) -> FloatArray:
-    """Corner values (corner, point, band) on strokes: [middle or end-to-end change, mean or age or feh width]."""
-    laid = np.zeros((2, 3, cuts.shape[0], values.shape[2]))
-    for s in range(cuts.shape[0]):
-        patch, first, last = int(cuts[s, 0]), int(cuts[s, 1]), int(cuts[s, 2])
+def _lay(values: FloatArray, corners: IntArray, cuts: _Cuts) -> _Laid:
+    """From values (corner, point, band) on the isochrones at the patches' corners, to those on the strokes."""
+    count, bands = cuts.patch.size, values.shape[2]
+    means, widths = np.zeros((2, count, bands)), np.zeros((2, count, 2, bands))
+    for s in range(count):
+        patch, first, last = cuts.patch[s], cuts.first[s], cuts.last[s]
         for k in range(4):
             corner, older, richer = corners[patch, k], k % 2 - 0.5, k // 2 - 0.5
-            for b in range(values.shape[2]):
+            for b in range(bands):
                 step = values[corner, last, b] - values[corner, first, b]
-                middle = values[corner, first, b] + step * (cuts[s, 3] + cuts[s, 4]) / 2
-                for part, value in enumerate((middle, step * (cuts[s, 4] - cuts[s, 3]))):
-                    laid[part, 0, s, b] += value / 4
-                    laid[part, 1, s, b] += value * older
-                    laid[part, 2, s, b] += value * richer
-    return laid
+                middle = values[corner, first, b] + step * (cuts.start[s] + cuts.end[s]) / 2
+                # At the stroke's middle, and then the change from one end to the other.
+                for part, value in enumerate((middle, step * (cuts.end[s] - cuts.start[s]))):
+                    means[part, s, b] += value / 4
+                    widths[part, s, 0, b] += value * older
+                    widths[part, s, 1, b] += value * richer
+    return _Laid(centre=means[0], along=means[1], across=widths[0], twist=widths[1])
 
 
 @compiled
-def at_mass(mass: FloatArray, values: FloatArray, ratio: float) -> FloatArray:
+def _at_mass(mass: FloatArray, values: FloatArray, ratio: float) -> FloatArray:
     """For each point of each isochrone, the values of the star with `ratio` times its mass."""
     found = np.empty_like(values)
     for corner in range(mass.shape[0]):
         for b in range(values.shape[2]):
             found[corner, :, b] = np.interp(ratio * mass[corner], mass[corner], values[corner, :, b])
     return found
+
+
+def as_binaries(mass: FloatArray, single: tuple[FloatArray, FloatArray], ratio: float) -> tuple[FloatArray, FloatArray]:
+    """Single stars' magnitudes and reddening (isochrone, point, filter), with companions of `ratio` times the mass."""
+    companion = _at_mass(mass, single[0], ratio), _at_mass(mass, single[1], ratio)
+    return add_companion(single, companion, ratio * mass / mass[:, :1])
 
 
 def trace(population: Population, photometer: Photometer, av: float, longest: float, slack: float) -> Iterator[Strokes]:
@@ -169,22 +194,23 @@ def trace(population: Population, photometer: Photometer, av: float, longest: fl
     central_mass = mass[patches.corners].mean(axis=1)
 
     def sheet(light: FloatArray, reddening: FloatArray, share: float, depth: FloatArray | None) -> Strokes:
+        """For binaries, `depth` is the change of `light` across their strip of mass ratios."""
         lines = np.add.reduce([light[corner] for corner in patches.corners.T]) / 4
         longer, slacker = (1.0, 1.0) if depth is None else BINARY_COARSENING
         cuts = _cut(central_mass, lines, limits.min, limits.max, longest * longer, slack * slacker)
-        patch = cuts[:, 0].astype(int)
-        laid = _lay(light, patches.corners, cuts)
-        widths = laid[:, 1:]
+        patch = cuts.patch
+        laid, masses = _lay(light, patches.corners, cuts), _lay(mass[:, :, None], patches.corners, cuts)
+        across, twist, middle, span = laid.across, laid.twist, masses.centre[:, 0], masses.along[:, 0]
         if depth is not None:
-            widths = np.concatenate([widths, _lay(depth, patches.corners, cuts)[:, :1]], axis=1)
-        middle, span = _lay(mass[:, :, None], patches.corners, cuts)[:, 0, :, 0]
-        across, twist = np.ascontiguousarray(widths.transpose(0, 2, 1, 3), dtype=np.float32)
+            by_ratio = _lay(depth, patches.corners, cuts)
+            across = np.concatenate([across, by_ratio.centre[:, None]], axis=1)
+            twist = np.concatenate([twist, by_ratio.along[:, None]], axis=1)
         return Strokes(
-            centre=laid[0, 0].astype(np.float32),
-            along=laid[1, 0].astype(np.float32),
-            across=across,
-            twist=twist,
-            reddening=_lay(reddening, patches.corners, cuts)[0, 0].astype(np.float32),
+            centre=laid.centre.astype(np.float32),
+            along=laid.along.astype(np.float32),
+            across=across.astype(np.float32),
+            twist=twist.astype(np.float32),
+            reddening=_lay(reddening, patches.corners, cuts).centre.astype(np.float32),
             births=share * patches.share[patch] * reference_births(middle - span / 2, middle + span / 2),
             log_mass=np.log(middle),
             column=patches.column[patch],
@@ -192,8 +218,7 @@ def trace(population: Population, photometer: Photometer, av: float, longest: fl
         )
 
     def paired(ratio: float) -> tuple[FloatArray, FloatArray]:
-        companion = at_mass(mass, single[0], ratio), at_mass(mass, single[1], ratio)
-        light, reddening = add_companion(single, companion, ratio * mass / mass[:, :1])
+        light, reddening = as_binaries(mass, single, ratio)
         return photometer.combined(light), photometer.combined(reddening)
 
     yield sheet(photometer.combined(single[0]), photometer.combined(single[1]), 1.0, None)

@@ -5,7 +5,7 @@ the grid, widths in their logarithm. Births are the history's integral over each
 """
 
 import math
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, PositiveFloat
@@ -15,51 +15,85 @@ from sbfkit.plugin import CompiledLatent, FloatArray, Grid, Kernels, Latent, Pri
 SLICES = 4
 """An age cell is cut in this many, so that the metallicity can change within it."""
 FLOOR = 1e-12
-BURST, LASTING = 0, 1
+"""Added to each cell's births, so that no star is impossible."""
+
+
+class _Settings(NamedTuple):
+    """What the kernels need besides z. They are handed it as one array."""
+
+    bursts: int
+    """Zero for a constant or exponential history."""
+    lower: FloatArray
+    """Of each parameter's range."""
+    upper: FloatArray
+    ages: FloatArray
+    """The edges of the grid's cells."""
+    fehs: FloatArray
+
+    def packed(self) -> FloatArray:
+        return np.concatenate([[self.bursts, self.lower.size, self.ages.size], *self[1:]])
 
 
 @compiled
-def _below(edges: FloatArray, mean: float, sd: float) -> FloatArray:
+def _unpacked(data: FloatArray) -> _Settings:
+    """The inverse of `_Settings.packed`."""
+    bursts, size, edges = int(data[0]), int(data[1]), int(data[2])
+    ranges, grid = data[3 : 3 + 2 * size], data[3 + 2 * size :]
+    return _Settings(bursts, ranges[:size], ranges[size:], grid[:edges], grid[edges:])
+
+
+@compiled
+def _shares(edges: FloatArray, mean: float, sd: float) -> FloatArray:
     """The shares of a Gaussian between the edges, of its part that lies within them."""
     total = np.array([math.erf((edge - mean) / (sd * math.sqrt(2))) for edge in edges])
     return np.asarray((total[1:] - total[:-1]) / (total[-1] - total[0]))
 
 
 @compiled
-def _values(z: FloatArray, data: FloatArray) -> FloatArray:
-    lower, upper = data[3 : 3 + z.size], data[3 + z.size : 3 + 2 * z.size]
-    return np.asarray(lower + (upper - lower) / (1 + np.exp(-z)))
+def _values(z: FloatArray, settings: _Settings) -> FloatArray:
+    return np.asarray(settings.lower + (settings.upper - settings.lower) / (1 + np.exp(-z)))
+
+
+@compiled
+def _add_bursts(values: FloatArray, settings: _Settings, cells: FloatArray) -> None:
+    """`values` has four numbers for each burst, and then those that share the stars out among the bursts."""
+    count, left = settings.bursts, 1.0
+    for k in range(count):
+        age, ln_age_sd, feh, ln_feh_sd = values[4 * k : 4 * k + 4]
+        # Broken off a stick in this way, the bursts' shares are uniform over all that sum to 1.
+        rest = left * values[4 * count + k] ** (1 / (count - 1 - k)) if k < count - 1 else 0.0
+        by_age = _shares(settings.ages, age, math.exp(ln_age_sd))
+        cells += (left - rest) * np.outer(by_age, _shares(settings.fehs, feh, math.exp(ln_feh_sd)))
+        left = rest
+
+
+@compiled
+def _add_lasting(values: FloatArray, settings: _Settings, cells: FloatArray) -> None:
+    """A constant or exponential history. Its end is given as a share of the way from the youngest age to its start."""
+    ages, start, end_share, feh_ends, ln_feh_sd = settings.ages, values[0], values[1], values[2:4], values[4]
+    end, e_folds = ages[0] + end_share * (start - ages[0]), values[5] if values.size > 5 else 0.0
+    # Ends as soft as a slice keep the gradient continuous.
+    soft = (ages[1] - ages[0]) / (2 * SLICES)
+    for a in range(ages.size - 1):
+        width = (ages[a + 1] - ages[a]) / SLICES
+        for piece in range(SLICES):
+            age = ages[a] + (piece + 0.5) * width
+            rate = width / ((1 + math.exp(min((age - start) / soft, 99))) * (1 + math.exp(min((end - age) / soft, 99))))
+            if rate > FLOOR:
+                elapsed = min(max((start - age) / (start - end + 1e-9), 0.0), 1.0)
+                feh = feh_ends[0] + elapsed * (feh_ends[1] - feh_ends[0])
+                cells[a] += rate * math.exp(-e_folds * elapsed) * _shares(settings.fehs, feh, math.exp(ln_feh_sd))
 
 
 @compiled
 def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
-    start, values = 3 + 2 * z.size, _values(z, data)
-    ages, fehs = data[start : start + int(data[1]) + 1], data[start + int(data[1]) + 1 :]
-    cells = born.reshape(ages.size - 1, fehs.size - 1)
+    settings = _unpacked(data)
+    values, cells = _values(z, settings), born.reshape(settings.ages.size - 1, settings.fehs.size - 1)
     cells[:] = FLOOR
-    if data[0] == BURST:
-        count, left = int(data[2]), 1.0
-        for k in range(count):
-            age, age_sd, feh, feh_sd = values[4 * k], values[4 * k + 1], values[4 * k + 2], values[4 * k + 3]
-            # Broken off a stick in this way, the bursts' shares are uniform over all that sum to 1.
-            rest = left * values[4 * count + k] ** (1 / (count - 1 - k)) if k < count - 1 else 0.0
-            cells += (left - rest) * np.outer(_below(ages, age, math.exp(age_sd)), _below(fehs, feh, math.exp(feh_sd)))
-            left = rest
+    if settings.bursts:
+        _add_bursts(values, settings, cells)
     else:
-        first, last = values[0], ages[0] + values[1] * (values[0] - ages[0])
-        decay, soft = values[5] if z.size > 5 else 0.0, (ages[1] - ages[0]) / (2 * SLICES)
-        for a in range(ages.size - 1):
-            width = (ages[a + 1] - ages[a]) / SLICES
-            for piece in range(SLICES):
-                age = ages[a] + (piece + 0.5) * width
-                # Ends as soft as a slice keep the gradient continuous.
-                rate = width / (
-                    (1 + math.exp(min((age - first) / soft, 99))) * (1 + math.exp(min((last - age) / soft, 99)))
-                )
-                if rate > FLOOR:
-                    elapsed = min(max((first - age) / (first - last + 1e-9), 0.0), 1.0)
-                    feh = values[2] + elapsed * (values[3] - values[2])
-                    cells[a] += rate * math.exp(-decay * elapsed) * _below(fehs, feh, math.exp(values[4]))
+        _add_lasting(values, settings, cells)
     born /= born.sum()
     return -float((np.abs(z) + 2 * np.log1p(np.exp(-np.abs(z)))).sum())
 
@@ -88,12 +122,13 @@ class _Form(CompiledLatent):
             ranges = [age, age_sd, feh, feh_sd] * self.bursts + [(0, 1)] * (self.bursts - 1)
         else:
             ranges = [age, (0, 1), feh, feh, feh_sd] + [(-10, 10)] * (prior.history == "exponential")
-        head = [BURST if self.bursts else LASTING, grid.shape[0], self.bursts]
+        lower, upper = np.transpose(ranges).copy()
         self.size, self.cells, self.grid = len(ranges), grid.size, grid
-        self.kernels = Kernels(_forward, _backward, np.concatenate([head, np.transpose(ranges).ravel(), ages, fehs]))
+        self.settings = _Settings(self.bursts, lower, upper, ages, fehs)
+        self.kernels = Kernels(_forward, _backward, self.settings.packed())
 
     def parameters(self, z: FloatArray) -> dict[str, float]:
-        values = _values(z, self.kernels.data)
+        values = _values(z, self.settings)
         if not self.bursts:
             youngest = self.grid.age.bounds[0]
             values[1], values[4] = youngest + values[1] * (values[0] - youngest), math.exp(values[4])
@@ -110,8 +145,8 @@ class _Form(CompiledLatent):
 
     def guesses(self, born: FloatArray, rng: np.random.Generator) -> list[FloatArray]:
         guesses = rng.standard_normal((12, self.size))
-        lower, upper = self.kernels.data[3 : 3 + 2 * self.size].reshape(2, -1)
-        # Put each burst, or each end of the history, where the births are.
+        lower, upper = self.settings.lower, self.settings.upper
+        # Put each burst, or the start of the history, where the births are.
         slots = [(4 * k, 4 * k + 2) for k in range(self.bursts)] or [(0, 2)]
         for guess in guesses:
             for places in slots:

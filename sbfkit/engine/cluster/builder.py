@@ -54,12 +54,27 @@ class _Layout(NamedTuple):
     component: IntArray
 
 
+class _Shapes(NamedTuple):
+    """How each node's stars lie about it before they are measured. Matrices have the shape (node, band, band)."""
+
+    own: FloatArray
+    """Their covariance, without what fitted parameters add."""
+    reddening: FloatArray
+    """Shape (node, band): the change of their magnitudes with A_V."""
+    across: FloatArray
+    """Projects a move onto the directions across the isochrone."""
+    ageing: FloatArray
+    """The covariance that a spread in ln(age) of unit variance adds."""
+
+
 def _outer(vectors: FloatArray) -> FloatArray:
     return vectors[..., :, None] * vectors[..., None, :]
 
 
 @dataclass(frozen=True)
 class ClusterBuilder:
+    """Lays a node for each station, age, sheet, slab of the sightline and component of the noise."""
+
     burst: Burst
     displacement: Displacement
     sheets: Sheets
@@ -129,6 +144,28 @@ class ClusterBuilder:
             rows.append(np.dstack([light, *masses]).transpose(1, 0, 2).astype(np.float32))
         return Surface(knots[0], knots[1], np.concatenate(rows).reshape(knots[0].size, knots[1].size, -1))
 
+    def _nodes(self, at: _Layout, stations: int, sheets: int, bands: int) -> Nodes:
+        # For each age and station, the surface has every sheet's magnitudes, and then two numbers of the masses.
+        first = (at.age * stations + at.station) * (sheets * bands + 2)
+        share = self._slabs[at.slab, 0] * self._ages[1][at.age] * self.sheets.shares[at.sheet]
+        return Nodes(first + at.sheet * bands, first + sheets * bands, np.minimum(at.sheet, 1), share)
+
+    def _shapes(self, stations: Stations, near: Curves, at: _Layout, spread: float, blur: float) -> _Shapes:
+        """`near` is the reference isochrone, then a younger and an older one. `spread` is that of ln(age)."""
+        _, _, depth, _, dust_depth = self._slabs[at.slab].T
+        light, grey = stations.mean(near.light), self._magnitudes(near.light).grey
+        along, reddening = stations.covariance(near.light[:, 0]), stations.mean(near.reddening[:, 0])
+        own = (along + _outer(self.sheets.depth(light[:, 0])))[at.station, at.sheet] + blur**2 * np.eye(grey.size)
+        reddening = reddening[at.station, at.sheet]
+        own += _outer(depth[:, None] * grey) + _outer(dust_depth[:, None] * reddening)
+        tangent = np.linalg.eigh(along)[1][at.station, at.sheet, :, -1]
+        across = np.eye(grey.size) - _outer(tangent)
+        ageing = (light[:, 2] - light[:, 1])[at.station, at.sheet] / (2 * NEIGHBOUR_LN_AGE)
+        ageing = (1 - SPREAD_APART) * across @ _outer(ageing) @ across
+        if SPREAD not in self.burst.parameters.free:
+            own += spread**2 * ageing
+        return _Shapes(own, reddening, across, ageing)
+
     def _widths(self, usual: FloatArray, reddening: FloatArray, ageing: FloatArray) -> tuple[IntArray, FloatArray]:
         """The fitted parameters that widen the nodes, and the covariance that the square of each adds."""
         displacement, parameters = self.displacement, self.burst.parameters
@@ -162,28 +199,15 @@ class ClusterBuilder:
         if displacement.distortion:
             surface = surface.smoothed(SMOOTHING_LN_AGE)
 
-        (offsets, age_shares), (count, sheets, bands) = self._ages, (stations.counting.shape[0], *near.light.shape[2:])
+        offsets, count, (sheets, bands) = self._ages[0], stations.counting.shape[0], near.light.shape[2:]
         components = len(self.blur.scatter(self._magnitudes(near.light[:1, 0])).weight)
         at = _Layout(*np.indices((count, offsets.size, sheets, len(self._slabs), components)).reshape(5, -1))
-        first = (at.age * count + at.station) * (sheets * bands + 2)
-        share, distance, depth, dust, dust_depth = self._slabs[at.slab].T
-        share = share * age_shares[at.age] * self.sheets.shares[at.sheet]
-        nodes = Nodes(first + at.sheet * bands, first + sheets * bands, np.minimum(at.sheet, 1), share)
+        nodes = self._nodes(at, count, sheets, bands)
         flat = np.concatenate([values_at(surface, ln_age + offset * spread, feh) for offset in offsets])
         absolute = flat[nodes.light + np.arange(bands)[:, None]]
+        own, reddening, across, ageing = self._shapes(stations, near, at, spread, blur)
 
-        light, grey = stations.mean(near.light), self._magnitudes(near.light).grey
-        along, reddening = stations.covariance(near.light[:, 0]), stations.mean(near.reddening[:, 0])
-        own = (along + _outer(self.sheets.depth(light[:, 0])))[at.station, at.sheet] + blur**2 * np.eye(bands)
-        reddening = reddening[at.station, at.sheet]
-        own += _outer(depth[:, None] * grey) + _outer(dust_depth[:, None] * reddening)
-        tangent = np.linalg.eigh(along)[1][at.station, at.sheet, :, -1]
-        across = np.eye(bands) - _outer(tangent)
-        ageing = (light[:, 2] - light[:, 1])[at.station, at.sheet] / (2 * NEIGHBOUR_LN_AGE)
-        ageing = (1 - SPREAD_APART) * across @ _outer(ageing) @ across
-        if SPREAD not in self.burst.parameters.free:
-            own += spread**2 * ageing
-
+        (_, distance, _, dust, _), grey = self._slabs[at.slab].T, self._magnitudes(near.light).grey
         bare = absolute.T + shift + distance[:, None] * grey + dust[:, None] * reddening
         errors = displacement.errors(bare, theta)
         change = sum((pattern.change(theta) for pattern in errors), np.zeros((len(bare), bands + 1)))

@@ -27,6 +27,7 @@ from sbfkit_plugins.corrections.embedded import EMBEDDED, BandSeries
 from sbfkit_plugins.corrections.marcs_bands import FIXED_ALPHA, AlphaSet
 from sbfkit_plugins.corrections.marcs_download import Download, resampled
 from sbfkit_plugins.corrections.series import Axes
+from sbfkit_plugins.libraries.bands import customary_system
 
 
 @lru_cache(maxsize=32)
@@ -75,7 +76,7 @@ class Marcs(Corrections):
         return series.lattice(cool, system)
 
     def usual_system(self, band: str) -> System:
-        return origins.usual_system(band)
+        return customary_system(band)
 
     def origin(self, band: str, system: System) -> Origin:
         if band in self.curves:

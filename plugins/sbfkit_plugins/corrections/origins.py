@@ -6,7 +6,6 @@ from sbfkit.plugin import Origin, System
 from sbfkit_plugins.corrections.curve_file import CurveFile
 from sbfkit_plugins.corrections.embedded import EMBEDDED
 
-_AB_INSTRUMENTS = ("DECam", "Euclid", "GALEX", "HSC", "PS1", "Roman", "Rubin", "SDSS")
 _EXTINCTION = "its curve and each star's spectrum, under the law of O'Donnell 1994 with R_V = 3.1"
 _SPECTRA = "spectra matched to the MARCS tables, and to MIST's above 8,000 K"
 _VEGA = "Vega (CALSPEC stis_005) at 0 mag"
@@ -17,10 +16,6 @@ _OTHER_VEGA = {
     "NIRCam": f"{_VEGA}, not the Sirius-based zero points of JWST's pipeline",
     "NIRISS": f"{_VEGA}, not the Sirius-based zero points of JWST's pipeline",
 }
-
-
-def usual_system(band: str) -> System:
-    return "ab" if band.partition("/")[0] in _AB_INSTRUMENTS else "vega"
 
 
 def _zero_point(system: System, vega: str) -> str:

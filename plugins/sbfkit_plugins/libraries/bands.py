@@ -48,6 +48,11 @@ _BETWEEN_SYSTEMS = re.compile(r"(?:[+,;&]|\band\b)(?![^(]*\))")
 """Parts a header such as "SDSS (AB) + 2MASS (Vega)", but not within brackets."""
 
 
+def customary_system(band: str) -> System:
+    """The system in which a band named INSTRUMENT/FILTER is usually given; Vega for an unknown instrument."""
+    return next((one.system for one in _INSTRUMENTS if one.name == band.partition("/")[0]), "vega")
+
+
 def _identify(column: str, photometry: str) -> tuple[_Instrument, str] | None:
     """The instrument and the filter, if only one instrument can be meant."""
     parts = _COLUMN.fullmatch(column)

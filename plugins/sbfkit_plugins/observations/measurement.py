@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Literal
 
 import numpy as np
 from scipy.special import ndtri
@@ -24,8 +25,11 @@ from sbfkit_plugins.observations.separable import Separable
 SOFTNESS = 0.45
 """Under quadrature, this much of each error is still integrated exactly, so that cuts stay smooth."""
 PIECES = 6
+"""A long stroke that crosses a cut is taken in so many pieces."""
 CHUNK = 2048
+"""Stars in one round of quadrature."""
 CORNER_POINTS = 256
+"""Points of the quadrature where two cuts meet."""
 
 
 @cache
@@ -63,12 +67,15 @@ def _scattered(covariance: FloatArray, unit: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True)
 class Measurement(Blur):
+    """The errors of a photometric catalog, and each model star's chance to enter it."""
+
     bands: tuple[str, ...]
     noise: Noise
     completeness: Completeness
     region: Region
     model_error: float
     paper_thinning: bool = False
+    """Whether the chance of detection also multiplies the likelihood, as in Gennaro et al. 2015."""
     star_variance: FloatArray | None = None
 
     def errors(self, true: Magnitudes) -> Scatter:
@@ -85,7 +92,7 @@ class Measurement(Blur):
     def _floor(self) -> FloatArray:
         return (self.model_error**2 + 1e-10) * np.eye(len(self.bands))
 
-    def found(self, values: FloatArray, basis: str) -> FloatArray:
+    def found(self, values: FloatArray, basis: Literal["true", "measured"]) -> FloatArray:
         """The completeness, if it depends on this `basis` of magnitudes; otherwise 1."""
         if self.completeness.depends_on != basis:
             return np.ones(len(values))
@@ -122,7 +129,10 @@ class Measurement(Blur):
         return np.asarray(passing * self.found(true.values, "true"))
 
     def _passing(self, mean: FloatArray, along: FloatArray, error: FloatArray, whole: bool = True) -> FloatArray:
-        """The chance of being kept, for Gaussian measurements about a place uniform along a stroke."""
+        """The chance of being kept, for Gaussian measurements about a place uniform along a stroke.
+
+        `whole` is false for the pieces of a stroke, which are not cut again.
+        """
         covariance = error + along[:, :, None] * along[:, None] / 12
         chances = self.region.chances(mean, covariance)
         passing = chances.prod(axis=0)

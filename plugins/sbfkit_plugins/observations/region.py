@@ -12,6 +12,7 @@ from scipy.special import ndtr, owens_t
 from sbfkit.plugin import BoolArray, FloatArray, InputError, Section, filters_of, located, project, suggest
 
 FAR = 6.0
+"""An edge further than this many standard deviations from a Gaussian does not cut it."""
 
 
 def _ordered(limits: tuple[float, float]) -> tuple[float, float]:
@@ -114,6 +115,8 @@ class _Outline:
 
 @dataclass(frozen=True)
 class Region:
+    """Cuts and polygons. A cut bounds a weighted sum of the bands, whose weights are its row of `axes`."""
+
     axes: FloatArray
     """Shape (cut, band)."""
     limits: FloatArray

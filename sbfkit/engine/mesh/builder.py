@@ -172,8 +172,11 @@ class MeshBuilder:
         order = tree_order(np.column_stack([np.concatenate([layer.ticks for layer in layers]), 100_000 * component]))
         return [*stack(layers, order), component[order]]
 
-    def build(self, theta: FloatArray, blur: float = 0.0) -> tuple[Mesh, Catalog]:
-        """The mesh, and the points at which it is read. With `blur`, it resolves only errors of that size."""
+    def build(self, theta: FloatArray, blur: float = 0.0, points: Catalog | None = None) -> tuple[Mesh, Catalog]:
+        """The mesh, and the points at which it is read: `points`, or else the catalog's stars, merged.
+
+        With `blur`, it resolves only errors of that size.
+        """
         displacement, rounded = self.displacement, self._rounded(theta)
         scatter = 0.0 if displacement.scatter is None else float(theta[displacement.scatter])
         # A fitted scatter may yet fall a little. It is rounded down, as θ is rounded.
@@ -192,8 +195,8 @@ class MeshBuilder:
         change = sum((one.change(theta - rounded) for one in patterns), np.zeros((len(bare), bare.shape[1] + 1)))
         around = Surroundings(Magnitudes(displacement.bands, bare + change[:, :-1]), steps, component, self.blur)
 
-        catalog, origin = self.catalog, np.median(bare, axis=0)
-        if catalog.variance is None:
+        catalog, origin = self.catalog if points is None else points, np.median(bare, axis=0)
+        if points is None and catalog.variance is None:
             catalog = catalog.merged(boxes_on(axes[0], catalog.values))
         widths = np.array([] if displacement.scatter is None else [displacement.scatter], int)
         # A star's own errors add along the bands, so the nodes' axes must then be the bands too.

@@ -22,7 +22,7 @@ from sbfkit.engine.response.kernel import Response
 from sbfkit.engine.response.pointwise import PointIntegrator
 from sbfkit.engine.run.dataset import Dataset
 from sbfkit.engine.run.mechanism import followed
-from sbfkit.engine.run.posterior_builder import FOLLOWING_STEP, PosteriorBuilder, read_at
+from sbfkit.engine.run.posterior_builder import FOLLOWING_STEP, PosteriorBuilder
 
 AGE_STEP, FEH_STEP = 0.05, 0.05
 """Between the responses by which other observations follow the cluster: as a share of its age, and in dex."""
@@ -100,7 +100,9 @@ class ClusterPosteriorBuilder(PosteriorBuilder):
             cluster = self._following(index, theta)
         if not problem.burst.field:
             return cluster, catalog
-        return Summed(read_at(super()._mesh_model(index, theta, blur)[0], catalog), cluster), catalog
+        if index in self._builders:
+            return Summed(self._builders[index].build(theta, blur, points=catalog)[0], cluster), catalog
+        return Summed(self._beside_mesh(index, theta, bool(blur)), cluster), catalog
 
     def on_mesh(self, theta: FloatArray, blur: float = 0.0) -> Posterior:
         return straightened(super().on_mesh(theta, blur))

@@ -119,8 +119,8 @@ def _search(nodes: FloatArray, tree: FloatArray, box: FloatArray, near: IntArray
     return found
 
 
-# A block has rows of LANES numbers. After these three come the rows of each axis, and then those of the next.
-HEIGHT, DENSITY, BY_HEIGHT, AXES = range(4)
+# A block has rows of LANES numbers. After these four come the rows of each axis, and then those of the next.
+HEIGHT, DENSITY, GAUSSIAN, BY_HEIGHT, AXES = range(5)
 CENTRE, VARIANCE, FLOOR, BY_CENTRE, BY_VARIANCE, DIRECTION = range(6)
 
 
@@ -167,8 +167,12 @@ def _miss(
 
 @compiled
 def _sum(blocks: FloatArray, count: int, star: FloatArray, bands: Bands, own: Bands) -> float:
-    """The density at `star`, which holds magnitudes and then their own variances. Keeps each node's Gaussian."""
-    total = 0.0
+    """The density at `star`, which holds magnitudes and then their own variances. Keeps each node's part.
+
+    A node's density is its Gaussian, lowered to meet zero at the end of its reach. A jump there would be missing from
+    the gradient, and among a million stars enough lie so far out for that to spoil a sampler's trajectories.
+    """
+    total, rim = 0.0, gaussian(_reach_squared(bands))
     for k in range(count):
         block, part = blocks[np.uint64(k * _row(len(bands), 0, bands)) :], f32(0)
         for lane in range(LANES):
@@ -177,8 +181,9 @@ def _sum(blocks: FloatArray, count: int, star: FloatArray, bands: Bands, own: Ba
                 miss, precision, _ = _miss(block, lane, axis, star, bands, own)
                 square += miss * miss * precision
                 peak *= math.sqrt(precision * f32(0.005 / math.pi))
-            density = peak * gaussian(square) if square < _reach_squared(bands) else f32(0)
-            block[DENSITY * LANES + lane] = density
+            peak, bell = peak if square < _reach_squared(bands) else f32(0), gaussian(square)
+            density = peak * (bell - rim)
+            block[DENSITY * LANES + lane], block[GAUSSIAN * LANES + lane] = density, peak * bell
             part += density * block[HEIGHT * LANES + lane]
         total += np.float64(part)
     return total
@@ -195,11 +200,13 @@ def _differentiate(
             by_height = factor * block[DENSITY * LANES + lane]
             block[BY_HEIGHT * LANES + lane] += by_height
             share = by_height * block[HEIGHT * LANES + lane]
+            unlowered = factor * block[GAUSSIAN * LANES + lane] * block[HEIGHT * LANES + lane]
             for axis in range(len(bands)):
                 miss, precision, free = _miss(block, lane, axis, star, bands, own)
                 pull = miss * precision
-                block[_row(axis, BY_CENTRE, bands) + lane] += share * pull
-                block[_row(axis, BY_VARIANCE, bands) + lane] += share * f32(free) * f32(0.5) * (pull * pull - precision)
+                block[_row(axis, BY_CENTRE, bands) + lane] += unlowered * pull
+                by_variance = f32(0.5) * (unlowered * pull * pull - share * precision)
+                block[_row(axis, BY_VARIANCE, bands) + lane] += f32(free) * by_variance
 
 
 @compiled

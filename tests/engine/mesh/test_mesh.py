@@ -212,3 +212,22 @@ def test_models_that_move_far_into_the_catalog_are_counted():
         in_place = assembled(spec.changed(sightline={"distance_modulus": -nearer}))[1]
         ratio = as_arrays(moved, [-nearer])[1] / as_arrays(in_place, [])[1]
         assert ratio.min() > 0.99 and (nearer > 0.2 or ratio.max() < 1.01)
+
+
+def test_a_star_leaves_the_reach_of_the_models_without_a_jump():
+    """A jump is missing from the gradient, and so spoils a trajectory however short its steps."""
+    fixed = mocked(photometry(model_error=0.02), imf={"slope": -2.0})
+    table = fixed.observations[0].catalog.table
+    table[GREEN][0], table[RED][0] = 3.5, 3.2
+    free = with_catalog(fixed, table, offsets={GREEN: {"normal": (0, 0.3)}}, model_error=0.02)
+    posterior = star_by_star(free.changed(prior=ENRICHMENT))
+
+    def density(offset):
+        return next(posterior.predict(State(np.array([offset]), np.zeros(0), np.ones(4)))).members[0]
+
+    inside, outside = -0.3, 0.6
+    assert density(inside) > 0 and density(outside) == 0
+    for _ in range(16):
+        middle = (inside + outside) / 2
+        inside, outside = (middle, outside) if density(middle) > 0 else (inside, middle)
+    assert density(inside) < 0.1 * density(inside - 0.001)

@@ -20,6 +20,8 @@ BLURS = (0.25, 0.08, 0.03, 0.015, 0.007)
 """In magnitudes. The first is used only under a wide prior, and the last two only for sharp sequences."""
 WIDE_PRIOR = 0.25
 """In magnitudes. A prior of a larger standard deviation calls for a coarser start."""
+RESOLVED_SHARE = 0.7
+"""A mesh cannot tell a scatter of less than this share of its blur from a far smaller one."""
 
 
 def maximum(optimizer: Optimizer, posterior: Posterior, theta: FloatArray, seed: int) -> FloatArray:
@@ -47,9 +49,8 @@ def find_start(builder: PosteriorBuilder, progress: Progress) -> list[FloatArray
     problem, parameters, scatters = builder.problem, builder.problem.parameters, builder.problem.scatters
     wide = any(parameters.free[name].spread > WIDE_PRIOR for name in parameters.reported if name in problem.sliding)
     theta, position = parameters.centre, None
-    for index, blur in enumerate(BLURS[0 if wide else 1 :]):
-        if position is not None and blur < 1.2 * builder.finest_error:
-            break
+    first, *finer = BLURS[0 if wide else 1 :]
+    for index, blur in enumerate([first, *(one for one in finer if one >= 1.2 * builder.finest_error)]):
         progress(STAGE, index / len(BLURS))
         # The scatter starts as wide as the mesh is coarse. Below that, it has no gradient to follow.
         theta[scatters] = scatters_near(problem, blur)
@@ -64,4 +65,8 @@ def find_start(builder: PosteriorBuilder, progress: Progress) -> list[FloatArray
         if sharpest > 0.8 * np.hypot(blur, builder.finest_error):
             break
     assert position is not None
+    # The last mesh is built for this scatter. Should it then fall much further, the nodes would ripple the likelihood.
+    found, lowest = theta[scatters], parameters.table[0, scatters]
+    theta[scatters] = np.where(found < RESOLVED_SHARE * blur, lowest + (found - lowest) / 3, found)
+    position[scatters] = parameters.unconstrain(theta)[scatters]
     return parts_of(posterior, position)

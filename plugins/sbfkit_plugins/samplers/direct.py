@@ -37,7 +37,8 @@ def warm_up(
 ) -> tuple[Direct, list[FloatArray]]:
     precision = curvature(posterior, peak)
     starts, root = exact_starts(posterior, peak, precision, chains, run), covariance_root(precision)
-    bend = Bend.at(peak, root @ root.T, posterior.parameters.table[:2, : len(posterior.parameters.reported)])
+    limits = posterior.parameters.table[:2, : len(posterior.parameters.reported)]
+    bend = Bend.at(peak, root @ root.T, limits, posterior.log_density)
     ends = [jittered(posterior, start, root, rng) for start in starts]
     return _adapted(Direct(bend, bend.root(root), 0.15), ends, WARM_UP, run)
 

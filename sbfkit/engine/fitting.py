@@ -23,8 +23,8 @@ from sbfkit.engine.run.cluster_search import find_cluster
 from sbfkit.engine.run.distortion_map import distortion_map
 from sbfkit.engine.run.inline_tables import with_tables_as_files
 from sbfkit.engine.run.isochrone_band import isochrone_band
+from sbfkit.engine.run.library_scales import with_scale_errors
 from sbfkit.engine.run.memory import check_memory
-from sbfkit.engine.run.metallicity_scale import with_scale_error
 from sbfkit.engine.run.placing import STAGE, find_start, maximum
 from sbfkit.engine.run.posterior_builder import PosteriorBuilder
 from sbfkit.engine.run.posterior_checks import check_posterior
@@ -158,8 +158,9 @@ def solve(spec: Spec, workers: Workers, checkpoint: Checkpoint | None = None, pr
             "systematics": distortion_map(problem, draws),
             "isochrone": isochrone_band(problem, tested),
         }
+        unresolved = resolution(problem, draws, sampled is not None)
         if sampled:
-            draws = with_scale_error(problem, draws, np.random.default_rng((spec.seed, 5)))
+            draws = with_scale_errors(problem, draws, np.random.default_rng((spec.seed, 5)))
         detected = _detected(posterior, posterior.state(peak))
         rows = {one.observation.name: one.sample.rows for one in problem.datasets}
         summary = {
@@ -168,7 +169,7 @@ def solve(spec: Spec, workers: Workers, checkpoint: Checkpoint | None = None, pr
             "stars": {name: {"read": one.read, "used": len(one), "dropped": one.dropped} for name, one in rows.items()},
             "counts": {one.observation.name: dict(one.observation.summary_counts()) for one in problem.datasets},
             "goodness_of_fit": goodness(problem, checks),
-            **resolution(problem, draws, sampled is not None),
+            **unresolved,
             **({"cluster": problem.burst.described(posterior.state(peak).theta)} if problem.burst else {}),
             "warnings": warnings,
             "provenance": provenance(problem),

@@ -34,6 +34,8 @@ class _Fields(Distortion):
     prior: Disagreement
     scale: float
     zero_point: float
+    label_scale: float
+    """Multiplies the errors of the scales of age and [Fe/H]."""
     projections: list[Projection]
     bands: list[str]
     """Of all the observations."""
@@ -44,10 +46,10 @@ class _Fields(Distortion):
 
     def __post_init__(self) -> None:
         self.size = len(FIELDS) * self.mixing.shape[1] + len(self.bands)
-        self.feh_error = self.scale * self.prior.feh
+        self.feh_error = self.label_scale * self.prior.feh
 
     def age_error(self, age_gyr: float) -> float:
-        return self.scale * float(np.interp(np.log(age_gyr), np.log(AGES_GYR), self.prior.ln_age))
+        return self.label_scale * float(np.interp(np.log(age_gyr), np.log(AGES_GYR), self.prior.ln_age))
 
     def modes(self, observation: int, magnitudes: Magnitudes) -> list[Modes]:
         projection, (stars, bands) = self.projections[observation], magnitudes.values.shape
@@ -82,6 +84,11 @@ class Smooth(Systematics):
     zero_point: NonNegativeFloat = Field(
         0.02, le=1, description="The standard deviation of each band's zero point and corrections, in mag."
     )
+    relative: bool = Field(
+        False,
+        description="Leave out the errors of the library's scales of age and [Fe/H], which cancel between "
+        "populations that are fitted with the same library.",
+    )
     without: Literal["basti", "dartmouth", "mist", "parsec"] | None = Field(
         None, description="Leave this library out of the differences, to test a fit on stars that are drawn from it."
     )
@@ -109,4 +116,5 @@ class Smooth(Systematics):
         places = [one.places(points.magnitudes.values) for one, points in zip(projections, models, strict=True)]
         bands = list(dict.fromkeys(band for points in models for band in points.magnitudes.bands))
         shapes = _eigenfunctions(np.vstack(places) / prior.lengths, detail)
-        return _Fields(prior, self.scale, self.zero_point, projections, bands, *shapes)
+        label_scale = 0.0 if self.relative else self.scale
+        return _Fields(prior, self.scale, self.zero_point, label_scale, projections, bands, *shapes)

@@ -36,7 +36,7 @@ class Distortion(ABC):
     """The standard deviation, in dex, of an error that the [Fe/H] labels of all the isochrones share."""
 
     def age_error(self, age_gyr: float) -> float:
-        """As `feh_error`, for ln(age) near this age. Only a fit of one isochrone uses it."""
+        """As `feh_error`, for ln(age) near this age."""
         return 0.0
 
     @abstractmethod

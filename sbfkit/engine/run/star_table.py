@@ -10,7 +10,7 @@ from sbfkit.core.arrays import FloatArray
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.prediction import State
 from sbfkit.engine.model.burst import AGE, FEH, SPREAD
-from sbfkit.engine.run.metallicity_scale import feh_scale_error
+from sbfkit.engine.run.library_scales import age_scale_errors, feh_scale_error
 from sbfkit.engine.run.problem import Problem
 from sbfkit.engine.workers import idle_workers
 
@@ -67,7 +67,9 @@ def star_table(problem: Problem, posterior: Posterior, index: int, states: Seque
     sample, sums = problem.datasets[index].sample, _summed_moments(problem, posterior, index, states)
     with np.errstate(all="ignore"):
         mean = {name: np.where(sums["one"] > 0, summed / sums["one"], np.nan) for name, summed in sums.items()}
-    age_variance = np.maximum(mean["age²"] - mean["age"] ** 2, 0)
+    ages = problem.spec.grid.age.bounds
+    age_error = mean["age"] * np.interp(mean["age"], ages, age_scale_errors(problem, ages))
+    age_variance = np.maximum(mean["age²"] - mean["age"] ** 2, 0) + age_error**2
     feh_variance = np.maximum(mean["feh²"] - mean["feh"] ** 2, 0) + feh_scale_error(problem) ** 2
     table = Table([Column(sample.rows.row_numbers, "row", description="In the catalog's rows of data, from 1")])
     for name, values in zip(sample.quantities, sample.values.T, strict=True):

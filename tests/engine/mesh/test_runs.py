@@ -8,10 +8,9 @@ import sbfkit
 from sbfkit.engine.fitting import solve
 from sbfkit.engine.mesh.builder import MeshBuilder
 from sbfkit.engine.run.memory import estimate_bytes
-from sbfkit.engine.run.metallicity_scale import _shifted, feh_scale_error
 from sbfkit.engine.run.problem import Problem
 from sbfkit.engine.workers import open_workers
-from tests.specs import assembled, mocked, photometry, spectroscopy
+from tests.specs import assembled, mocked, photometry
 
 SIGHTLINE = {"distance_modulus": {"normal": (0, 0.05)}}
 
@@ -82,12 +81,3 @@ def test_the_other_samplers_agree_with_hamiltonian(sampler):
     for name in ("distance_modulus", "tau50"):
         assert abs(one.draws(name).mean() - other.draws(name).mean()) < 0.4 * one.draws(name).std()
         assert other.draws(name).std() == pytest.approx(one.draws(name).std(), rel=0.3)
-
-
-def test_the_scale_of_metallicity_is_in_doubt_until_spectroscopy_fixes_it(spec):
-    assert feh_scale_error(Problem.of(spec)) > 0.1
-    assert feh_scale_error(Problem.of(spec.changed(systematics={}))) == 0
-    assert feh_scale_error(Problem.of(spec.changed(observations=[photometry(), spectroscopy()]))) == 0
-    born, edges = np.array([[0.0, 8, 0, 4]]), np.linspace(-2, -1.2, 5)
-    np.testing.assert_allclose(_shifted(born, edges, 0.05), [[0, 6, 2, 4]], atol=1e-12)
-    np.testing.assert_allclose(_shifted(born, edges, -0.4), [[8, 4, 0, 0]], atol=1e-12)

@@ -62,7 +62,7 @@ class _Stages:
 def _states(posterior: Posterior, draws: Draws) -> list[State]:
     """A few of the draws, spread through the chains."""
     states = []
-    for index in np.unique(np.linspace(0, draws.born[..., 0, 0].size - 1, STAR_DRAWS).astype(int)):
+    for index in np.unique(draws.spread_out(STAR_DRAWS)):
         born, named = draws.pick(index)
         shares = [np.array([named[name] for name in term.share_names]) for term in posterior.terms]
         ratios = np.concatenate([share / (1 - share.sum()) for share in shares])

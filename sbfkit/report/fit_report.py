@@ -133,7 +133,7 @@ def _estimates(page: Page, result: Result) -> None:
     for axis in () if result.cluster else unresolved_axes(result.history.born):
         widened = axis in result.summary.get("unresolved", ())
         page.paragraph(
-            f"One or two {axis} cells hold most of the mass, and stars are taken as uniform within a cell. The "
+            f"One or two {axis} cells hold most of the births, and stars are taken as uniform within a cell. The "
             f"median {axis} is known no better than that cell's width, "
             + ("so no narrower interval is given." if widened else "however narrow its interval.")
         )

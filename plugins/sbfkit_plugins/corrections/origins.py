@@ -7,7 +7,7 @@ from sbfkit_plugins.corrections.curve_file import CurveFile
 from sbfkit_plugins.corrections.embedded import EMBEDDED
 
 _EXTINCTION = "its curve and each star's spectrum, under the law of O'Donnell 1994 with R_V = 3.1"
-_SPECTRA = "spectra matched to the MARCS tables, and to MIST's above 8,000 K"
+_SPECTRA = "spectra matched to the MARCS tables, and to MIST's for hot stars"
 _VEGA = "Vega (CALSPEC stis_005) at 0 mag"
 _OTHER_VEGA = {
     "Gaia": "the zero points of Gaia DR3",
@@ -25,9 +25,9 @@ def _zero_point(system: System, vega: str) -> str:
 def of_embedded(band: str, system: System, tables: Path | None) -> Origin:
     """`tables` is the user's folder of MARCS tables, if it holds this band."""
     if tables:
-        magnitudes = f"the MARCS tables in {tables.name}, joined to MIST's above 8,000 K"
+        magnitudes = f"the MARCS tables in {tables.name}, joined to MIST's for hot stars"
     elif EMBEDDED.bands[band]["tabulated"]:
-        magnitudes = "a fit to its MARCS table, joined to MIST's tables above 8,000 K"
+        magnitudes = "a fit to its MARCS table, joined to MIST's tables for hot stars"
     else:
         narrow = ", which are too coarse for the lines in so narrow a filter" if band.endswith("N") else ""
         magnitudes = f"its curve and {_SPECTRA}{narrow}"

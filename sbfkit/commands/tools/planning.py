@@ -8,6 +8,7 @@ from astropy.table import Table
 
 from sbfkit.commands.tools.new_file import check_new, write_new
 from sbfkit.core.arrays import FloatArray
+from sbfkit.core.colours import grey
 from sbfkit.core.errors import InputError, located, suggest
 from sbfkit.core.interfaces.observation import Observation
 from sbfkit.core.spec import Spec, SpecSource, label_of
@@ -84,12 +85,13 @@ def _within_reach(observation: Observation, models: FloatArray) -> tuple[FloatAr
     return models[near], stars
 
 
-def _spread_evenly(points: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
+def _spread_evenly(points: FloatArray, bands: tuple[str, ...], count: int, rng: np.random.Generator) -> FloatArray:
     """As many stars for each box that holds a point, so that short phases are tested as well as long."""
     place = np.column_stack([points[:, -1], points[:, :-1] - points[:, -1:]]) // _BOX
     _, box, crowd = np.unique(place, axis=0, return_inverse=True, return_counts=True)
     chosen = rng.choice(points, count, p=1 / (crowd[box.ravel()] * crowd.size))
-    return np.asarray(chosen + rng.uniform(-SHIFT, SHIFT, (count, 1)) + rng.uniform(-SCATTER, SCATTER, chosen.shape))
+    shift = rng.uniform(-SHIFT, SHIFT, (count, 1)) * grey(bands)
+    return np.asarray(chosen + shift + rng.uniform(-SCATTER, SCATTER, chosen.shape))
 
 
 def plan_asts(
@@ -120,8 +122,9 @@ def plan_asts(
             models, catalog = _within_reach(chosen, models)
     about_catalog = int(CATALOG_SHARE * stars) if len(catalog) else 0
     counts = (models, stars - about_catalog), (catalog, about_catalog)
-    listed = np.vstack([_spread_evenly(points, count, rng) for points, count in counts if count])
-    table = Table(rng.permutation(listed).round(4), names=chosen.passbands().bands)
+    bands = chosen.passbands().bands
+    listed = np.vstack([_spread_evenly(points, bands, count, rng) for points, count in counts if count])
+    table = Table(rng.permutation(listed).round(4), names=bands)
     if out is not None:
         table.write(text := io.StringIO(), format=_FORMATS.get(Path(out).suffix.lower(), "ascii.commented_header"))
         write_new(Path(out), text.getvalue().replace("\r\n", "\n"), force)

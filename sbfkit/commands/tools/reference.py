@@ -12,7 +12,7 @@ from sbfkit.core.component import Component, Section
 from sbfkit.core.spec import Spec
 
 _INTRODUCTION = """\
-# Reference
+# Every key of a spec
 
 Every key of a spec, for the built-in plugins. [Writing a spec](spec.md) is the guide, and
 `sbfkit plugins KIND` prints the same tables for any installed plugin.

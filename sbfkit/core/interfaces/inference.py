@@ -51,7 +51,7 @@ Run: TypeAlias = Callable[[Transition, Sequence[FloatArray], int], list[Leg]]
 
 
 class Sampler(Component):
-    """Draws from the posterior. The core runs the chains until they converge."""
+    """Draws from the posterior. sbfkit runs the chains until they converge."""
 
     chains: int = Field(4, ge=2, le=256, description="Number of chains.")
     max_draws: int = Field(4000, ge=8, description="Draws in each chain after which the run gives up.")

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sbfkit.core.arrays import FloatArray, IntArray
-from sbfkit.engine.mesh.stars import MERGING_STEPS, Catalog, row_keys
+from sbfkit.engine.mesh.keys import row_keys
+from sbfkit.engine.mesh.stars import MERGING_STEPS, Catalog
 
 VARIANCE_STEP = 0.4
 """In ln(variance): stars that have errors of their own are merged only within a class of this width."""
@@ -21,4 +22,6 @@ def boxes_along(catalog: Catalog, centres: FloatArray, covariance: FloatArray) -
     if catalog.variance is not None:
         variances = variances + np.nan_to_num(catalog.variance).mean(axis=1, keepdims=True)
     offsets = np.einsum("sb,sba->sa", values - centres[nearest], axes) / np.sqrt(variances)
-    return row_keys(nearest, *np.rint(offsets.T / MERGING_STEPS), np.log(variances[:, 0]) // VARIANCE_STEP)
+    return row_keys(
+        np.column_stack([nearest, np.rint(offsets / MERGING_STEPS), np.log(variances[:, 0]) // VARIANCE_STEP])
+    )

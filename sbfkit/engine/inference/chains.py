@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbfkit.core.arrays import FloatArray
+from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.core.interfaces.inference import MAX_RHAT, Sampler
 from sbfkit.core.progress import Progress, quiet
 from sbfkit.engine.inference.convergence import Diagnostics
@@ -67,6 +67,10 @@ class Draws:
         every = self.born if self.coeval is None else self.coeval
         born = every[np.unravel_index(index, every.shape[:2])].ravel().astype(float)
         return born, {name: float(draws.flat[index]) for name, draws in self.parameters.items()}
+
+    def spread_out(self, count: int) -> IntArray:
+        """So many indices for `pick`, evenly through the chains. They repeat if there are fewer draws."""
+        return np.linspace(0, self.born[..., 0, 0].size - 1, count).astype(int)
 
     def last(self, count: int) -> "Draws":
         """Of each chain."""

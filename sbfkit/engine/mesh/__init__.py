@@ -5,6 +5,7 @@ fitted distance, dust, zero points and systematics each add to one displacement 
 is then the sum of the Gaussian errors of the nodes near it, and its gradient is exact.
 
     axes      where the nodes may lie
+    keys      how nodes and boxes of stars are told apart
     deposit   how many stars each cell's births put on each node
     cells     those stars at any births and IMF
     spots     each node's errors as it moves

@@ -8,6 +8,9 @@ from scipy.ndimage import gaussian_filter1d
 
 from sbfkit.core.arrays import FloatArray, IntArray
 
+NARROWEST = 0.22
+"""A node's Gaussian of less variance than this, in squared steps, would leave gaps between the nodes."""
+
 
 class Fineness(NamedTuple):
     """A mesh cannot show a sequence that is narrower than about half its step, and blurs any such to that."""
@@ -19,11 +22,14 @@ class Fineness(NamedTuple):
     """The least step, in magnitudes."""
     sparse: float
     """The least step at magnitudes that have almost no stars."""
+    narrowest: float
+    """The least variance of a node's Gaussian, in squared steps. In three bands the least step is often far above the
+    errors, so this sets the Gaussians' width. At 0.22 their ripple then keeps each chain at a peak of its own."""
 
     @staticmethod
     def of(bands: int) -> "Fineness":
         """Nodes grow as the cube of the fineness in three bands or more, so those make do with less."""
-        return Fineness(1.0, 0.003, 0.003) if bands <= 2 else Fineness(1.2, 0.018, 0.026)
+        return Fineness(1.0, 0.003, 0.003, NARROWEST) if bands <= 2 else Fineness(1.2, 0.018, 0.026, 0.5)
 
 
 STARS_PER_STEP = 5

@@ -15,9 +15,10 @@ from sbfkit.core.colours import grey
 from sbfkit.core.errors import InputError
 from sbfkit.core.interfaces.observation import Blur
 from sbfkit.core.magnitudes import Magnitudes
-from sbfkit.engine.mesh.axes import Axes, Fineness
+from sbfkit.engine.mesh.axes import NARROWEST, Axes, Fineness
 from sbfkit.engine.mesh.cells import Cells, Columns
-from sbfkit.engine.mesh.deposit import HASH_FACTORS, Deposit, Depths, Pieces, deposit, sharing_covariance, stack
+from sbfkit.engine.mesh.deposit import Deposit, Depths, Pieces, deposit, sharing_covariance, stack
+from sbfkit.engine.mesh.keys import row_keys
 from sbfkit.engine.mesh.model import Mesh, Reader
 from sbfkit.engine.mesh.passing import one_way
 from sbfkit.engine.mesh.reading import tree_order
@@ -105,7 +106,7 @@ class MeshBuilder:
 
     def _detectable(self, centres: FloatArray, reddening: FloatArray, margin: float) -> BoolArray:
         """Which of these model stars could be detected after a move. Neighbours share one answer."""
-        keys = (centres // (1.5 * margin)).astype(np.int64) @ HASH_FACTORS[: centres.shape[1]]
+        keys = row_keys(centres // (1.5 * margin))
         _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
         seen, names, bands = np.zeros(first.size, bool), self.displacement.bands, centres.shape[1]
         for _, distance, depth, dust, dust_depth in self._boxes:
@@ -203,8 +204,10 @@ class MeshBuilder:
         sharing = sharing_covariance(steps, correlated := self.blur.star_variance is None)
         evenly = np.broadcast_to(np.eye(origin.size), (widths.size, *sharing.shape))
         extent = Extent(-sharing, np.zeros_like(sharing) if correlated else None, evenly)
+        # A rough mesh must show whether the scatter is below its blur, and may ripple.
+        narrowest = NARROWEST if blur else Fineness.of(origin.size).narrowest
         readers = [
-            Reader(np.flatnonzero(has), groups, spots_of(around, extent, has, origin))
+            Reader(np.flatnonzero(has), groups, spots_of(around, extent, has, origin, narrowest))
             for has, groups in group(catalog, axes[0], origin)
         ]
         mesh = Mesh(

@@ -16,6 +16,7 @@ from scipy import sparse
 from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.engine.compiling import compiled, inlined
 from sbfkit.engine.mesh.axes import Axes
+from sbfkit.engine.mesh.keys import HASH_FACTORS
 from sbfkit.engine.workers import Workers
 
 SPACING = 0.6
@@ -23,8 +24,6 @@ SPACING = 0.6
 MOST_POINTS = 120
 """On one stroke. More would be needed only where it is wide in several ways at once, and then they overlap."""
 JOB_STROKES = 60_000
-HASH_FACTORS = np.random.default_rng(0).integers(2**62, size=16) * 2 + 1
-"""A node's key is the sum of its ticks times these, which no two nodes of a real mesh share."""
 
 
 class Pieces(NamedTuple):

@@ -7,11 +7,10 @@ import numpy as np
 from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
 from sbfkit.core.interfaces.observation import Blur
 from sbfkit.core.magnitudes import Magnitudes
+from sbfkit.engine.mesh.axes import NARROWEST
 
 PROBE_MAG = 0.05
 """The step of the differences by which the noise and the thinning are followed."""
-NARROWEST = 0.22
-"""The least variance of a node's Gaussian, in squared steps. Narrower ones would leave gaps between the nodes."""
 
 
 class Spots(NamedTuple):
@@ -91,8 +90,13 @@ def single(*arrays: FloatArray) -> list[FloatArray]:
     return [np.ascontiguousarray(array, dtype=np.float32) for array in arrays]
 
 
-def spots_of(around: Surroundings, extent: Extent, has: BoolArray, origin: FloatArray) -> Spots:
-    """For stars that have these bands. Centres are measured from `origin`, which spares single precision."""
+def spots_of(
+    around: Surroundings, extent: Extent, has: BoolArray, origin: FloatArray, narrowest: float = NARROWEST
+) -> Spots:
+    """For stars that have these bands. Centres are measured from `origin`, which spares single precision.
+
+    No Gaussian has less variance than `narrowest`, in squared steps.
+    """
 
     def in_bands(covariance: FloatArray) -> FloatArray:
         return covariance[..., has, :][..., has]
@@ -110,7 +114,7 @@ def spots_of(around: Surroundings, extent: Extent, has: BoolArray, origin: Float
     fainter, brighter = (around.moved(side * PROBE_MAG * around.true.grey).noise() for side in (1, -1))
     drift = (fainter[1] - brighter[1])[:, has] / (2 * PROBE_MAG)
     growth = on_axes(in_bands(fainter[2] - brighter[2])) / (2 * PROBE_MAG)
-    floor = NARROWEST * np.square(axes * around.steps[:, None, has]).sum(axis=2)
+    floor = narrowest * np.square(axes * around.steps[:, None, has]).sum(axis=2)
     centre = (around.true.values + bias - origin)[:, has]
     widening = on_axes(in_bands(extent.widening))
     return Spots(*single(centre, drift, axes, on_axes(total), growth, widening, floor, weight))

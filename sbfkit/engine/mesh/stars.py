@@ -7,7 +7,7 @@ from scipy import sparse
 
 from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
 from sbfkit.engine.mesh.axes import Axes
-from sbfkit.engine.mesh.deposit import HASH_FACTORS
+from sbfkit.engine.mesh.keys import row_keys
 
 MERGING_STEPS = 1.38
 """The width of a box whose stars are merged. At a whole number of steps, the points would beat against the nodes."""
@@ -29,7 +29,7 @@ class Catalog(NamedTuple):
     def _alike(self, boxes: IntArray) -> IntArray:
         """Splits any box whose stars differ in their contaminants' density, as by their chances of membership."""
         box, logs = np.unique(boxes, return_inverse=True)[1], np.log(self.contaminants.sum(axis=1) + 1e-30)
-        return row_keys(box, np.rint(logs - (np.bincount(box, logs) / np.bincount(box))[box]))
+        return row_keys(np.column_stack([box, np.rint(logs - (np.bincount(box, logs) / np.bincount(box))[box])]))
 
     def merged(self, boxes: IntArray) -> Self:
         """With the stars of each crowded box replaced by a few points of the same mean and covariance.
@@ -76,19 +76,9 @@ class Groups(NamedTuple):
     own_errors: bool
 
 
-def row_keys(*columns: FloatArray | IntArray) -> IntArray:
-    """For columns of whole numbers, a key from 0 up that is the same for rows which are the same."""
-    keys = np.zeros(len(columns[0]), np.int64)
-    for column in columns:
-        ranks = np.unique(column, return_inverse=True)[1]
-        keys = np.unique(keys * (ranks.max() + 1) + ranks, return_inverse=True)[1]
-    return keys
-
-
 def boxes_on(axes: Axes, values: FloatArray, steps: float = MERGING_STEPS) -> IntArray:
     """A key for the box of the mesh that each star is in."""
-    places = axes.places(np.nan_to_num(values)) // steps
-    return np.asarray(places.astype(np.int64) @ HASH_FACTORS[: values.shape[1]])
+    return row_keys(axes.places(np.nan_to_num(values)) // steps)
 
 
 def group(catalog: Catalog, axes: Axes, origin: FloatArray) -> list[tuple[BoolArray, Groups]]:

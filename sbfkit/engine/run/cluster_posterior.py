@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,9 +12,9 @@ from sbfkit.core.points import Points
 from sbfkit.engine.cluster.builder import ClusterBuilder
 from sbfkit.engine.cluster.sheets import Sheets
 from sbfkit.engine.cluster.valley import straightened
-from sbfkit.engine.inference.interpolated import Anchors, Interpolated
+from sbfkit.engine.inference.interpolated import Anchors
 from sbfkit.engine.inference.posterior import Posterior
-from sbfkit.engine.inference.prediction import Blended, Model
+from sbfkit.engine.inference.prediction import Model
 from sbfkit.engine.inference.summed import Summed
 from sbfkit.engine.mesh.stars import Catalog
 from sbfkit.engine.model.burst import AGE, FEH, SPREAD
@@ -22,7 +23,7 @@ from sbfkit.engine.response.kernel import Response
 from sbfkit.engine.response.pointwise import PointIntegrator
 from sbfkit.engine.run.dataset import Dataset
 from sbfkit.engine.run.mechanism import followed
-from sbfkit.engine.run.posterior_builder import FOLLOWING_STEP, PosteriorBuilder
+from sbfkit.engine.run.posterior_builder import FOLLOWING_STEP, PosteriorBuilder, between_responses
 
 AGE_STEP, FEH_STEP = 0.05, 0.05
 """Between the responses by which other observations follow the cluster: as a share of its age, and in dex."""
@@ -84,10 +85,7 @@ class ClusterPosteriorBuilder(PosteriorBuilder):
         steps |= {AGE: AGE_STEP * parameters.named(theta)[AGE], FEH: FEH_STEP}
         places = np.array([parameters.names.index(name) for name in steps if name in parameters.free], int)
         sizes = np.minimum(2 * parameters.spreads[places], [steps[parameters.names[place]] for place in places])
-        anchors = Anchors(theta, places, sizes)
-        return Interpolated(
-            tuple(Blended.fixed(self._own_response(index, at), theta) for at in anchors.thetas), anchors
-        )
+        return between_responses(Anchors(theta, places, sizes), partial(self._own_response, index))
 
     def _mesh_model(self, index: int, theta: FloatArray, blur: float) -> tuple[Model, Catalog]:
         problem, dataset, catalog = self.problem, self.problem.datasets[index], self._catalogs[index]

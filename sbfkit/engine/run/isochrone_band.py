@@ -36,7 +36,7 @@ def isochrone_band(problem: Problem, draws: Draws) -> xr.Dataset | None:
     """The group `isochrone` of posterior.nc; None unless a cluster is fitted to photometry."""
     if not problem.burst:
         return None
-    picks = np.unique(np.linspace(0, draws.born[..., 0, 0].size - 1, MOST_DRAWS).astype(int))
+    picks = np.unique(draws.spread_out(MOST_DRAWS))
     thetas = [problem.parameters.vector(draws.pick(pick)[1]) for pick in picks]
     variables = {}
     for k, dataset in enumerate(problem.datasets):

@@ -1,6 +1,6 @@
 """Builds a problem's posterior."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -11,6 +11,7 @@ import numpy as np
 from sbfkit.core.arrays import BoolArray, FloatArray
 from sbfkit.core.errors import InputError, located
 from sbfkit.core.interfaces.observation import Contaminant
+from sbfkit.core.parameters import for_observation
 from sbfkit.engine.inference.interpolated import Anchors, Interpolated
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.prediction import Blended, Model, Term
@@ -40,6 +41,11 @@ def _catalog(dataset: Dataset, contaminants: Sequence[Contaminant], kept: BoolAr
     return Catalog(
         dataset.sample.values[kept], None if own is None else own[kept], densities[kept], np.ones(kept.sum())
     )
+
+
+def between_responses(anchors: Anchors, response_at: Callable[[FloatArray], Response]) -> Model:
+    """A model that follows θ, from a response at each of the anchors."""
+    return Interpolated(tuple(Blended.fixed(response_at(at), anchors.reference) for at in anchors.thetas), anchors)
 
 
 class PosteriorBuilder:
@@ -108,10 +114,7 @@ class PosteriorBuilder:
         if rough or not places.size:
             return Blended.fixed(self._responses.at(index, theta), theta)
         steps = np.minimum(2 * parameters.spreads[places], FOLLOWING_STEP)
-        anchors = Anchors(theta, places, steps)
-        return Interpolated(
-            tuple(Blended.fixed(self._responses.at(index, at), theta) for at in anchors.thetas), anchors
-        )
+        return between_responses(Anchors(theta, places, steps), partial(self._responses.at, index))
 
     def _posterior(self, models: Sequence[tuple[Model, Catalog]], lattice: Lattice) -> Posterior:
         problem, terms, start = self.problem, [], 0
@@ -119,7 +122,7 @@ class PosteriorBuilder:
             problem.datasets, self.contaminants, self._kept, models, strict=True
         ):
             name, ratios = dataset.observation.name, slice(start, start + len(extra))
-            names = tuple(f"{one.name}_share_{name}".replace("/", "_") for one in extra)
+            names = tuple(for_observation(f"{one.name}_share_", name) for one in extra)
             # A part of the stars stands for that part of the area.
             area = dataset.area and dataset.area * (float(kept.mean()) if kept.size else 1.0)
             terms.append(Term(name, model, area, catalog.contaminants, ratios, names, catalog.stars))

@@ -163,7 +163,7 @@ def check_fit(
         parts = [one.draw(int(count), own) for one, count in zip(contaminants.values(), counts, strict=False)]
         return np.vstack([*parts, _members(drawn, drawn.datasets[index], born, values, int(counts[-1]), own)])
 
-    picks = np.linspace(0, draws.born[..., 0, 0].size - 1, GROUPS).astype(int)
+    picks = draws.spread_out(GROUPS)
     stars = np.vstack(idle_workers().here(simulate, list(zip(picks, rng.spawn(GROUPS), strict=True))))
     shown = min(len(stars), SAVED_POOL)
     model, seen = (_ending_in_a_magnitude(dataset.sample.quantities, values) for values in (stars, data))

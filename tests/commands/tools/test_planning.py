@@ -4,6 +4,7 @@ from astropy.table import Table
 from scipy.spatial import KDTree
 
 import sbfkit
+from sbfkit.commands.tools.planning import SCATTER, SHIFT, _spread_evenly
 from sbfkit.plugin import Observation
 from tests.commands.tools import small
 from tests.commands.tools.small import BANDS, I
@@ -72,3 +73,9 @@ def test_the_cuts_of_an_outside_observation_are_its_magnitude_limits():
         def simulate(self, points, rng): ...
 
     assert Outside(name="own", cuts={"V": (20, 25)}).magnitude_limits() == {"V": (20, 25)}
+
+
+def test_a_colour_gets_the_margin_of_one_band_and_not_the_shift_in_brightness():
+    star, bands = np.array([[20.0, 1.0]]), (I, " - ".join(BANDS))
+    spread = np.ptp(_spread_evenly(star, bands, 2000, np.random.default_rng(0)), axis=0)
+    np.testing.assert_allclose(spread, [2 * (SHIFT + SCATTER), 2 * SCATTER], rtol=0.05)

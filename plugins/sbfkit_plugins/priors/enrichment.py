@@ -1,6 +1,7 @@
 """A free rate in each age cell, and a metallicity that is spread about a relation which never falls with time.
 
-z holds unit normals: the spread, the relation's middle, its steps, and then those behind the rates.
+z holds the spread, the relation's middle, its steps, and then the numbers behind the rates. All but the steps are
+unit normals.
 
 The rate is softplus(g)², where g is a Gaussian process in ln(age). Where g is positive the rate varies gently, as
 a star-forming galaxy's does. Where g is negative the rate is exp(2g), so it can fall to nothing outside a burst,
@@ -17,8 +18,11 @@ from sbfkit.plugin import CompiledLatent, FloatArray, Grid, Kernels, Latent, Pri
 
 STEPS = 8
 """The relation rises along this many straight pieces, of equal length in time."""
-STEP_DEX = 0.2
-"""Each rises by this times softplus(1.5 z − 0.5): mostly by a little, and now and then by a dex."""
+STEP_DEX = 0.14
+"""The mean of each one's rise, whose prior is exponential: mostly a little, and now and then a dex."""
+SHARPNESS = 5.0
+"""A rise is a softplus of its z, with a corner this sharp, and so is linear in z unless it is small. The data fix
+sums of the rises very tightly, and a wider corner would curve that valley and slow the chains."""
 SPREAD_LOG_SD = 0.6
 TREND_SD, TREND_LENGTH, LEVEL_SD = 2.5, 1.5, 2.0
 """Besides its short variations, g has a slow trend, and a level that all ages share."""
@@ -69,9 +73,15 @@ def _softplus(x: FloatArray) -> FloatArray:
 
 
 @compiled
+def _corners(z: FloatArray) -> FloatArray:
+    """What each step's softplus is taken of. At z = 0 a step has about its median."""
+    return SHARPNESS * (z[FIRST_STEP:FIRST_RATE] + math.log(2))
+
+
+@compiled
 def _relation(z: FloatArray, tables: _Tables) -> tuple[FloatArray, float, float]:
     """The mean [Fe/H] at each age, the spread, and the variance with which the cells are filled."""
-    steps = STEP_DEX * _softplus(1.5 * z[FIRST_STEP:FIRST_RATE] - 0.5)
+    steps = STEP_DEX / SHARPNESS * _softplus(_corners(z))
     spread = tables.spread * math.exp(SPREAD_LOG_SD * min(z[SPREAD], 20.0))
     # Narrower than this, the births would jump from cell to cell as the mean moves.
     variance = spread**2 + (0.45 * tables.widths.mean()) ** 2
@@ -104,7 +114,10 @@ def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
         cells[:] = tables.widths * np.exp(np.maximum(logs - logs.max(), -100.0))
         cells *= totals[age] / (cells.sum() * totals.sum())
     below, above = _beyond(means, tables)
-    return -0.5 * (float(z @ z) + _excess(heights, tables)[0] ** 2 + below**2 + above**2)
+    squares = z[:FIRST_STEP] @ z[:FIRST_STEP] + z[FIRST_RATE:] @ z[FIRST_RATE:] + below**2 + above**2
+    # The exponential prior of each rise, and the slope of its softplus.
+    steps = _softplus(_corners(z)) / SHARPNESS + _softplus(-_corners(z))
+    return float(-0.5 * (squares + _excess(heights, tables)[0] ** 2) - steps.sum())
 
 
 @compiled
@@ -125,8 +138,8 @@ def _backward(z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatA
     gradient[:] = -z
     gradient[SPREAD] += by_variance * 2 * SPREAD_LOG_SD * spread**2
     gradient[MIDDLE] += tables.middle[1] * by_mean.sum()
-    rising = 1 / (1 + np.exp(0.5 - 1.5 * z[FIRST_STEP:FIRST_RATE]))
-    gradient[FIRST_STEP:FIRST_RATE] += 1.5 * STEP_DEX * rising * (by_mean @ tables.climbed)
+    rising = np.exp(-_softplus(-_corners(z)))
+    gradient[FIRST_STEP:FIRST_RATE] = rising * (STEP_DEX * (by_mean @ tables.climbed) - 1) + SHARPNESS * (1 - rising)
     heights = _softplus(g)
     excess, by_height = _excess(heights, tables)
     gradient[FIRST_RATE:] += ((2 * by_total / heights - excess * by_height) * np.exp(-_softplus(-g))) @ tables.root

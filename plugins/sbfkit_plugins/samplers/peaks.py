@@ -66,7 +66,7 @@ def _heights(posterior: Posterior, peaks: Sequence[FloatArray]) -> FloatArray:
 def search(posterior: Posterior, peak: FloatArray, precision: FloatArray, climbs: int, run: Run) -> list[FloatArray]:
     """`peak`, whose curvature is `precision`, and the others that are found; the highest first.
 
-    If climbs from far away end at different heights, the best is annealed for as long as that finds a higher peak.
+    Unless most climbs from far away end as high as the best, it is annealed while that finds a higher peak.
     """
     far = covariance_root(precision / FAR_SIGMAS**2 + np.eye(peak.size) / FAR_UNITS**2)
     lowest_prior = posterior.log_prior(peak) - MOST_PRIOR_LOST
@@ -76,7 +76,7 @@ def search(posterior: Posterior, peak: FloatArray, precision: FloatArray, climbs
 
     peaks = [peak, *reached(_FarClimb(far), peak)]
     heights, annealing = _heights(posterior, peaks), _Annealing(covariance_root(precision))
-    for _ in range(MOST_ANNEALINGS * bool(heights.max() - heights.min() > SAME_HEIGHT)):
+    for _ in range(MOST_ANNEALINGS * bool(heights.max() - np.median(heights) > SAME_HEIGHT)):
         best = heights.max()
         peaks += reached(annealing, peaks[heights.argmax()])
         heights = _heights(posterior, peaks)

@@ -27,6 +27,19 @@ def test_the_mean_metallicity_never_falls_with_time():
         assert np.diff(born @ grid.feh.centres / born.sum(axis=1)).max() < 1e-9
 
 
+def test_each_rise_of_the_relation_has_an_exponential_prior():
+    """On a grid so wide that the relation never nears its ends. The oldest piece spans ages 11.9 to 13.5."""
+    ages = {"edges": [1.0, 11.9, 12.0, 13.4, 13.5]}
+    grid = Grid.model_validate(GRID | {"age": ages, "feh": {"min": -4.0, "max": 1.0, "step": 0.1}})
+    latent, places = Enrichment().on(grid), np.linspace(-1, 8, 400)
+    zs = latent.guesses(np.ones(grid.size), None)[0] + places[:, None] * (np.arange(latent.size) == 2)
+    births = [latent.born(z).reshape(grid.shape) for z in zs]
+    means = np.array([born @ grid.feh.centres / born.sum(axis=1) for born in births])
+    rises = (means[:, 1] - means[:, 3]) * (12.5 / 8) / 1.5
+    densities = np.array([latent.log_density(z) for z in zs]) - np.log(np.gradient(rises, places))
+    assert np.ptp((densities + rises / 0.14)[1:-1]) < 0.02
+
+
 @pytest.mark.parametrize("history", HISTORIES)
 def test_one_prior_recovers(history):
     spec = {

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.colours import diagram_axes, project
@@ -95,7 +94,9 @@ def isochrone_figure(result: Result) -> Figure | None:
         title(plot_isochrone(result, close, turnoff=True, observation=name), "The turnoff")
     entries = {
         "Members": Line2D([], [], color=INK, marker="o", markersize=3, lw=0),
-        "Fitted isochrone": Patch(color=_BRIGHT_BLUE),
+        "Likely non-members": Line2D([], [], color=GREY, marker="o", markersize=3, lw=0),
+        "Fitted isochrone": Line2D([], [], color=_BRIGHT_BLUE),
+        "Library's isochrone": Line2D([], [], color=ORANGE, alpha=0.6),
     }
-    legend(figure, entries | {"Library's isochrone": Patch(color=ORANGE, alpha=0.5)})
+    legend(figure, entries)
     return figure

@@ -1,16 +1,17 @@
 """How far the fit has moved the models, over each colour-magnitude diagram."""
 
 import itertools
-from typing import Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from sbfkit.core.colours import diagram_axes
 from sbfkit.core.errors import InputError, suggest
 from sbfkit.report.panels import axis_labels
-from sbfkit.report.style import INK, colour_bar, given_or_new, new_figure
+from sbfkit.report.style import INK, colour_bar, given_or_new, legend, new_figure
 from sbfkit.results import Result
 from sbfkit.results.cautions import STRAINED_SIGMAS
 
@@ -19,8 +20,9 @@ SYSTEMATICS_CAPTION = (
     "magnitude, and by how much it changes their number. The fitted distance and dust come on top of this. Dark "
     f"crosses mark where it is more than {STRAINED_SIGMAS:g} standard deviations of its prior."
 )
-_MARKED = 4
-"""One strained star in so many gets a cross, which leaves the colours visible."""
+_MOST_CROSSES = 100
+"""More would hide the colours."""
+_CROSS: dict[str, Any] = {"marker": "+", "linestyle": "", "color": INK, "markersize": 2.5, "mew": 0.4}
 
 
 Change: TypeAlias = Literal["colour", "magnitude", "number"]
@@ -52,7 +54,8 @@ def plot_systematics(
     (label, values), strained = changes[show], group[f"strain_{k}"].values > STRAINED_SIGMAS
     (ax := given_or_new(ax)).set(xlabel=colour, ylabel=magnitude, facecolor="#e4e7eb")
     points = ax.scatter(x, y, s=4, c=values, cmap="RdBu_r", linewidths=0, rasterized=True)
-    ax.plot(x[strained][::_MARKED], y[strained][::_MARKED], "+", color=INK, markersize=2.5, mew=0.4)
+    marked = np.flatnonzero(strained)[:: 1 + strained.sum() // _MOST_CROSSES]
+    ax.plot(x[marked], y[marked], **_CROSS)
     limit = max(np.abs(values).max(), 1e-3)
     points.set_clim(-limit, limit)
     colour_bar(ax, points, label)
@@ -64,7 +67,9 @@ def systematics_figure(result: Result) -> Figure | None:
     """A row for each photometric observation. None for a fit without systematics."""
     if not (names := _with_systematics(result)):
         return None
-    figure, axes = new_figure(len(names), 3, panel_height=2.2, gaps=(0.62, 0.95), top=0.5)
+    figure, axes = new_figure(len(names), 3, panel_height=2.2, gaps=(0.62, 0.95), top=0.7)
     for ax, (name, show) in zip(axes, itertools.product(names, get_args(Change)), strict=True):
         plot_systematics(result, ax, show=show, observation=name)
+    if any(result.data["systematics"].dataset[f"strain_{k}"].max() > STRAINED_SIGMAS for k in names.values()):
+        legend(figure, {f"Over {STRAINED_SIGMAS:g}σ of the prior": Line2D([], [], **_CROSS)})
     return figure

@@ -9,9 +9,9 @@ from sbfkit.report import new_figure, save_figure
 from sbfkit.report.style import GREY, PALETTE, legend, title
 from tests.validation.examples import example
 
-PUBLISHED_GYR = {"ngc4147": 12.1, "m30": 13.1, "47tuc": 12.5, "crater": 7.5, "ngc1978": 1.9, "m67": 4.0}
+PUBLISHED_GYR = {"ngc4147": 12.1, "m30": 13.1, "47tuc": 12.5, "crater": 7.5, "m67": 4.0, "ngc1978": 1.9}
 PUBLISHED_ERROR = 0.05
-TITLES = dict(zip(PUBLISHED_GYR, ("NGC 4147", "M30", "47 Tuc", "Crater", "NGC 1978", "M67"), strict=True))
+TITLES = dict(zip(PUBLISHED_GYR, ("NGC 4147", "M30", "47 Tuc", "Crater", "M67", "NGC 1978"), strict=True))
 LIBRARIES = {"mist": "MIST", "basti": "BaSTI", "dartmouth": "Dartmouth"}
 NEAR_LIMIT = 0.02
 """An age piles up at a limit if this share of its prior's range, at either end, holds three times that of the draws."""
@@ -43,7 +43,7 @@ def describe(label, result):
 
 def draw(results, out):
     """Each cluster's posterior of age under each library, over the published age."""
-    figure, axes = new_figure(2, 3, panel_height=1.3, top=0.5)
+    figure, axes = new_figure(2, 3, panel_height=1.3, gaps=(0.62, 0.7), top=0.5)
     for (name, published), ax in zip(PUBLISHED_GYR.items(), axes, strict=True):
         ages = {library: results[name, library].draws("age_gyr") for library in LIBRARIES}
         bins = np.histogram_bin_edges(np.concatenate(list(ages.values())), 24)
@@ -53,7 +53,8 @@ def draw(results, out):
             for (library, draws), colour in zip(ages.items(), PALETTE, strict=False)
         }
         ax.set(xlabel="Age (Gyr)", yticks=[])
-        title(ax, TITLES[name])
+        converged = any(results[name, library].converged for library in LIBRARIES)
+        title(ax, TITLES[name] + ("" if converged else ", not converged"))
     legend(figure, entries | {"Published, ± 5%": span})
     save_figure(figure, out, "clusters")
 

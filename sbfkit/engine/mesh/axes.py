@@ -24,7 +24,7 @@ class Fineness(NamedTuple):
     """The least step at magnitudes that have almost no stars."""
     narrowest: float
     """The least variance of a node's Gaussian, in squared steps. In three bands the least step is often far above the
-    errors, so this sets the Gaussians' width. At 0.22 their ripple then keeps each chain at a peak of its own."""
+    errors, so this sets the Gaussians' width. Narrower ones ripple the likelihood into many small peaks."""
 
     @staticmethod
     def of(bands: int) -> "Fineness":

@@ -74,7 +74,7 @@ class Bend:
         levers = tuple(Lever(int(place), max(lower[place], 0) / (upper[place] - lower[place])) for place in leaders)
         bend = cls(levers, _regression(covariance, leaders), peak)
         spreads = np.diag(np.linalg.cholesky(covariance[np.ix_(leaders, leaders)]))
-        for k in np.flatnonzero(lower[leaders] >= 0):
+        for k in np.flatnonzero(lower[leaders] >= 0).tolist():
             step = PROBE_SIGMAS * spreads[k] * (np.arange(peak.size) == leaders[k])
             trials = [bend._with_power(k, power) for power in POWERS]
             heights = [height(one.position(peak + step)) + height(one.position(peak - step)) for one in trials]

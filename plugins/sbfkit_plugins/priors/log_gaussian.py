@@ -8,7 +8,7 @@ they stay put when the amplitude and lengths move. The small ones are in units o
 
 import math
 from collections.abc import Mapping
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, PositiveFloat
@@ -23,41 +23,50 @@ CENTRED = 0.3
 """Sines with a larger usual coefficient are the ones that data constrain."""
 
 
+class _Tables(NamedTuple):
+    medians: FloatArray
+    """Of the priors on the amplitude, the length in age and that in [Fe/H]."""
+    log_sd: float
+    age_sines: FloatArray
+    """Shape (age, sine)."""
+    feh_sines: FloatArray
+    """Shape (sine, feh)."""
+    age_frequencies: FloatArray
+    feh_frequencies: FloatArray
+    log_size: FloatArray
+    """Of each cell."""
+    units: FloatArray
+    """Of each coefficient in z, or 0 where that is its standard deviation."""
+
+
 @compiled
-def _unpack(
-    data: FloatArray,
-) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
+def _unpack(data: FloatArray) -> _Tables:
     ages, fehs, rows, columns = int(data[0]), int(data[1]), int(data[2]), int(data[3])
     a = 8 + ages * rows
     b = a + columns * fehs
     c = b + rows
     d = c + columns
     e = d + ages * fehs
-    return (
-        data[8:a].reshape(ages, rows),
-        data[a:b].reshape(columns, fehs),
-        data[b:c],
-        data[c:d],
-        data[d:e],
-        data[e:],
-    )
+    age_sines, feh_sines = data[8:a].reshape(ages, rows), data[a:b].reshape(columns, fehs)
+    return _Tables(data[4:7], data[7], age_sines, feh_sines, data[b:c], data[c:d], data[d:e], data[e:])
 
 
 @compiled
-def _hypers(z: FloatArray, data: FloatArray) -> tuple[float, float, float]:
+def _hypers(z: FloatArray, tables: _Tables) -> tuple[float, float, float]:
+    """The amplitude, the length in age and that in [Fe/H]."""
     return (
-        data[4] * math.exp(data[7] * z[0]),
-        data[5] * math.exp(data[7] * z[1]),
-        data[6] * math.exp(data[7] * z[2]),
+        tables.medians[0] * math.exp(tables.log_sd * z[0]),
+        tables.medians[1] * math.exp(tables.log_sd * z[1]),
+        tables.medians[2] * math.exp(tables.log_sd * z[2]),
     )
 
 
 @compiled
 def _scales(z: FloatArray, data: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The root of the spectrum at each pair of sines, and each axis's (length × frequency)² / 5."""
-    _, _, by_age, by_feh, _, _ = _unpack(data)
-    amplitude, age_length, feh_length = _hypers(z, data)
-    u, v = (age_length * by_age) ** 2 / 5, (feh_length * by_feh) ** 2 / 5
+    tables = _unpack(data)
+    amplitude, age_length, feh_length = _hypers(z, tables)
+    u, v = (age_length * tables.age_frequencies) ** 2 / 5, (feh_length * tables.feh_frequencies) ** 2 / 5
     peak = amplitude * math.sqrt(2 * math.pi * age_length * feh_length)
     scales = np.empty((u.size, v.size))
     for i in range(u.size):
@@ -70,8 +79,9 @@ def _scales(z: FloatArray, data: FloatArray) -> tuple[FloatArray, FloatArray, Fl
 
 @compiled
 def _fill(coefficients: FloatArray, data: FloatArray, born: FloatArray) -> None:
-    age_sines, feh_sines, _, _, log_size, _ = _unpack(data)
-    field = (age_sines @ coefficients.reshape(age_sines.shape[1], -1) @ feh_sines).ravel() + log_size
+    tables = _unpack(data)
+    by_pair = coefficients.reshape(tables.age_frequencies.size, -1)
+    field = (tables.age_sines @ by_pair @ tables.feh_sines).ravel() + tables.log_size
     top = field.max()
     for cell in range(born.size):
         born[cell] = math.exp(max(field[cell] - top, -300.0))
@@ -80,14 +90,14 @@ def _fill(coefficients: FloatArray, data: FloatArray, born: FloatArray) -> None:
 
 @compiled
 def _by_coefficient(data: FloatArray, born: FloatArray, by_born: FloatArray) -> FloatArray:
-    age_sines, feh_sines, _, _, _, _ = _unpack(data)
-    by_field = (born * (by_born - by_born @ born)).reshape(age_sines.shape[0], feh_sines.shape[1])
-    return np.asarray(age_sines.T @ by_field @ feh_sines.T)
+    tables = _unpack(data)
+    by_field = (born * (by_born - by_born @ born)).reshape(len(tables.age_sines), -1)
+    return np.asarray(tables.age_sines.T @ by_field @ tables.feh_sines.T)
 
 
 @compiled
 def _fixed_forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
-    _fill(_unpack(data)[-1] * z[HYPERS:], data, born)
+    _fill(_unpack(data).units * z[HYPERS:], data, born)
     return -0.5 * float(z @ z)
 
 
@@ -96,12 +106,12 @@ def _fixed_backward(
     z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray
 ) -> None:
     gradient[:] = -z
-    gradient[HYPERS:] += _unpack(data)[-1] * _by_coefficient(data, born, by_born).ravel()
+    gradient[HYPERS:] += _unpack(data).units * _by_coefficient(data, born, by_born).ravel()
 
 
 @compiled
 def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
-    units, (scales, _, _) = _unpack(data)[-1], _scales(z, data)
+    units, (scales, _, _) = _unpack(data).units, _scales(z, data)
     coefficients, value, stretch = np.empty(scales.size), -0.5 * float(z[:HYPERS] @ z[:HYPERS]), 1.0
     for k, scale in enumerate(scales.ravel()):
         unit = units[k] if units[k] > 0 else scale
@@ -116,7 +126,7 @@ def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
 
 @compiled
 def _backward(z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray) -> None:
-    units, (scales, u, v) = _unpack(data)[-1], _scales(z, data)
+    units, (scales, u, v) = _unpack(data).units, _scales(z, data)
     by_coefficient = _by_coefficient(data, born, by_born)
     whole, age, feh = 0.0, 0.0, 0.0
     for i in range(u.size):
@@ -129,9 +139,10 @@ def _backward(z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatA
             whole += by_log_scale
             age += by_log_scale * u[i] / (1 + u[i] + v[j])
             feh += by_log_scale * v[j] / (1 + u[i] + v[j])
-    gradient[0] = data[7] * whole - z[0]
-    gradient[1] = data[7] * (whole / 2 - 3.5 * age) - z[1]
-    gradient[2] = data[7] * (whole / 2 - 3.5 * feh) - z[2]
+    log_sd = _unpack(data).log_sd
+    gradient[0] = log_sd * whole - z[0]
+    gradient[1] = log_sd * (whole / 2 - 3.5 * age) - z[1]
+    gradient[2] = log_sd * (whole / 2 - 3.5 * feh) - z[2]
 
 
 def _sines(edges: FloatArray, length: float, finest: float) -> tuple[FloatArray, FloatArray]:
@@ -167,9 +178,10 @@ class _Field(CompiledLatent):
             self.kernels = Kernels(_fixed_forward, _fixed_backward, np.concatenate([data, usual]))
 
     def parameters(self, z: FloatArray) -> dict[str, float]:
-        if not self.kernels.data[7]:
+        tables = _unpack(self.kernels.data)
+        if not tables.log_sd:
             return {}
-        return dict(zip(("amplitude", "age_length", "feh_length"), _hypers(z, self.kernels.data), strict=True))
+        return dict(zip(("amplitude", "age_length", "feh_length"), _hypers(z, tables), strict=True))
 
     def guesses(self, born: FloatArray, rng: np.random.Generator) -> list[FloatArray]:
         return [np.zeros(self.size)]

@@ -59,7 +59,7 @@ class Draws:
             latent = posterior.prior.parameters(posterior.split(positions[index])[2])
             values.append(named | {f"prior_{name}": value for name, value in latent.items()})
         parameters = {name: np.reshape([row[name] for row in values], born.shape[:2]) for name in values[0]}
-        coefficients = frozenset(posterior.parameters.names) - set(posterior.parameters.reported)
+        coefficients = frozenset(posterior.parameters.coefficient_names)
         return cls(parameters, born, coefficients, np.reshape(coeval, (*born.shape[:2], -1)) if coeval else None)
 
     def pick(self, index: int) -> tuple[FloatArray, dict[str, float]]:

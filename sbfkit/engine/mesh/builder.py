@@ -25,6 +25,7 @@ from sbfkit.engine.mesh.reading import tree_order
 from sbfkit.engine.mesh.spots import Extent, Surroundings, spots_of, thinning_of
 from sbfkit.engine.mesh.stars import Catalog, boxes_on, group
 from sbfkit.engine.model.displacement import Displacement
+from sbfkit.engine.model.mass_function import IMF_PREFIX
 from sbfkit.engine.model.photometer import Photometer
 from sbfkit.engine.model.slabs import boxes
 from sbfkit.engine.response.strokes import Strokes, trace
@@ -118,7 +119,7 @@ class MeshBuilder:
     def _columns(self, weights: FloatArray) -> Columns:
         population = self.displacement.population
         nodes = population.log_mass.size
-        fitted_imf = any(name.startswith("imf_") for name in self.displacement.parameters.names)
+        fitted_imf = any(name.startswith(IMF_PREFIX) for name in self.displacement.parameters.names)
         # A fixed IMF's weights never change, so any that is not zero serves to follow the binary fraction.
         middles = np.arange(MASS_BIN // 2, nodes, MASS_BIN) if fitted_imf else [weights.argmax() % nodes]
         places = (np.arange(population.channels)[:, None] * nodes + middles).ravel()

@@ -107,6 +107,11 @@ def test_plan_asts(cli, tmp_path):
             {"catalogs": 5, "draw_from": ["mist", "basti"]},
         ),
         (["calibrate", "a.toml"], (Path("a.toml"), Path("a-calibration")), {"catalogs": 20, "draw_from": ()}),
+        (
+            ["calibrate", "a.toml", "--catalogs", 5],
+            (Path("a.toml"), Path("a-calibration")),
+            {"catalogs": 5, "draw_from": ()},
+        ),
         (["reproduce"], (None, Path("reproduction")), {}),
         (["reproduce", "Blg", "Lrg", "--out", "x"], (["Blg", "Lrg"], Path("x")), {}),
     ],

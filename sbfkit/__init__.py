@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from sbfkit.core.errors import FitWarning, InputError, PluginError
     from sbfkit.core.registry import register
     from sbfkit.core.spec import Spec
-    from sbfkit.engine.fitting import fit
-    from sbfkit.engine.simulation import Mock, simulate
+    from sbfkit.engine.fit import fit
+    from sbfkit.engine.simulation.mock import Mock, simulate
     from sbfkit.report import compare
     from sbfkit.report.match import write_match_history
     from sbfkit.results import Result
@@ -38,7 +38,7 @@ _providers.provide("summarise_result", "sbfkit.report.notebook:summarise_result"
 _MODULES = {
     "FitWarning": "core.errors",
     "InputError": "core.errors",
-    "Mock": "engine.simulation",
+    "Mock": "engine.simulation.mock",
     "PluginError": "core.errors",
     "Result": "results",
     "Spec": "core.spec",
@@ -47,7 +47,7 @@ _MODULES = {
     "compare": "report",
     "demo": "commands.studies.paper",
     "example": "commands.examples.fetching",
-    "fit": "engine.fitting",
+    "fit": "engine.fit",
     "init": "commands.tools.starter",
     "init_from_match": "commands.tools.from_match",
     "inspect_library": "commands.tools.library",
@@ -56,7 +56,7 @@ _MODULES = {
     "register": "core.registry",
     "reproduce": "commands.studies.reproduction",
     "schema": "commands.tools.json_schema",
-    "simulate": "engine.simulation",
+    "simulate": "engine.simulation.mock",
     "write_match_history": "report.match",
 }
 

@@ -19,12 +19,12 @@ from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.core.parameters import Fitted, Limits, Number, Parameter, Positive
 from sbfkit.core.points import Points
 from sbfkit.core.registry import hookimpl, kinds, register
-from sbfkit.engine.compiling import compiled
 from sbfkit.engine.inference.climb import climb, curvature
-from sbfkit.engine.inference.density import score, surrogate_density
 from sbfkit.engine.inference.posterior import Posterior
-from sbfkit.engine.inference.prediction import State
-from sbfkit.engine.inference.surrogate import Surrogate
+from sbfkit.engine.inference.surrogate.density import score, surrogate_density
+from sbfkit.engine.inference.surrogate.surrogate import Surrogate
+from sbfkit.engine.likelihood.prediction import State
+from sbfkit.engine.runtime.compiling import compiled
 from sbfkit.tables import (
     Cells,
     Columns,

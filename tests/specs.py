@@ -8,10 +8,10 @@ import numpy as np
 from astropy.table import Table
 
 from sbfkit.core.spec import Spec
-from sbfkit.engine.run.posterior_builder import PosteriorBuilder
-from sbfkit.engine.run.problem import Problem
-from sbfkit.engine.simulation import simulate
-from sbfkit.engine.workers import Workers
+from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
+from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.runtime.workers import Workers
+from sbfkit.engine.simulation.mock import simulate
 from sbfkit.results import Result
 
 BANDS = BLUE, GREEN, RED = "WFC3/F390W", "WFC3/F555W", "WFC3/F814W"

@@ -5,7 +5,7 @@ from typing import Any
 
 from sbfkit.core.component import remedy
 from sbfkit.core.interfaces.inference import MAX_RHAT, MIN_ESS
-from sbfkit.engine.run.band_origins import origin_lines
+from sbfkit.engine.problem.band_origins import origin_lines
 from sbfkit.report.history_figure import history_caption, history_figure
 from sbfkit.report.isochrone_figure import ISOCHRONE_CAPTION, isochrone_figure
 from sbfkit.report.observation_figure import observation_caption, observation_figure

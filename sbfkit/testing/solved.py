@@ -23,9 +23,9 @@ from sbfkit.core.isochrones import Isochrones
 from sbfkit.core.points import Points
 from sbfkit.core.spec import Spec
 from sbfkit.engine.inference.posterior import Posterior
-from sbfkit.engine.run.posterior_builder import PosteriorBuilder
-from sbfkit.engine.run.problem import Problem
-from sbfkit.engine.workers import Workers
+from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
+from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.runtime.workers import Workers
 from sbfkit.tables import Rows, Source
 
 MASSES = (0.25, 1.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sbfkit.commands.studies.paper import DISTANCE_SPREAD
 from sbfkit.commands.studies.recipe import estimate_cell
-from sbfkit.engine.inference.prediction import State
+from sbfkit.engine.likelihood.prediction import State
 from tests.benchmarks.timing import best_seconds, blg, posterior_of
 
 TIMED_CELLS, TRUE_CELLS, TRUE_EFFORT = 12, 2, 12

@@ -12,7 +12,7 @@ import numpy as np
 import sbfkit
 from sbfkit.engine.inference.chains import Draws, sample
 from sbfkit.engine.inference.convergence import Diagnostics
-from sbfkit.engine.run.problem import Problem
+from sbfkit.engine.problem.problem import Problem
 from tests.benchmarks.jax_posterior import log_density_in_jax
 from tests.benchmarks.timing import posterior_of
 from tests.data import DATA

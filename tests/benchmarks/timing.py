@@ -8,9 +8,9 @@ from pathlib import Path
 
 import sbfkit
 from sbfkit.commands.studies.paper import CATALOGS
-from sbfkit.engine.run.posterior_builder import PosteriorBuilder
-from sbfkit.engine.run.problem import Problem
-from sbfkit.engine.workers import Workers
+from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
+from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.runtime.workers import Workers
 
 
 def best_seconds(function, repeats=3):

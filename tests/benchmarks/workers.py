@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from sbfkit.commands.studies.paper import CATALOGS
-from sbfkit.engine.workers import Workers
+from sbfkit.engine.runtime.workers import Workers
 from tests.benchmarks.timing import best_seconds, command
 
 CALIBRATED = 4

@@ -10,10 +10,10 @@ from sbfkit.commands.studies import reproduction
 from sbfkit.commands.studies.paper import CATALOGS, DISTANCE_SPREAD, SPECTROSCOPY, Catalog
 from sbfkit.commands.studies.recipe import estimate_cell
 from sbfkit.commands.studies.scoring import CurveRecovery, Score
-from sbfkit.engine.inference.prediction import State
-from sbfkit.engine.run.posterior_builder import PosteriorBuilder
-from sbfkit.engine.run.problem import Problem
-from sbfkit.engine.workers import Workers
+from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
+from sbfkit.engine.likelihood.prediction import State
+from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.runtime.workers import Workers
 from tests.validation.paper import fraction_ratios
 
 COARSE = {

@@ -5,10 +5,10 @@ from scipy import stats
 
 from sbfkit.core.errors import InputError
 from sbfkit.core.spec import Spec
-from sbfkit.engine.inference.prediction import State
-from sbfkit.engine.run.problem import Problem
-from sbfkit.engine.run.truth import read_truth
-from sbfkit.engine.simulation import simulate
+from sbfkit.engine.likelihood.prediction import State
+from sbfkit.engine.outputs.truth import read_truth
+from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.simulation.mock import simulate
 from tests.specs import (
     GREEN,
     GRID,

@@ -8,11 +8,11 @@ from scipy.special import expit
 import sbfkit
 from sbfkit.core.progress import quiet
 from sbfkit.engine.inference.climb import curvature
-from sbfkit.engine.run.cluster_posterior import ClusterPosteriorBuilder
-from sbfkit.engine.run.cluster_search import find_cluster, settled
-from sbfkit.engine.run.placing import parts_of
-from sbfkit.engine.run.problem import Problem
-from sbfkit.engine.workers import Workers
+from sbfkit.engine.inference.cluster_posterior import ClusterPosteriorBuilder
+from sbfkit.engine.inference.cluster_search import find_cluster, settled
+from sbfkit.engine.inference.placing import parts_of
+from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.runtime.workers import Workers
 from tests.validation import clusters
 
 NAME = "ngc4147"

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import sbfkit
-from sbfkit.engine.model.tracks import Tracks
+from sbfkit.engine.stars.tracks import Tracks
 from sbfkit.plugin import Coverage
 from sbfkit_plugins.corrections import Marcs
 from sbfkit_plugins.corrections.embedded import EMBEDDED, Embedded

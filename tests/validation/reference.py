@@ -7,10 +7,10 @@ import pandas as pd
 
 import sbfkit
 from sbfkit.engine.inference.convergence import cumulative_fractions
-from sbfkit.engine.inference.prediction import State
-from sbfkit.engine.run.posterior_builder import PosteriorBuilder
-from sbfkit.engine.run.problem import Problem
-from sbfkit.engine.workers import Workers
+from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
+from sbfkit.engine.likelihood.prediction import State
+from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.runtime.workers import Workers
 from tests.data import DATA
 
 FOLDER = DATA / "reference"

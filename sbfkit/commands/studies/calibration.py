@@ -14,10 +14,10 @@ from sbfkit.core.interfaces.library import Library
 from sbfkit.core.progress import Progress, quiet
 from sbfkit.core.registry import kinds
 from sbfkit.core.spec import Simulation, Spec, SpecSource, validated
-from sbfkit.engine.fitting import solve
-from sbfkit.engine.run.problem import Problem
-from sbfkit.engine.simulation import simulate
-from sbfkit.engine.workers import Workers, open_workers
+from sbfkit.engine.fit import solve
+from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.runtime.workers import Workers, open_workers
+from sbfkit.engine.simulation.mock import simulate
 from sbfkit.report import Page, literal, new_figure, save_figure
 from sbfkit.report.style import BLUE, ORANGE
 from sbfkit.results import check_destination, staged_folder, write_json

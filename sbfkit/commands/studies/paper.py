@@ -7,8 +7,8 @@ from typing import Any
 
 from sbfkit.core.progress import Progress, quiet
 from sbfkit.core.spec import Spec
-from sbfkit.engine.fitting import fit
-from sbfkit.engine.simulation import simulate
+from sbfkit.engine.fit import fit
+from sbfkit.engine.simulation.mock import simulate
 from sbfkit.results import Result, check_destination
 
 BANDS = ("WFC3/F390W", "WFC3/F555W", "WFC3/F814W")

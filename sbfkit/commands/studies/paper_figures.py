@@ -14,9 +14,9 @@ from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.core.interfaces.noise import Survey
 from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.core.points import Points
-from sbfkit.engine.model.tracks import Tracks
-from sbfkit.engine.run.problem import Problem
-from sbfkit.engine.simulation import Mock, simulate
+from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.simulation.mock import Mock, simulate
+from sbfkit.engine.stars.tracks import Tracks
 from sbfkit.report import new_figure
 from sbfkit.report.style import BLUE, GREY, ORANGE, PALETTE, SMALL_SIZE, colour_bar, title
 

@@ -13,10 +13,10 @@ import numpy as np
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.points import Births
-from sbfkit.engine.compiling import compiled
-from sbfkit.engine.run.dataset import Dataset
-from sbfkit.engine.run.problem import Problem
-from sbfkit.engine.run.simulated_catalog import row_count
+from sbfkit.engine.problem.dataset import Dataset
+from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.problem.simulated_catalog import row_count
+from sbfkit.engine.runtime.compiling import compiled
 
 MASS_RATIO = 1.02
 ALPHA_DRAWS, LIKELIHOOD_DRAWS = 1000, 500

@@ -12,9 +12,9 @@ from sbfkit.commands.studies.scoring import Score
 from sbfkit.core.errors import InputError, collect_warnings, suggest
 from sbfkit.core.progress import Progress, quiet
 from sbfkit.core.spec import Spec
-from sbfkit.engine.fitting import solve
-from sbfkit.engine.simulation import simulate
-from sbfkit.engine.workers import Workers, open_workers
+from sbfkit.engine.fit import solve
+from sbfkit.engine.runtime.workers import Workers, open_workers
+from sbfkit.engine.simulation.mock import simulate
 from sbfkit.report import Page, history_figure, save_figure
 from sbfkit.results import Result, check_destination, staged_folder, write_json
 

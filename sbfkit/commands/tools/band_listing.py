@@ -6,8 +6,8 @@ import numpy as np
 
 from sbfkit.core.interfaces.library import Corrections
 from sbfkit.core.isochrones import Isochrones
-from sbfkit.engine.model.bands import SYSTEM_NAMES, BandFinder
-from sbfkit.engine.run.band_origins import DOUBTFUL_MAG
+from sbfkit.engine.problem.band_origins import DOUBTFUL_MAG
+from sbfkit.engine.stars.bands import SYSTEM_NAMES, BandFinder
 
 _STARS = {
     "hot stars": (15_000, 4.0),

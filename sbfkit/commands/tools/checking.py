@@ -10,14 +10,14 @@ from sbfkit.commands.tools.overlay_figure import has_diagram, isochrone, overlay
 from sbfkit.core import registry
 from sbfkit.core.errors import collect_warnings, located, warn
 from sbfkit.core.spec import Spec, SpecSource, label_of
-from sbfkit.engine.run.anchoring import check_varied
-from sbfkit.engine.run.band_origins import origin_lines
-from sbfkit.engine.run.dataset import Dataset
-from sbfkit.engine.run.memory import available_bytes, check_memory, estimate_bytes
-from sbfkit.engine.run.posterior_builder import PosteriorBuilder
-from sbfkit.engine.run.problem import Problem
-from sbfkit.engine.run.truth import read_truth
-from sbfkit.engine.workers import Workers
+from sbfkit.engine.inference.anchoring import check_varied
+from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
+from sbfkit.engine.likelihood.memory import available_bytes, check_memory, estimate_bytes
+from sbfkit.engine.outputs.truth import read_truth
+from sbfkit.engine.problem.band_origins import origin_lines
+from sbfkit.engine.problem.dataset import Dataset
+from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.runtime.workers import Workers
 from sbfkit.report import save_figure
 from sbfkit.report.wording import counted
 from sbfkit.results import file_stems, staged_folder

@@ -14,7 +14,7 @@ from sbfkit.core.arrays import IntArray
 from sbfkit.core.interfaces.library import Coverage, Library
 from sbfkit.core.isochrones import Isochrones
 from sbfkit.core.spec import validated
-from sbfkit.engine.run.loading import load_isochrones
+from sbfkit.engine.problem.loading import load_isochrones
 from sbfkit.report.style import SMALL_SIZE, literal, new_figure, save_figure, title
 from sbfkit.results import file_stems, staged_folder
 

@@ -9,9 +9,9 @@ from matplotlib.lines import Line2D
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.colours import colour_against, diagram_axes, project
 from sbfkit.core.points import Points
-from sbfkit.engine.model.tracks import Tracks
-from sbfkit.engine.run.dataset import Dataset
-from sbfkit.engine.run.problem import Problem
+from sbfkit.engine.problem.dataset import Dataset
+from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.stars.tracks import Tracks
 from sbfkit.report.panels import axis_labels
 from sbfkit.report.style import INK, PALETTE, WIDTH, legend, new_figure, title
 

@@ -12,10 +12,10 @@ from sbfkit.core.colours import grey
 from sbfkit.core.errors import InputError, located, suggest
 from sbfkit.core.interfaces.observation import Observation
 from sbfkit.core.spec import Spec, SpecSource, label_of
-from sbfkit.engine.model.plugin_parameters import held_at_centre, plugin_parameters
-from sbfkit.engine.model.tracks import Tracks
-from sbfkit.engine.run.declaring import declare_parameters
-from sbfkit.engine.run.loading import checked_prior, load_population
+from sbfkit.engine.parameters.plugin_parameters import held_at_centre, plugin_parameters
+from sbfkit.engine.problem.declaring import declare_parameters
+from sbfkit.engine.problem.loading import checked_prior, load_population
+from sbfkit.engine.stars.tracks import Tracks
 
 MAX_STARS = 5_000_000
 BEYOND_CUTS = 1.0

@@ -1,1 +1,1 @@
-"""From responses and a prior to a posterior, and to draws from it."""
+"""From the likelihood and a prior to a posterior, to its peak, and to draws from it."""

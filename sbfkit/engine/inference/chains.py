@@ -12,8 +12,8 @@ from sbfkit.core.progress import Progress, quiet
 from sbfkit.engine.inference.convergence import Diagnostics
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.running import Log, OutOfTime, Runner
-from sbfkit.engine.storage.checkpoint import Checkpoint
-from sbfkit.engine.workers import Workers
+from sbfkit.engine.runtime.checkpoint import Checkpoint
+from sbfkit.engine.runtime.workers import Workers
 
 FIRST_LEG = 100
 LONGEST_LEG = 250

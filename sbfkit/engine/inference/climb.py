@@ -6,8 +6,8 @@ from scipy.optimize import minimize
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.engine.inference.posterior import Posterior
-from sbfkit.engine.inference.prediction import State
-from sbfkit.engine.workers import idle_workers
+from sbfkit.engine.likelihood.prediction import State
+from sbfkit.engine.runtime.workers import idle_workers
 
 STEP = 3e-3
 """Of the differences in the position. It is well above the rounding of single precision."""

@@ -18,10 +18,10 @@ from scipy.special import expit
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.interfaces.prior import Latent
-from sbfkit.engine.inference.prediction import Blended, Prediction, State, Term, Weights
-from sbfkit.engine.model.burst import Burst
-from sbfkit.engine.model.theta import Parameters
-from sbfkit.engine.response.lattice import Lattice
+from sbfkit.engine.likelihood.matrix.lattice import Lattice
+from sbfkit.engine.likelihood.prediction import Blended, Prediction, State, Term, Weights
+from sbfkit.engine.parameters.theta import Parameters
+from sbfkit.engine.stars.burst import Burst
 
 
 @dataclass(frozen=True)

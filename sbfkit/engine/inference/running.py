@@ -14,8 +14,8 @@ from sbfkit.core.interfaces.inference import Leg, Transition
 from sbfkit.core.progress import Progress
 from sbfkit.engine.inference.convergence import Diagnostics
 from sbfkit.engine.inference.posterior import Posterior
-from sbfkit.engine.storage.checkpoint import Checkpoint
-from sbfkit.engine.workers import Workers
+from sbfkit.engine.runtime.checkpoint import Checkpoint
+from sbfkit.engine.runtime.workers import Workers
 
 LOG_SECONDS = 50.0
 FEWEST_DRAWS = 8

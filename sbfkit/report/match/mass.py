@@ -17,8 +17,8 @@ from sbfkit.core.errors import InputError
 from sbfkit.core.grid import MassRange
 from sbfkit.core.interfaces.imf import IMF, STELLAR_MASSES
 from sbfkit.core.spec import validated
-from sbfkit.engine.model.mass_function import MassFunction, imf_values
-from sbfkit.engine.model.theta import Parameters
+from sbfkit.engine.parameters.theta import Parameters
+from sbfkit.engine.stars.mass_function import MassFunction, imf_values
 from sbfkit.results import Result
 
 KROUPA = -1.0

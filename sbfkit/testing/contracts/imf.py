@@ -8,8 +8,8 @@ import pytest
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.interfaces.imf import IMF, STELLAR_MASSES
-from sbfkit.engine.model.mass_function import MassFunction
-from sbfkit.engine.model.theta import Parameters
+from sbfkit.engine.parameters.theta import Parameters
+from sbfkit.engine.stars.mass_function import MassFunction
 from sbfkit.testing.checks import assert_array, assert_pointwise
 from sbfkit.testing.contracts.component import ComponentContract
 

@@ -12,7 +12,7 @@ from sbfkit.core.arrays import FloatArray
 from sbfkit.core.interfaces.inference import Leg, Optimizer, Sampler, Transition
 from sbfkit.engine.inference.chains import sample
 from sbfkit.engine.inference.posterior import Posterior
-from sbfkit.engine.workers import open_workers
+from sbfkit.engine.runtime.workers import open_workers
 from sbfkit.testing.checks import assert_array
 from sbfkit.testing.contracts.component import ComponentContract
 from sbfkit.testing.solved import SolvedFit

@@ -8,8 +8,8 @@ import numpy as np
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.interfaces.library import BandTable, Corrections, Coverage, Library, System
-from sbfkit.engine.model.plugin_parameters import at_centre
-from sbfkit.engine.run.loading import load_isochrones
+from sbfkit.engine.parameters.plugin_parameters import at_centre
+from sbfkit.engine.problem.loading import load_isochrones
 from sbfkit.testing.checks import assert_array, assert_continuous, assert_pointwise
 from sbfkit.testing.contracts.component import ComponentContract
 

@@ -11,7 +11,7 @@ from sbfkit.core import registry
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.interfaces.noise import Completeness, Noise, Survey
 from sbfkit.core.magnitudes import Magnitudes
-from sbfkit.engine.model.plugin_parameters import at_centre
+from sbfkit.engine.parameters.plugin_parameters import at_centre
 from sbfkit.tables import Source
 from sbfkit.testing.checks import assert_array, assert_continuous, assert_pointwise
 from sbfkit.testing.contracts.component import ComponentContract

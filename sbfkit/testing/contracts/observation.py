@@ -11,9 +11,9 @@ from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.core.interfaces.observation import Observation, Sample
 from sbfkit.core.points import Points
 from sbfkit.core.spec import Spec
-from sbfkit.engine.model.sampling import sample_models
-from sbfkit.engine.run.problem import Problem
-from sbfkit.engine.run.simulated_catalog import as_catalog, joined
+from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.problem.simulated_catalog import as_catalog, joined
+from sbfkit.engine.stars.sampling import sample_models
 from sbfkit.testing.checks import FALSE_ALARM, assert_array, assert_pointwise
 from sbfkit.testing.contracts.component import ComponentContract
 

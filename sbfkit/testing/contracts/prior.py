@@ -7,7 +7,7 @@ import numpy as np
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.grid import Grid
 from sbfkit.core.interfaces.prior import CellLatent, Latent, Prior, births_size
-from sbfkit.engine.model.fitted_prior import latent_of
+from sbfkit.engine.parameters.fitted_prior import latent_of
 from sbfkit.testing.checks import assert_array
 from sbfkit.testing.contracts.component import ComponentContract
 

@@ -10,8 +10,8 @@ from sbfkit.core.interfaces.systematics import Distortion, Systematics
 from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.core.points import Points
 from sbfkit.core.spec import Spec
-from sbfkit.engine.model.sampling import sample_models
-from sbfkit.engine.run.problem import Problem
+from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.stars.sampling import sample_models
 from sbfkit.testing.checks import assert_array
 from sbfkit.testing.contracts.component import ComponentContract
 

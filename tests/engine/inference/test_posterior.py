@@ -8,8 +8,8 @@ import pytest
 from scipy.integrate import quad
 from scipy.stats import gamma, kstest
 
-from sbfkit.engine.inference.prediction import State
-from sbfkit.engine.inference.surrogate import Surrogate
+from sbfkit.engine.inference.surrogate.surrogate import Surrogate
+from sbfkit.engine.likelihood.prediction import State
 from sbfkit_plugins.optimizers.em import ExpectationMaximization
 from sbfkit_plugins.priors import Flat, LogGaussian, Lomax
 from tests.engine.inference import toy

@@ -14,13 +14,13 @@ from scipy.special import exprel
 from scipy.stats import multivariate_t, norm
 
 from sbfkit.core.grid import Grid
-from sbfkit.engine.inference.interpolated import Anchors, Interpolated
 from sbfkit.engine.inference.posterior import Posterior
-from sbfkit.engine.inference.prediction import Blended, Term
-from sbfkit.engine.model.theta import Free, Parameters
-from sbfkit.engine.response.kernel import Response
-from sbfkit.engine.response.lattice import Lattice, Nodes
-from sbfkit.engine.response.packing import pack
+from sbfkit.engine.likelihood.interpolated import Anchors, Interpolated
+from sbfkit.engine.likelihood.matrix.kernel import Response
+from sbfkit.engine.likelihood.matrix.lattice import Lattice, Nodes
+from sbfkit.engine.likelihood.matrix.packing import pack
+from sbfkit.engine.likelihood.prediction import Blended, Term
+from sbfkit.engine.parameters.theta import Free, Parameters
 
 LOG_MASS = np.linspace(-1, 0, 201)
 SLOPE, SHIFT = Free(-3, 3, 0, np.inf), Free(-0.6, 0.6, 0.0, 0.1)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from sbfkit.engine.run.problem import Problem
+from sbfkit.engine.problem.problem import Problem
 from tests.specs import small
 
 

@@ -5,12 +5,12 @@ import pytest
 from astropy.table import Table
 
 import sbfkit
-from sbfkit.engine.inference.prediction import State
-from sbfkit.engine.run.problem import Problem
+from sbfkit.engine.likelihood.prediction import State
+from sbfkit.engine.problem.problem import Problem
 from sbfkit.plugin import Magnitudes
 from sbfkit_plugins.observations.region import axis
-from tests.engine.mesh.test_mesh import FREE, as_arrays, star_by_star
-from tests.engine.response import brute
+from tests.engine.likelihood.matrix import brute
+from tests.engine.likelihood.mixture.test_mesh import FREE, as_arrays, star_by_star
 from tests.specs import BLUE, COLOUR, GREEN, RED, assembled, mocked, photometry, small, with_catalog
 
 WIDE = f"{BLUE} - {RED}"

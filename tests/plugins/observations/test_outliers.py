@@ -5,7 +5,7 @@ import pytest
 from astropy.table import Table
 
 import sbfkit
-from sbfkit.engine.run.problem import Problem
+from sbfkit.engine.problem.problem import Problem
 from tests.specs import GREEN, RED, mocked, photometry, small, with_catalog
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from astropy.table import Table
 
-from sbfkit.engine.run.problem import Problem
+from sbfkit.engine.problem.problem import Problem
 from sbfkit.plugin import InputError, Magnitudes
 from sbfkit_plugins.observations.region import Polygon, Region
-from tests.engine.response import brute
+from tests.engine.likelihood.matrix import brute
 from tests.specs import COLOUR, GREEN, RED, mocked, photometry, small, spectroscopy, with_catalog
 
 NOTCHED = {"x": COLOUR, "y": RED, "vertices": [(0.4, 3), (1.2, 3), (0.8, 4.5), (1.2, 6), (0.4, 6)]}

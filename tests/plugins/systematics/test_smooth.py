@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sbfkit
-from sbfkit.engine.run.problem import Problem
+from sbfkit.engine.problem.problem import Problem
 from sbfkit.plugin import Fitted
 from sbfkit_plugins.systematics import derivation
 from sbfkit_plugins.systematics.disagreement import stored

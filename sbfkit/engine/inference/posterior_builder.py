@@ -1,0 +1,184 @@
+"""Builds a problem's posterior."""
+
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
+from dataclasses import replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from sbfkit.core.arrays import BoolArray, FloatArray
+from sbfkit.core.errors import InputError, located
+from sbfkit.core.interfaces.observation import Contaminant
+from sbfkit.core.parameters import for_observation
+from sbfkit.engine.inference.posterior import Posterior
+from sbfkit.engine.likelihood.interpolated import Anchors, Interpolated
+from sbfkit.engine.likelihood.matrix.kernel import Response
+from sbfkit.engine.likelihood.matrix.lattice import Lattice, Nodes
+from sbfkit.engine.likelihood.mixture.builder import MeshBuilder
+from sbfkit.engine.likelihood.mixture.model import Mesh
+from sbfkit.engine.likelihood.mixture.stars import Catalog
+from sbfkit.engine.likelihood.plan import followed, uses_mesh
+from sbfkit.engine.likelihood.prediction import Blended, Model, Term
+from sbfkit.engine.likelihood.responses import Responses
+from sbfkit.engine.likelihood.sliding import lattice_about
+from sbfkit.engine.likelihood.summed import Summed
+from sbfkit.engine.problem.dataset import Dataset
+from sbfkit.engine.problem.plugin_values import checked
+from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.runtime.cache import ResponseCache
+from sbfkit.engine.runtime.workers import Workers
+from sbfkit.engine.stars.burst import BURST_PARAMETERS
+
+FOLLOWING_STEP = 0.1
+"""In magnitudes: between the responses by which other observations follow the distance and the dust."""
+
+
+def _catalog(dataset: Dataset, contaminants: Sequence[Contaminant], kept: BoolArray) -> Catalog:
+    own = dataset.blur.star_variance if dataset.blur else None
+    densities = np.reshape([one.density for one in contaminants], (len(contaminants), kept.size)).T / dataset.unit
+    return Catalog(
+        dataset.sample.values[kept], None if own is None else own[kept], densities[kept], np.ones(kept.sum())
+    )
+
+
+def between_responses(anchors: Anchors, response_at: Callable[[FloatArray], Response]) -> Model:
+    """A model that follows θ, from a response at each of the anchors."""
+    return Interpolated(tuple(Blended.fixed(response_at(at), anchors.reference) for at in anchors.thetas), anchors)
+
+
+class PosteriorBuilder:
+    """Makes posteriors for one problem: of all its stars or, for a rough search with responses, of some."""
+
+    def __init__(self, problem: Problem, workers: Workers, most_stars: int | None = None) -> None:
+        self.problem, self.workers, self.prior = problem, workers, problem.latent
+        if set(problem.sliding) - set(BURST_PARAMETERS) and not any(one.displacement for one in problem.datasets):
+            raise InputError("sightline: the distance and extinction can be fitted only with photometry. Fix them")
+        counts = [len(dataset.sample.values) for dataset in problem.datasets]
+        self._kept = [np.random.default_rng(0).permutation(count) < (most_stars or count) for count in counts]
+        self.contaminants = self._all_contaminants()
+        self._prepare(None if most_stars else ResponseCache.from_environment())
+
+    def _all_contaminants(self) -> list[list[Contaminant]]:
+        found = []
+        for index, dataset in enumerate(self.problem.datasets):
+            with located(f"observations[{index}]"):
+                found.append(extra := [] if dataset.is_empty else self._contaminants_of(dataset))
+                for one in extra:
+                    checked(dataset.observation, "contaminants", one.density, (len(dataset.sample.values),))
+        return found
+
+    def _prepare(self, cache: ResponseCache | None) -> None:
+        self._catalogs = list(map(_catalog, self.problem.datasets, self.contaminants, self._kept))
+        self._responses = Responses(self.problem, self.workers, self._kept, self._catalogs, cache)
+        self._builders = dict(self._mesh_builders()) if uses_mesh(self.problem) else {}
+
+    def at(self, theta: FloatArray, fresh_contaminants: bool = False) -> Self:
+        """For the problem as it is made at θ. Such models are not cached, since no other run would ask for them."""
+        moved = copy(self)
+        moved.problem = self.problem.at(self.problem.parameters.named(theta))
+        if fresh_contaminants:
+            moved.contaminants = moved._all_contaminants()
+        moved._prepare(None)
+        return moved
+
+    def _contaminants_of(self, dataset: Dataset) -> list[Contaminant]:
+        return dataset.observation.contaminants(dataset.sample)
+
+    def _mesh_builders(self) -> Iterator[tuple[int, MeshBuilder]]:
+        for index, (dataset, catalog) in enumerate(zip(self.problem.datasets, self._catalogs, strict=True)):
+            if dataset.displacement and (blur := dataset.blur):
+                models = dataset.displacement, dataset.photometer, blur
+                recall = partial(self._responses.recall, index)
+                yield index, MeshBuilder(*models, catalog, self.problem.weighted, self.workers, recall)
+
+    @property
+    def size(self) -> int:
+        """The number of dimensions of the posterior."""
+        return len(self.problem.parameters.names) + sum(map(len, self.contaminants)) + self.prior.size
+
+    @property
+    def has_mesh(self) -> bool:
+        return bool(self._builders)
+
+    @property
+    def finest_error(self) -> float:
+        """About the smallest photometric error on any mesh, in magnitudes."""
+        return min(builder.finest_error for builder in self._builders.values())
+
+    def _beside_mesh(self, index: int, theta: FloatArray, rough: bool) -> Model:
+        """The model of an observation that is not photometry. A rough one does not follow θ."""
+        parameters = self.problem.parameters
+        places = np.array([parameters.names.index(n) for n in followed(self.problem, self.problem.datasets[index])])
+        if rough or not places.size:
+            return Blended.fixed(self._responses.at(index, theta), theta)
+        steps = np.minimum(2 * parameters.spreads[places], FOLLOWING_STEP)
+        return between_responses(Anchors(theta, places, steps), partial(self._responses.at, index))
+
+    def _posterior(self, models: Sequence[tuple[Model, Catalog]], lattice: Lattice) -> Posterior:
+        problem, terms, start = self.problem, [], 0
+        for dataset, extra, kept, (model, catalog) in zip(
+            problem.datasets, self.contaminants, self._kept, models, strict=True
+        ):
+            name, ratios = dataset.observation.name, slice(start, start + len(extra))
+            names = tuple(for_observation(f"{one.name}_share_", name) for one in extra)
+            # A part of the stars stands for that part of the area.
+            area = dataset.area and dataset.area * (float(kept.mean()) if kept.size else 1.0)
+            terms.append(Term(name, model, area, catalog.contaminants, ratios, names, catalog.stars))
+            start += len(extra)
+        weigh, shape = problem.population.weights, problem.spec.grid.shape
+        parts = tuple(terms), problem.parameters, problem.weighted, weigh, lattice, self.prior, shape
+        return Posterior(*parts, burst=problem.burst)
+
+    def _mesh_model(self, index: int, theta: FloatArray, blur: float) -> tuple[Model, Catalog]:
+        if index in self._builders:
+            return self._builders[index].build(theta, blur)
+        return self._beside_mesh(index, theta, bool(blur)), self._catalogs[index]
+
+    def star_model(self, index: int, theta: FloatArray) -> Model:
+        """One observation's model near θ, with every star as a point of its own."""
+        with located(f"observations[{index}]"):
+            return read_at(self._mesh_model(index, theta, 0.0)[0], self._catalogs[index])
+
+    def on_mesh(self, theta: FloatArray, blur: float = 0.0) -> Posterior:
+        """With `blur`, a rough posterior that resolves only errors of that many magnitudes."""
+        models: list[tuple[Model, Catalog]] = []
+        for index in range(len(self._catalogs)):
+            with located(f"observations[{index}]"):
+                models.append(self._mesh_model(index, theta, blur))
+        return self._posterior(models, Lattice.point(theta))
+
+    def on_responses(self, theta: FloatArray, sliding: bool = True) -> Posterior:
+        """Unless `sliding`, the distance, extinction and offsets are held at θ."""
+        lattice, following = Lattice.point(theta), dict[int, Nodes[Response]]()
+        if sliding and self.problem.sliding:
+            av = self.problem.parameters.named(theta)["extinction_av"]
+            found = {k: one for k in range(len(self._catalogs)) if (one := self._responses.integrator(k, av))}
+            lattice, following = lattice_about(self.problem, theta, found, self.workers)
+        models: list[tuple[Model, Catalog]] = []
+        for index, catalog in enumerate(self._catalogs):
+            with located(f"observations[{index}]"):
+                responses = following.get(index) or Nodes.constant(self._responses.at(index, theta))
+            self.workers.here(responses.__getitem__, [node for node, _ in lattice.around(theta)])
+            models.append((Blended(responses, lattice), catalog))
+        return self._posterior(models, lattice)
+
+    def posterior(self, theta: FloatArray) -> Posterior:
+        """The posterior near θ."""
+        return self.on_mesh(theta) if self.has_mesh else self.on_responses(theta)
+
+    def star_by_star(self, posterior: Posterior) -> Posterior:
+        """One of its posteriors, with every star as a point of its own."""
+        terms = [
+            replace(term, model=read_at(term.model, catalog), contaminants=catalog.contaminants, merged=None)
+            for term, catalog in zip(posterior.terms, self._catalogs, strict=True)
+        ]
+        return replace(posterior, terms=tuple(terms))
+
+
+def read_at(model: Model, catalog: Catalog) -> Model:
+    """With each of its meshes read at these points."""
+    if isinstance(model, Summed):
+        return Summed(read_at(model.field, catalog), read_at(model.cluster, catalog))
+    return model.read_at(catalog) if isinstance(model, Mesh) else model

@@ -1,0 +1,72 @@
+"""Hands any prior to compiled code, as two function pointers. A plain NumPy prior, or a whole posterior, is
+called back.
+"""
+
+import weakref
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+
+from sbfkit.core.arrays import FloatArray
+from sbfkit.core.interfaces.prior import CompiledLatent, Kernels, Latent
+from sbfkit.engine.inference.posterior import Posterior
+from sbfkit.engine.runtime.compiling import cached
+
+_known: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
+
+
+def _forward_in_python(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
+    prior: Latent | Posterior = _known[int(data[0])]
+    if isinstance(prior, Posterior):
+        # z is then a whole position, and `born` has room for its gradient, or is empty.
+        value, gradient = prior.evaluate(z)
+        born[:] = gradient[: born.size]
+        return value
+    with np.errstate(all="ignore"):
+        born[:] = prior.born(z)
+        return float(prior.log_density(z))
+
+
+def _backward_in_python(z: FloatArray, data: FloatArray, by_born: FloatArray, gradient: FloatArray) -> None:
+    with np.errstate(all="ignore"):
+        gradient[:] = _known[int(data[0])].gradient(z, by_born)
+
+
+def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
+    with numba.objmode(value="float64"):
+        value = _forward_in_python(z, data, born)
+    return value
+
+
+def _backward(z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray) -> None:
+    with numba.objmode():
+        _backward_in_python(z, data, by_born, gradient)
+
+
+@cache
+def _callbacks() -> tuple[Any, Any]:
+    return cached(_forward), cached(_backward)
+
+
+@cache
+def _pointers(forward: Any, backward: Any) -> tuple[Any, Any]:
+    array = types.float64[::1]
+    signatures = types.float64(array, array, array), types.none(array, array, array, array, array)
+    for function, signature in zip((forward, backward), signatures, strict=True):
+        function.compile(signature.args)
+    return types.CompileResultWAP(forward.overloads[signatures[0].args]), types.CompileResultWAP(
+        backward.overloads[signatures[1].args]
+    )
+
+
+def pointers(prior: Latent | Posterior) -> tuple[Any, Any, FloatArray]:
+    """The prior's forward and backward functions, and their data. Good only in this process."""
+    if isinstance(prior, CompiledLatent):
+        kernels = prior.kernels
+    else:
+        _known[id(prior)] = prior
+        kernels = Kernels(*_callbacks(), np.array([float(id(prior))]))
+    return *_pointers(kernels.forward, kernels.backward), kernels.data

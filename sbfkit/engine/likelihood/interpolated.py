@@ -1,0 +1,149 @@
+"""How an observation follows parameters that its model cannot: it is built at a few values, and interpolated.
+
+The logs of each star's density and of the count are parabolas through those anchors. That is exact for a Gaussian
+error that is moved, and close for any smooth change over a few steps.
+"""
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sbfkit.core.arrays import FloatArray, IntArray
+from sbfkit.engine.likelihood.prediction import TINY, Model, Prediction, State, Term, Weights, lazy
+
+REACH_STEPS = 3.0
+FLOOR = 1e-6
+"""This much of a star's mean density is added at each anchor, so that a star which one of them loses has a log."""
+
+
+@dataclass(frozen=True)
+class Anchors:
+    """A reference θ; a step below it in each parameter; a step above in each; and, if `paired`, above in each two."""
+
+    reference: FloatArray
+    parameters: IntArray
+    """Their places in θ."""
+    steps: FloatArray
+    paired: bool = False
+    """Whether the effect of one parameter may depend on another."""
+
+    @lazy
+    def _pairs(self) -> IntArray:
+        pairs = list(itertools.combinations(range(self.steps.size), 2)) if self.paired else []
+        return np.array(pairs, int).reshape(-1, 2)
+
+    @property
+    def thetas(self) -> FloatArray:
+        moves = np.eye(self.reference.size)[self.parameters] * self.steps[:, None]
+        return np.asarray(
+            self.reference + np.vstack([0 * self.reference, -moves, moves, moves[self._pairs].sum(axis=1)])
+        )
+
+    def exponents(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The power to which each anchor's value is raised, and the slopes of those, of shape (parameter, anchor)."""
+        steps_out, count = (theta - self.reference)[self.parameters] / self.steps, self.steps.size
+        # Far out each parabola gives way to a line, which cannot run away.
+        held = np.clip(steps_out, -REACH_STEPS, REACH_STEPS)
+        bend, bend_slope = held * (2 * steps_out - held), 2 * held
+        values = np.r_[1 - bend.sum(), (bend - steps_out) / 2, (bend + steps_out) / 2, np.zeros(len(self._pairs))]
+        slopes = np.zeros((count, values.size))
+        slopes[:, : 1 + 2 * count] = np.hstack(
+            [-bend_slope[:, None], np.diag(bend_slope - 1) / 2, np.diag(bend_slope + 1) / 2]
+        )
+        for anchor, pair in enumerate(self._pairs, 1 + 2 * count):
+            corners, signs = [anchor, 0, *(1 + count + pair)], np.array([1, 1, -1, -1])
+            values[corners] += signs * held[pair].prod()
+            slopes[np.ix_(pair, corners)] += np.outer(held[pair[::-1]] * (held == steps_out)[pair], signs)
+        return values, slopes / self.steps[:, None]
+
+
+@dataclass(frozen=True)
+class Interpolated:
+    models: tuple[Model, ...]
+    """At each of `anchors.thetas`."""
+    anchors: Anchors
+    factors: FloatArray | None = None
+    """Shape (anchor, star): what each model's densities leave out, over what those of the first do."""
+    background: FloatArray | float = 0.0
+    """About the contaminants' density at each star. It is added before the logs are taken, which tames them."""
+
+    @property
+    def nbytes(self) -> int:
+        return sum(model.nbytes for model in self.models)
+
+    def predict(self, term: Term, state: State, weights: Weights) -> Prediction:
+        return _InterpolatedPrediction(term, state, weights, self)
+
+
+@dataclass(frozen=True)
+class _InterpolatedPrediction(Prediction):
+    model: Interpolated
+
+    @lazy
+    def _exponents(self) -> tuple[FloatArray, FloatArray]:
+        return self.model.anchors.exponents(self.state.theta)
+
+    @lazy
+    def _each(self) -> list[Prediction]:
+        return [model.predict(self.term, self.state, Weights(self.weights.values)) for model in self.model.models]
+
+    @lazy
+    def _counts(self) -> FloatArray:
+        return np.array([one.count for one in self._each])
+
+    @lazy
+    def _left_out(self) -> FloatArray:
+        return np.ones((len(self._each), 1)) if self.model.factors is None else self.model.factors
+
+    @lazy
+    def _each_members(self) -> FloatArray:
+        return np.array([one.members for one in self._each]) * self._left_out
+
+    @lazy
+    def _floor(self) -> FloatArray:
+        return np.asarray(FLOOR * self._each_members.mean(axis=0) + self.model.background + TINY)
+
+    @lazy
+    def _logs(self) -> FloatArray:
+        return np.log(self._each_members + self._floor)
+
+    @lazy
+    def _floored(self) -> FloatArray:
+        return np.asarray(np.exp(self._exponents[0] @ self._logs))
+
+    def _count(self) -> float:
+        return float(np.exp(self._exponents[0] @ np.log(self._counts)))
+
+    def _detected(self) -> FloatArray:
+        each = np.array([one.detected for one in self._each])
+        return np.asarray(np.maximum(self.count * self._exponents[0] / self._counts @ each, 0))
+
+    def _members(self) -> FloatArray:
+        return np.asarray((self._floored - self.model.background) / (1 + FLOOR))
+
+    def moment(self, by_weight: FloatArray | float = 1.0, by_cell: FloatArray | float = 1.0) -> FloatArray:
+        reference = self._each[0]
+        return np.asarray(self.members * reference.moment(by_weight, by_cell) / np.maximum(reference.members, 1e-300))
+
+    def _slopes_of(self, anchor: int, by_members: FloatArray, by_log_count: float) -> tuple[FloatArray, FloatArray]:
+        """Of by_members · members + by_log_count × ln(count), for one anchor's model."""
+        own, floor = self._each[anchor], self._floor / self._left_out[anchor]
+        by_members = by_members * self._left_out[anchor]
+        # A prediction weighs each point by its stars over its density, so these stars give it the weights wanted.
+        term = replace(self.term, merged=by_members * (own.members + floor))
+        weighed = self.model.models[anchor].predict(term, self.state, self.weights)
+        weighed.set_background(floor)
+        return weighed.slopes((by_log_count - float(by_members @ own.members)) / own.count)
+
+    def slopes(self, by_count: float) -> tuple[FloatArray, FloatArray]:
+        exponents, exponent_slopes = self._exponents
+        by_log = self.factors * self._floored * (self.members > 0) / (1 + FLOOR)
+        by_log_count = by_count * self.count + float(self.factors @ self.members)
+        by_members = exponents[:, None] * by_log / (self._each_members + self._floor)
+        by_members += FLOOR * by_members.mean(axis=0)
+        each = [self._slopes_of(k, by_members[k], exponent * by_log_count) for k, exponent in enumerate(exponents)]
+        by_born, by_theta = (np.sum(parts, axis=0) for parts in zip(*each, strict=True))
+        by_exponent = self._logs @ by_log + by_log_count * np.log(self._counts)
+        by_theta[self.model.anchors.parameters] += exponent_slopes @ by_exponent
+        return by_born, by_theta

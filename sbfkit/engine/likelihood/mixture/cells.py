@@ -1,0 +1,75 @@
+"""The stars that the births in the grid's cells put on a mesh's nodes."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sbfkit.core.arrays import FloatArray, IntArray
+from sbfkit.engine.likelihood.mixture.deposit import Deposit, stars_on_nodes, sums_by_column
+from sbfkit.engine.likelihood.mixture.model import Load
+from sbfkit.engine.likelihood.prediction import State, Weights, lazy
+
+f32 = np.float32
+
+
+class Columns(NamedTuple):
+    """What each column of a deposit stands for: a cell's single stars or binaries, in a range of masses."""
+
+    cell: IntArray
+    weight: IntArray
+    """The place in the IMF's weights that stands for it."""
+    per_weight: FloatArray
+    """The inverse of that weight when the deposit was made."""
+    log_mass: FloatArray
+    """The nodes of the IMF's weights."""
+
+
+@dataclass(frozen=True)
+class Cells:
+    deposit: Deposit
+    columns: Columns
+
+    @property
+    def nbytes(self) -> int:
+        return self.deposit.nbytes
+
+    def load(self, state: State, weights: Weights) -> Load:
+        return _CellsLoad(state, weights, self.deposit, self.columns)
+
+
+@dataclass(frozen=True)
+class _CellsLoad(Load):
+    deposit: Deposit
+    columns: Columns
+
+    @lazy
+    def _imf(self) -> FloatArray:
+        """Each column's weight, relative to the one that is in the deposit."""
+        return np.asarray(self.weights.values[self.columns.weight] * self.columns.per_weight)
+
+    def stars(self, by_weight: FloatArray | float = 1.0, by_cell: FloatArray | float = 1.0) -> FloatArray:
+        deposit, columns = self.deposit, self.columns
+        if np.ndim(by_weight):
+            step, count = columns.log_mass[1] - columns.log_mass[0], columns.log_mass.size
+            place = np.clip(np.rint((deposit.log_mass - f32(columns.log_mass[0])) / f32(step)), 0, count - 1)
+            channel = np.repeat((columns.weight // count * count).astype(np.int32), np.diff(deposit.starts))
+            factors = np.asarray(by_weight, f32)[channel + place.astype(np.int32)]
+            deposit = deposit._replace(stars=deposit.stars * factors)
+        shares = (self.state.born * by_cell)[columns.cell] / self.total * self._imf
+        # Subnormal numbers would slow every later pass.
+        return stars_on_nodes(deposit, np.where(shares > 1e-15, shares, 0))
+
+    def _by_cell(self, by_column: FloatArray) -> FloatArray:
+        return np.asarray(np.bincount(self.columns.cell, by_column * self._imf, self.state.born.size), float)
+
+    def per_birth(self, by_node: FloatArray) -> FloatArray:
+        return self._by_cell(sums_by_column(self.deposit, by_node, self._imf))
+
+    def slopes(self, by_stars: FloatArray, by_shift: FloatArray) -> tuple[FloatArray, FloatArray]:
+        by_column, by_theta = sums_by_column(self.deposit, by_stars, self._imf), np.zeros(self.state.theta.size)
+        by_column /= self.total
+        if self.weights.slopes is not None:
+            by_weight = by_column * self.state.born[self.columns.cell] * self.columns.per_weight
+            by_theta[: len(self.weights.slopes)] = self.weights.slopes[:, self.columns.weight] @ by_weight
+        return self._by_cell(by_column), by_theta

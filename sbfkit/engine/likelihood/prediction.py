@@ -1,0 +1,236 @@
+"""What a point of the posterior predicts for one observation."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from sbfkit.core.arrays import FloatArray
+from sbfkit.engine.likelihood.matrix.kernel import Response
+from sbfkit.engine.likelihood.matrix.lattice import Lattice, Nodes
+
+T = TypeVar("T")
+TINY = 1e-30
+"""The least density that a star is given, so that a hopeless position has a finite log."""
+
+
+class lazy(Generic[T]):
+    """As `cached_property`, whose lock in Python 3.11 is shared by all instances: chains would wait on it."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self.compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> T:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = vars(instance)[self.compute.__name__] = self.compute(instance)
+        return value
+
+
+@dataclass(frozen=True)
+class State:
+    """A point of the posterior in physical terms."""
+
+    theta: FloatArray
+    """The fitted parameters, in the order of `Posterior.parameters.names`."""
+    ratios: FloatArray
+    """Each contaminant's detections, relative to those of the population in its observation."""
+    born: FloatArray
+    """Flat over the cells; or as a `Coeval` prior gives it."""
+
+
+class Weights(NamedTuple):
+    """What the IMF and the binary fraction come to (see `Population.weights`)."""
+
+    values: FloatArray
+    slopes: FloatArray | None = None
+    """Shape (weighted parameter, weight). They are given only where a gradient will be asked for."""
+
+
+class Model(Protocol):
+    """How an observation's stars depend on the births and on θ."""
+
+    @property
+    def nbytes(self) -> int: ...
+
+    def predict(self, term: "Term", state: State, weights: Weights) -> "Prediction": ...
+
+
+@dataclass(frozen=True)
+class Term:
+    """One observation's part in the posterior. Its likelihood is a sum over points, most often its stars."""
+
+    name: str
+    model: Model
+    area: float | None
+    contaminants: FloatArray
+    """Shape (point, contaminant), with a column for each of this observation's own."""
+    ratios: slice
+    """Where those stand in `State.ratios`."""
+    share_names: tuple[str, ...] = ()
+    """What each one's share of the catalog is called in the result."""
+    merged: FloatArray | None = None
+    """The stars that each point stands for. None if the points are the stars."""
+
+    @lazy
+    def stars(self) -> FloatArray:
+        """At each point."""
+        return np.ones(len(self.contaminants)) if self.merged is None else self.merged
+
+    @lazy
+    def size(self) -> int:
+        """The number of stars."""
+        return round(float(self.stars.sum()))
+
+    @property
+    def responses(self) -> Nodes[Response]:
+        """Of a term that is not on a mesh, nor interpolated."""
+        assert isinstance(self.model, Blended)
+        return self.model.responses
+
+
+@dataclass(frozen=True)
+class Prediction(ABC):
+    term: Term
+    state: State
+    weights: Weights
+
+    @abstractmethod
+    def _detected(self) -> FloatArray: ...
+
+    def _count(self) -> float:
+        return float(self.detected @ self.state.born)
+
+    @abstractmethod
+    def moment(self, by_weight: FloatArray | float = 1.0, by_cell: FloatArray | float = 1.0) -> FloatArray:
+        """`members`, with each model star counted by a factor for its mass and channel, and one for its cell."""
+
+    def _members(self) -> FloatArray:
+        return self.moment()
+
+    @abstractmethod
+    def slopes(self, by_count: float) -> tuple[FloatArray, FloatArray]:
+        """In `born` and in θ, the gradient of Σ stars × (change in the population's density) / density.
+
+        That density is not divided by a changing `count`. Instead, `by_count` times the count's gradient is added.
+        """
+
+    @lazy
+    def detected(self) -> FloatArray:
+        """The share of each cell's births that enters the catalog."""
+        return self._detected()
+
+    @lazy
+    def count(self) -> float:
+        """The population's detections in an area of 1."""
+        return max(self._count(), 1e-300)
+
+    @lazy
+    def members(self) -> FloatArray:
+        """The population's density at each point, for one detection."""
+        return np.maximum(self._members(), 0)
+
+    @lazy
+    def background(self) -> FloatArray:
+        """The contaminants' density, in the same units."""
+        return self.term.contaminants @ self.state.ratios[self.term.ratios] + TINY
+
+    def set_background(self, background: FloatArray) -> None:
+        """For a part of a population, whose other parts are background too. Call it before `members` is read."""
+        vars(self)["background"] = background
+
+    @lazy
+    def density(self) -> FloatArray:
+        return self.members + self.background
+
+    @lazy
+    def factors(self) -> FloatArray:
+        """The slope of the log likelihood in each point's density."""
+        return self.term.stars / self.density
+
+    @property
+    def catalog_ratio(self) -> float:
+        """All detections over the population's."""
+        return 1 + float(self.state.ratios[self.term.ratios].sum())
+
+    crowding = catalog_ratio
+    """Its name in version 0.1.0, which samplers may use."""
+
+    @property
+    def expected(self) -> float:
+        """The expected number of stars; 0 where the area is unknown."""
+        return (self.term.area or 0.0) * self.count * self.catalog_ratio
+
+    @property
+    def shape(self) -> float:
+        return float(self.term.stars @ np.log(self.density) - self.term.size * np.log(self.catalog_ratio))
+
+    def claims(self) -> tuple[FloatArray, FloatArray]:
+        """The stars that fall to each cell for each of its births, and to each contaminant for its ratio."""
+        return np.maximum(self.slopes(0.0)[0], 0), self.factors @ self.term.contaminants
+
+
+def response_slopes(
+    response: Response, state: State, weights: Weights, factors: FloatArray, by_count: float
+) -> tuple[FloatArray, FloatArray]:
+    """In `born` and in θ, the gradient of factors · (kernel @ born) + by_count × detected · born."""
+    by_theta = np.zeros(state.theta.size)
+    for k, slope in enumerate(() if weights.slopes is None else weights.slopes):
+        by_theta[k] = factors @ response.intensity(slope, state.born) + by_count * response.detected(slope) @ state.born
+    # Scaled, because the sum is in single precision.
+    scale = max(float(np.abs(factors).mean()) if factors.size else 1.0, TINY)
+    by_born = scale * response.gather(weights.values, factors / scale) + by_count * response.detected(weights.values)
+    return by_born, by_theta
+
+
+@dataclass(frozen=True)
+class Blended:
+    """Responses on a lattice. Models that stay where they are have one response, and a lattice of no dimensions."""
+
+    responses: Nodes[Response]
+    lattice: Lattice
+
+    @classmethod
+    def fixed(cls, response: Response, theta: FloatArray) -> "Blended":
+        return cls(Nodes.constant(response), Lattice.point(theta))
+
+    @property
+    def nbytes(self) -> int:
+        """That one prediction reads."""
+        dimensions = len(self.lattice.inverse)
+        return int(3**dimensions * self.responses[(0,) * dimensions].nbytes)
+
+    def predict(self, term: Term, state: State, weights: Weights) -> Prediction:
+        nodes, shares = zip(*self.lattice.around(state.theta), strict=True)
+        return _BlendedPrediction(term, state, weights, self.lattice, self.responses.fetch(nodes), shares)
+
+
+@dataclass(frozen=True)
+class _BlendedPrediction(Prediction):
+    lattice: Lattice
+    responses: Sequence[Response]
+    shares: Sequence[float]
+
+    @lazy
+    def blend(self) -> list[tuple[Response, FloatArray]]:
+        """The responses around θ, each with its weights."""
+        return [(one, share * self.weights.values) for one, share in zip(self.responses, self.shares, strict=True)]
+
+    def _detected(self) -> FloatArray:
+        return np.asarray(sum(response.detected(weights) for response, weights in self.blend))
+
+    def moment(self, by_weight: FloatArray | float = 1.0, by_cell: FloatArray | float = 1.0) -> FloatArray:
+        born = self.state.born * by_cell
+        return np.asarray(sum(one.intensity(weights * by_weight, born) for one, weights in self.blend) / self.count)
+
+    def slopes(self, by_count: float) -> tuple[FloatArray, FloatArray]:
+        each = [
+            response_slopes(one, self.state, self.weights, self.factors / self.count, by_count)
+            for one in self.responses
+        ]
+        by_born, by_theta = (np.array(parts) for parts in zip(*each, strict=True))
+        # Each response is linear in the births, so its slope in its own share follows from its slopes in those.
+        by_sliding = by_born @ self.state.born @ self.lattice.slopes(self.state.theta)
+        return np.array(self.shares) @ by_born, np.array(self.shares) @ by_theta + by_sliding

@@ -1,0 +1,99 @@
+"""The groups of posterior.nc."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sbfkit.core.arrays import FloatArray
+from sbfkit.engine.inference.chains import Draws
+from sbfkit.engine.outputs.predictive import Check
+from sbfkit.engine.parameters.fitted_prior import FittedPrior
+from sbfkit.engine.problem.problem import Problem
+
+CELLS = ("age", "feh")
+
+
+def stored_variables(variables: Mapping[str, tuple[Any, ...]]) -> dict[str, Any]:
+    """A parameter that has the name of an axis of `born` is stored as NAME_parameter, and says what it is."""
+    stored = {}
+    for name, (axes, values, notes) in variables.items():
+        key, meaning = (f"{name}_parameter", {"parameter": name}) if name in CELLS else (name, {})
+        stored[key] = axes, values, notes | meaning
+    return stored
+
+
+def _notes(problem: Problem) -> dict[str, dict[str, Any]]:
+    """The attributes of each parameter: the limits of its prior and, for a plugin's, its label."""
+    free, titles = dict(problem.parameters.free), {one.name: one.field.title for one in problem.varied}
+    if isinstance(prior := problem.latent, FittedPrior):
+        free |= {f"prior_{name}": one for name, one in prior.own.free.items()}
+        titles |= {f"prior_{name}": one.title for name, one in zip(prior.own.names, prior.fields, strict=True)}
+    notes: dict[str, dict[str, Any]] = {name: {"lower": one.lower, "upper": one.upper} for name, one in free.items()}
+    for name, title in titles.items():
+        notes[name]["long_name"] = title or name
+    return notes
+
+
+def _draws(problem: Problem, draws: Draws) -> xr.Dataset:
+    grid, shape, free = problem.spec.grid, draws.born.shape[:2], problem.parameters.free
+    masses = [
+        problem.population.mass_per_born(
+            problem.parameters.named(np.array([draws.parameters[name][at] for name in free]))
+        )
+        for at in np.ndindex(*shape)
+    ]
+    notes = _notes(problem)
+    variables: dict[str, Any] = {
+        name: (("chain", "draw"), values, notes.get(name, {}))
+        for name, values in (draws.reported | {"mass_per_born": np.reshape(masses, shape)}).items()
+    }
+    coordinates = {
+        "chain": range(shape[0]),
+        "draw": range(shape[1]),
+        "age": grid.age.centres,
+        "feh": grid.feh.centres,
+    }
+    return xr.Dataset({"born": (("chain", "draw", *CELLS), draws.born)} | stored_variables(variables), coordinates)
+
+
+def _catalogs(
+    problem: Problem, dimension: str, catalogs: Sequence[tuple[FloatArray, Mapping[str, float]]]
+) -> xr.Dataset:
+    variables = {}
+    for k, (dataset, (values, extra)) in enumerate(zip(problem.datasets, catalogs, strict=False)):
+        observation, diagram = dataset.observation, int(dataset.observation.has_diagram(dataset.sample.quantities))
+        variables[f"observation_{k}"] = xr.DataArray(
+            values,
+            dims=(f"{dimension}_{k}", f"quantity_{k}"),
+            coords={f"quantity_{k}": list(dataset.sample.quantities)},
+            attrs={"name": observation.name, "kind": observation.kind, "diagram": diagram, **extra},
+        )
+    return xr.Dataset(variables)
+
+
+def build_tree(
+    problem: Problem,
+    draws: Draws,
+    best: Draws,
+    detected: FloatArray,
+    checks: Sequence[Check],
+    optional: Mapping[str, xr.Dataset | None],
+) -> xr.DataTree:
+    grid, peak = problem.spec.grid, _draws(problem, best).isel(chain=0, draw=0, drop=True)
+    constants = {
+        "age_edges": ("age_edge", grid.age.bounds, {"units": "Gyr"}),
+        "feh_edges": ("feh_edge", grid.feh.bounds),
+        "detected_fraction": (CELLS, detected.reshape(grid.shape)),
+    }
+    groups = {
+        "posterior": _draws(problem, draws),
+        "map": peak,
+        "constant_data": xr.Dataset(constants, peak.coords),
+        "observed_data": _catalogs(problem, "star", [(one.sample.values, {}) for one in problem.datasets]),
+        "predicted": _catalogs(
+            problem, "model_star", [(one.stars.astype(np.float32), {"weight": one.weight}) for one in checks]
+        ),
+    }
+    return xr.DataTree.from_dict(groups | {name: group for name, group in optional.items() if group is not None})

@@ -1,0 +1,1 @@
+"""The fitted parameters: θ, and those that belong to plugins."""

@@ -1,0 +1,1 @@
+"""A spec as data sets and parameters, and its checks."""

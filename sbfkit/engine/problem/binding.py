@@ -1,0 +1,58 @@
+"""Reads an observation's catalog, and readies the observation for a fit."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from sbfkit.core.errors import InputError, PluginError, warn
+from sbfkit.core.interfaces.observation import Observation, Sample
+from sbfkit.core.points import Points
+from sbfkit.engine.problem.dataset import Dataset
+from sbfkit.engine.stars.population import Population
+from sbfkit.engine.stars.sampling import sample_models
+from sbfkit.tables.reading import read_rows
+
+MAX_STARS = 20_000_000
+
+
+def _check_empty(observation: Observation, sample: Sample) -> None:
+    """To have found no star says something only if the area that was searched is known."""
+    rows, known = sample.rows, isinstance(observation.area, float)
+    if known and "missing" not in rows.dropped:
+        return warn(f'"{observation.name}" has no stars. That is taken to mean that a search of its area found none.')
+    reasons = ", ".join(f"{count} for {reason}" for reason, count in rows.dropped.items())
+    raise InputError(f"{rows.label}: no star is left (dropped: {reasons}). Check the columns and cuts")
+
+
+def read_sample(observation: Observation) -> Sample | None:
+    """The stars that are fitted, as the observation picks them. None if there is no catalog."""
+    if observation.catalog is None:
+        return None
+    rows = read_rows(observation.catalog, may_be_empty=True)
+    if not rows.read and not isinstance(observation.area, float):
+        raise InputError(
+            f"{rows.label}: there are no rows of data. Check that it was saved whole. If the search found no star, "
+            "give the observation's `area`"
+        )
+    sample = observation.read(rows)
+    shape = len(sample.rows), len(sample.quantities)
+    if any(np.shape(part) != shape for part in (sample.values, sample.errors) if part is not None):
+        raise PluginError(
+            f'the observation "{observation.kind}": read must give values and errors of shape (row, quantity)'
+        )
+    if not len(sample.rows):
+        _check_empty(observation, sample)
+    if len(sample.rows) > MAX_STARS:
+        raise InputError(f"{sample.rows.label}: over {MAX_STARS:,} stars, the limit. Fit a part of the field")
+    return sample
+
+
+def bind(
+    observation: Observation, population: Population, values: Mapping[str, float], area: float | None
+) -> tuple[Dataset, Points]:
+    """The dataset, and the model stars that it was shown. An empty catalog is shown to it as none."""
+    photometer = population.photometer(observation.passbands())
+    dataset = Dataset(observation, photometer, area, read_sample(observation))
+    models = sample_models(population, photometer, values)
+    return replace(dataset, observation=observation.bind(dataset.stars_if_any, models)), models

@@ -1,0 +1,1 @@
+"""Stars and catalogs that are drawn from a population."""

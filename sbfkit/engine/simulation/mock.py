@@ -1,0 +1,191 @@
+"""Catalogs drawn from a known population, through the same models and observations that a fit uses."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from astropy.table import Table
+
+from sbfkit.core.arrays import FloatArray
+from sbfkit.core.errors import InputError, PluginError, located, suggest
+from sbfkit.core.grid import Grid
+from sbfkit.core.points import Births
+from sbfkit.core.scatters import SCATTERS
+from sbfkit.core.spec import Simulation, Spec, SpecSource
+from sbfkit.engine.problem.dataset import Dataset
+from sbfkit.engine.problem.declaring import band_offsets
+from sbfkit.engine.problem.inline_tables import with_tables_as_files
+from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.problem.simulated_catalog import as_catalog, joined, row_count
+from sbfkit.engine.simulation.drawing import BATCH, draw_births, observe
+from sbfkit.engine.stars.burst import AGE, FEH, SPREAD
+from sbfkit.results.folder import staged_folder
+from sbfkit.tables import Source
+
+DEFAULT_SLOPE = -2.0
+DEFAULT_TARGETS = 200
+
+Values: TypeAlias = Mapping[str, float]
+
+
+def true_values(problem: Problem, simulation: Simulation) -> dict[str, float]:
+    """Every parameter as the simulation states it, or else at its default. Raises `InputError` if one cannot be."""
+    values = problem.parameters.named(problem.parameters.centre)
+    if "imf_slope" in problem.parameters.names:
+        values["imf_slope"] = DEFAULT_SLOPE
+    for name in simulation.parameters.keys() - values.keys():
+        raise InputError(f'simulation.parameters: there is no parameter "{name}". {suggest(name, values)}')
+    scatters = [kind.name(one.name) for one in problem.spec.observations for kind in SCATTERS]
+    for name, highest in ({"binary_fraction": 1} | dict.fromkeys(["extinction_av", SPREAD, *scatters], np.inf)).items():
+        if not 0 <= simulation.parameters.get(name, 0) <= highest:
+            raise InputError(f"simulation.parameters.{name}: must lie between 0 and {highest:g}")
+    if simulation.parameters.get(AGE, 1) <= 0:
+        raise InputError(f"simulation.parameters.{AGE}: must be above 0")
+    return values | simulation.parameters
+
+
+def _without_coefficients(problem: Problem, values: Values) -> dict[str, float]:
+    """The values that mean the same under any systematics."""
+    return {name: value for name, value in values.items() if name not in problem.parameters.coefficient_names}
+
+
+def _draws_burst(problem: Problem, simulation: Simulation) -> bool:
+    """Whether the stars come from the prior's one isochrone, since the simulation states no history of its own."""
+    return bool(problem.burst) and simulation.history == Simulation().history
+
+
+@dataclass(frozen=True)
+class Mock:
+    """A simulated run."""
+
+    spec: Spec
+    """Fits the simulated catalogs, and knows the truth."""
+    catalogs: dict[str, Table]
+    """By the observations' names."""
+    births: Births
+    """All the stars born in an area of 1."""
+    values: dict[str, float]
+    """The true parameters."""
+
+    def __repr__(self) -> str:
+        catalogs = ", ".join(f"{name} ({len(table):,} stars)" for name, table in self.catalogs.items())
+        values = ", ".join(f"{name} = {value:.4g}" for name, value in self.values.items())
+        return f"Mock: {len(self.births):,} stars born\n  catalogs: {catalogs}\n  true values: {values}"
+
+    def save(self, folder: str | Path, force: bool = False) -> Path:
+        """Write the catalogs, the truth and the spec, and return the spec's path."""
+        spec, files = with_tables_as_files(self.spec)
+        with staged_folder(folder, force) as staged:
+            for name, content in (files | {"run.toml": spec.to_toml().encode()}).items():
+                (staged / name).write_bytes(content)
+        return Path(folder) / "run.toml"
+
+
+def _targets(draw: Callable[[], dict[str, FloatArray]], count: int) -> dict[str, FloatArray]:
+    """`count` stars, from as many populations as it takes."""
+    parts: list[dict[str, FloatArray]] = []
+    while sum(map(row_count, parts)) < count:
+        if len(parts) == 200:
+            raise InputError(f"hardly any star is selected, so {count} cannot be drawn. Widen the selection")
+        parts.append(draw())
+    return joined(parts, count)
+
+
+def _true_problem(problem: Problem, simulation: Simulation, values: Values) -> tuple[Problem, dict[str, float]]:
+    """The problem that the stars come from, with the simulation's own library and dust; and all of its values."""
+    spec = problem.spec
+    changes: dict[str, Any] = {"library": simulation.library} if simulation.library else {}
+    if "extinction_av" in simulation.parameters:
+        # The fit may assume no dust, or less, and then its bands have no law that reaches the true amount.
+        changes["sightline"] = dict(spec.sightline) | {"extinction_av": values["extinction_av"]}
+    if changes:
+        known = _without_coefficients(problem, values)
+        with located("simulation.library" if simulation.library else "simulation.parameters"):
+            problem = Problem.of(spec.changed(**changes))
+        values = problem.parameters.named(problem.parameters.centre) | known
+    problem = problem.at(values)
+    # A fixed offset may follow a plugin's parameter.
+    offsets = band_offsets(problem.held).items()
+    fixed = {name: value for name, value in offsets if isinstance(value, float) and name not in simulation.parameters}
+    return problem, {**values, **fixed}
+
+
+def _populate(
+    problem: Problem, simulation: Simulation, values: Values, rng: np.random.Generator, expected: float
+) -> Births:
+    """A Poisson number of stars, of which `expected` is the mean. The few that fall outside the grid are dropped."""
+    count = int(rng.poisson(expected))
+    burst = problem.burst if _draws_burst(problem, simulation) else None
+    age, feh = burst.draw(values, count, rng) if burst else simulation.history.draw(count, rng)
+    if not np.shape(age) == np.shape(feh) == (count,) or not np.isfinite([age, feh]).all():
+        raise PluginError(f'the history "{simulation.history.kind}" must give one finite age and [Fe/H] for each star')
+    ages, metallicities = problem.spec.grid.age.bounds, problem.spec.grid.feh.bounds
+    inside = (age >= ages[0]) & (age <= ages[-1]) & (feh >= metallicities[0]) & (feh <= metallicities[-1])
+    if inside.sum() < 0.99 * count:
+        raise InputError(
+            f"simulation.{'parameters' if burst else 'history'}: {1 - inside.mean():.0%} of the stars lie outside the "
+            f"grid, at ages {age.min():.3g} to {age.max():.3g} Gyr and [Fe/H] {feh.min():.2f} to {feh.max():.2f}. "
+            "Widen the grid"
+        )
+    return draw_births(problem.population, age[inside], feh[inside], values, rng)
+
+
+def _as_cluster(births: Births) -> dict[str, float]:
+    """The parameters of the cluster that is most like these stars."""
+    low, middle, high = np.quantile(births.age_gyr, [0.25, 0.5, 0.75])
+    # The quartiles of a Gaussian lie 1.349 standard deviations apart.
+    return {AGE: float(middle), FEH: float(np.median(births.feh)), SPREAD: float(np.log(high / low) / 1.349)}
+
+
+def _truth(grid: Grid, births: Births, values: Values) -> Source:
+    """A spec's `truth`: the births in each cell, with the true parameters as the table's metadata."""
+    age, feh = np.meshgrid(grid.age.centres, grid.feh.centres, indexing="ij")
+    born = grid.count(births.age_gyr, births.feh).ravel()
+    return Source(table=Table({"age_gyr": age.ravel(), "feh": feh.ravel(), "born": born}, meta=values))
+
+
+def draw_mock(problem: Problem, simulation: Simulation, seed: int) -> Mock:
+    """Simulate every observation of a problem. Each sees stars of its own."""
+    spec, values, rng = problem.spec, true_values(problem, simulation), np.random.default_rng((seed, 3))
+    known = _without_coefficients(problem, values)
+    problem, values = _true_problem(problem, simulation, values)
+    names = [one.name for one in spec.observations]
+    for name in simulation.stars.keys() - {one.observation.name for one in problem.datasets if not one.area}:
+        raise InputError(f'simulation.stars: no observation of free area is named "{name}". {suggest(name, names)}')
+    populate = partial(_populate, problem, simulation, values, rng)
+
+    def observe_batch(dataset: Dataset) -> dict[str, FloatArray]:
+        return observe(problem, dataset, populate(BATCH / 4), values, rng)
+
+    births = populate(simulation.born)
+    if problem.burst and not _draws_burst(problem, simulation) and len(births):
+        known |= {name: value for name, value in _as_cluster(births).items() if name not in simulation.parameters}
+    counted = next((one for one in problem.datasets if one.area == 1), None)
+    observations: list[Any] = []
+    for index, (dataset, stated) in enumerate(zip(problem.datasets, spec.observations, strict=True)):
+        with located(f"observations[{index}]"):
+            if dataset.area or (stated.census and stated.name not in simulation.stars):
+                own = births if dataset is counted else populate(simulation.born * (dataset.area or 1))
+                columns = observe(problem, dataset, own, values, rng)
+            else:
+                usual = len(dataset.found.rows) if dataset.found else DEFAULT_TARGETS
+                columns = _targets(partial(observe_batch, dataset), simulation.stars.get(stated.name, usual))
+            if not row_count(columns) and (dataset is counted or not isinstance(stated.area, float)):
+                raise InputError("no simulated star is observed. Raise simulation.born, or widen the cuts")
+        catalog = as_catalog(columns, stated.catalog.where if stated.catalog else {})
+        observations.append(stated.model_copy(update={"catalog": catalog}))
+
+    truth, systematics = _truth(spec.grid, births, known), spec.systematics
+    if simulation.library and simulation.library.kind != spec.library.kind:
+        systematics = systematics.without_library(simulation.library.kind)
+    fitted = spec.changed(observations=observations, systematics=systematics, truth=truth, simulation=None, seed=seed)
+    return Mock(fitted, {one.name: one.catalog.table for one in observations}, births, known)
+
+
+def simulate(spec: SpecSource, seed: int | None = None) -> Mock:
+    """Draw catalogs from the spec's `simulation`, by default the paper's bulge. `seed` replaces its own."""
+    spec = Spec.load(spec)
+    return draw_mock(Problem.of(spec), spec.simulation or Simulation(), spec.seed if seed is None else seed)

@@ -1,1 +1,0 @@
-"""Work that is kept on disk so that it need not be done again."""

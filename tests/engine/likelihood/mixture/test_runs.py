@@ -1,0 +1,83 @@
+"""Whole fits on a mesh: the cache, checkpoints, Dask, memory, and the samplers that were written for responses."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import sbfkit
+from sbfkit.engine.fit import solve
+from sbfkit.engine.likelihood.memory import estimate_bytes
+from sbfkit.engine.likelihood.mixture.builder import MeshBuilder
+from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.runtime.workers import open_workers
+from tests.specs import assembled, mocked, photometry
+
+SIGHTLINE = {"distance_modulus": {"normal": (0, 0.05)}}
+
+
+@pytest.fixture(scope="module")
+def spec():
+    sampler = {"chains": 2, "max_draws": 30}
+    return mocked(
+        born=400, systematics={"kind": "smooth"}, sightline=SIGHTLINE, prior={"kind": "enrichment"}, sampler=sampler
+    )
+
+
+@pytest.fixture(scope="module")
+def whole(spec):
+    return sbfkit.fit(spec, workers=1)
+
+
+def test_another_prior_or_seed_finds_the_mesh_in_the_cache(spec, monkeypatch, tmp_path):
+    monkeypatch.setenv("SBFKIT_CACHE", str(tmp_path))
+    deposit, calls = MeshBuilder._deposit, []
+    monkeypatch.setattr(MeshBuilder, "_deposit", lambda *given: calls.append(1) or deposit(*given))
+    first, again = (assembled(one)[1].terms[0].model for one in (spec, spec.changed(prior={"kind": "flat"}, seed=9)))
+    assert len(calls) == 1
+    np.testing.assert_equal(tuple(first.supply.deposit), tuple(again.supply.deposit))
+    assembled(spec.changed(binaries={"fraction": 0.3}))
+    assert len(calls) == 2
+
+
+@pytest.mark.slow
+def test_an_interrupted_run_resumes_to_the_same_draws(spec, whole, tmp_path, monkeypatch):
+    def interrupt(stage, share):
+        if stage == "Sampling":
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        sbfkit.fit(spec, tmp_path / "out", progress=interrupt)
+    monkeypatch.setattr("sbfkit.engine.fit.find_start", None)
+    resumed = sbfkit.fit(spec, tmp_path / "out", resume=True)
+    xr.testing.assert_equal(resumed.data["posterior"], whole.data["posterior"])
+
+
+@pytest.mark.slow
+def test_dask_workers_give_the_same_peak_and_like_draws(spec, whole, monkeypatch):
+    """Not the same draws, because this process may have compiled the kernels that the workers load."""
+    pytest.importorskip("distributed")
+    monkeypatch.setenv("SBFKIT_CACHE_GB", "0")
+    with open_workers(2, processes=True) as cluster:
+        shared = solve(spec, cluster)
+    np.testing.assert_allclose(shared.map.born, whole.map.born, rtol=0.05)
+    assert abs(shared.draws("tau50").mean() - whole.draws("tau50").mean()) < whole.draws("tau50").std()
+
+
+def test_a_mesh_that_would_not_fit_in_memory_is_refused(spec, monkeypatch):
+    monkeypatch.setenv("SBFKIT_MEMORY_GB", str(0.9e-9 * estimate_bytes(Problem.of(spec))))
+    with pytest.raises(sbfkit.InputError, match="GB of memory"):
+        sbfkit.fit(spec)
+
+
+@pytest.mark.parametrize("sampler", ["metropolis", "emcee"])
+@pytest.mark.slow
+def test_the_other_samplers_agree_with_hamiltonian(sampler):
+    grid = {"mass": {"min": 0.4, "max": 1.3}, "age": {"edges": [8.0, 9.5, 11.0]}, "feh": {"edges": [-1.0, -0.8]}}
+    field = photometry(model_error={"normal": (0.02, 0.005)})
+    spec = mocked(field, born=300, grid=grid, imf={"slope": -2.0}, sightline=SIGHTLINE, prior={"kind": "flat"})
+    keys = {"warm_up_steps": 50} if sampler == "emcee" else {}
+    one, other = (sbfkit.fit(spec.changed(sampler={"chains": 2} | s)) for s in ({}, {"kind": sampler} | keys))
+    assert one.converged and other.converged
+    for name in ("distance_modulus", "tau50"):
+        assert abs(one.draws(name).mean() - other.draws(name).mean()) < 0.4 * one.draws(name).std()
+        assert other.draws(name).std() == pytest.approx(one.draws(name).std(), rel=0.3)

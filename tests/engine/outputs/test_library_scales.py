@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+from sbfkit.engine.inference.chains import Draws
+from sbfkit.engine.outputs.library_scales import _transfer, age_scale_errors, feh_scale_error, with_scale_errors
+from sbfkit.engine.problem.problem import Problem
+from tests.specs import GRID, mocked, photometry, spectroscopy
+
+SMOOTH = {"kind": "smooth"}
+OLD = np.array([10.0])
+
+
+@pytest.fixture(scope="module")
+def spec():
+    return mocked(photometry(), spectroscopy(), born=400, stars={"targets": 10}, systematics=SMOOTH)
+
+
+def test_spectroscopy_fixes_the_scale_of_metallicity_and_not_that_of_age(spec):
+    both, alone = Problem.of(spec), Problem.of(spec.changed(observations=spec.observations[:1]))
+    assert feh_scale_error(alone) > 0.1 and feh_scale_error(both) == 0
+    assert age_scale_errors(both, OLD) == age_scale_errors(alone, OLD) > 0.03
+
+
+@pytest.mark.parametrize("systematics", [{}, SMOOTH | {"relative": True}])
+def test_trusted_models_and_relative_fits_have_neither_error(spec, systematics):
+    problem = Problem.of(spec.changed(observations=spec.observations[:1], systematics=systematics))
+    assert feh_scale_error(problem) == 0 and age_scale_errors(problem, OLD) == 0
+
+
+def test_births_that_would_leave_the_grid_stay_in_its_end_cells():
+    born, edges = np.array([0.0, 8, 0, 4]), np.linspace(-2, -1.2, 5)
+    np.testing.assert_allclose(_transfer(edges, edges + 0.05) @ born, [0, 6, 2, 4], atol=1e-12)
+    np.testing.assert_allclose(_transfer(edges, edges - 0.4) @ born, [8, 4, 0, 0], atol=1e-12)
+
+
+def test_a_burst_of_known_label_is_spread_by_the_error_of_the_scale_of_age(spec):
+    problem = Problem.of(spec.changed(grid=GRID | {"age": {"min": 7.0, "max": 13.5, "step": 0.25}}))
+    ages, born = problem.spec.grid.age.centres, np.zeros((1, 2000, *problem.spec.grid.shape))
+    born[:, :, 12] = 1.0
+    moved = with_scale_errors(problem, Draws({}, born), np.random.default_rng(0)).born[0]
+    np.testing.assert_allclose(moved.sum(axis=1), 1)
+    logs = np.log(moved[..., 0] @ ages / ages[12])
+    assert abs(logs.mean()) < 0.004 and logs.std() == pytest.approx(age_scale_errors(problem, ages)[12], rel=0.05)

@@ -11,7 +11,7 @@ from sbfkit.core.interfaces.imf import IMF, Slope
 from sbfkit.core.interfaces.inference import Leg, Optimizer, Run, Sampler, Transition
 from sbfkit.core.interfaces.library import BandTable, Corrections, Coverage, Library, Origin, System, Systems
 from sbfkit.core.interfaces.noise import Completeness, Noise, Scatter, Survey
-from sbfkit.core.interfaces.observation import Blur, Contaminant, Observation, Passbands, Sample
+from sbfkit.core.interfaces.observation import Blur, Contaminant, Cut, Fading, Observation, Outline, Passbands, Sample
 from sbfkit.core.interfaces.prior import CellLatent, Coeval, CompiledLatent, Kernels, Latent, Prior
 from sbfkit.core.interfaces.systematics import Distortion, Modes, Systematics
 from sbfkit.core.isochrones import Isochrones
@@ -55,7 +55,9 @@ __all__ = [
     "Contaminant",
     "Corrections",
     "Coverage",
+    "Cut",
     "Distortion",
+    "Fading",
     "FitWarning",
     "Fitted",
     "FloatArray",
@@ -77,6 +79,7 @@ __all__ = [
     "Observation",
     "Optimizer",
     "Origin",
+    "Outline",
     "Parameter",
     "Passbands",
     "PluginError",

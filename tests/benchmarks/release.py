@@ -12,15 +12,19 @@ from tests.data import ROOT
 RELEASE = "3687ca1"
 
 
-def unpacked(folder: Path) -> Path:
-    archive = subprocess.check_output(["git", "archive", RELEASE, "sbfkit", "plugins"], cwd=ROOT)
+def unpacked(folder: Path, commit: str = RELEASE) -> Path:
+    archive = subprocess.check_output(["git", "archive", commit, "sbfkit", "plugins"], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder, filter="data")
     return folder
 
 
+def environment_of(tree: Path) -> dict[str, str]:
+    """In which sbfkit is imported from `tree`."""
+    return os.environ | {"PYTHONPATH": os.pathsep.join([str(tree), str(tree / "plugins")])}
+
+
 def numbers_printed(tree: Path, code: str, *arguments: object) -> list[float]:
     """By `code`, in a process of its own that imports sbfkit from `tree`."""
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tree), str(tree / "plugins")])}
     command = [sys.executable, "-c", code, *map(str, arguments)]
-    return [float(word) for word in subprocess.check_output(command, cwd=tree, env=environment).split()]
+    return [float(word) for word in subprocess.check_output(command, cwd=tree, env=environment_of(tree)).split()]

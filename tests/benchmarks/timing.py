@@ -11,6 +11,7 @@ from sbfkit.commands.studies.paper import CATALOGS
 from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.runtime.workers import Workers
+from tests.benchmarks.release import environment_of
 
 
 def best_seconds(function, repeats=3):
@@ -24,17 +25,22 @@ def best_seconds(function, repeats=3):
     return min(times)
 
 
-def command(*arguments):
-    """The seconds and the peak gigabytes of one `sbfkit` command, from its start to its exit."""
-    start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, "-m", "sbfkit", *map(str, arguments)], stdout=subprocess.DEVNULL)
+def command(*arguments, tree=None, limit=None):
+    """The seconds and the peak gigabytes of one `sbfkit` command, from its start to its exit or to `limit` seconds.
+
+    With `tree`, sbfkit is imported from there.
+    """
+    start, words = time.perf_counter(), [sys.executable, "-P", "-m", "sbfkit", *map(str, arguments)]
+    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, env=tree and environment_of(tree))
     peak = 0
     # The peak that the kernel reports at the exit starts from this process's own, so the child's is read as it runs.
     while process.poll() is None:
         found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
         peak = max(peak, int(found[1]) if found else 0)
         time.sleep(0.01)
-    assert process.returncode == 0
+        if limit and time.perf_counter() - start > limit:
+            process.kill()
+    assert process.returncode == 0 or limit
     return time.perf_counter() - start, peak * 1024 / 1e9
 
 

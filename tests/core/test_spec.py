@@ -60,7 +60,7 @@ kind = "log-gaussian"
 kind = "em"
 
 [sampler]
-kind = "hamiltonian"
+kind = "auto"
 """
 NOISE = 'noise = { kind = "artificial-stars", path = "fake.dat", format = "match" }'
 
@@ -92,7 +92,7 @@ def test_every_key_is_read(load, tmp_path):
         ("min = 7.0, max = 14.7, ratio = 1.025", "edges = [7, 10, 14]"),
         ('"ab"', '"st"'),
         ('"log-gaussian"', '"lomax"\ndelta = 2\nbeta = 0.4'),
-        *(('"hamiltonian"', f'"{kind}"') for kind in ("metropolis", "emcee", "none")),
+        *(('"auto"', f'"{kind}"') for kind in ("metropolis", "emcee", "none")),
         (NOISE, f'{NOISE}\ncompleteness = {{ kind = "complete" }}'),
     ],
 )

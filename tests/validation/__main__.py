@@ -15,6 +15,8 @@ STUDIES = (
     "cluster_profile",
     "aquarius",
     "galaxies",
+    "right_library",
+    "langevin",
     "quick_look",
     "three_bands",
     "interpolation",

@@ -9,8 +9,8 @@ import sbfkit
 from sbfkit.core.progress import quiet
 from sbfkit.engine.inference.climb import curvature
 from sbfkit.engine.inference.cluster_posterior import ClusterPosteriorBuilder
-from sbfkit.engine.inference.cluster_search import find_cluster, settled
-from sbfkit.engine.inference.placing import parts_of
+from sbfkit.engine.inference.cluster_start import find_cluster
+from sbfkit.engine.inference.search import settle
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.runtime.workers import Workers
 from tests.validation import clusters
@@ -27,7 +27,7 @@ def _best_at(builder, start, age):
     moved[place] = builder.problem.parameters.unconstrain(np.where(np.arange(start[0].size) == place, age, start[0]))[
         place
     ]
-    start = parts_of(near, moved)
+    start = near.parts(moved)
     posterior = builder.posterior(start[0])
     position = posterior.position(*start)
     others = np.delete(np.eye(position.size), place, axis=1)
@@ -44,7 +44,7 @@ def _best_at(builder, start, age):
             position + root @ minimize(loss, np.zeros(len(lower)), jac=True, method="L-BFGS-B", options=options).x
         )
     stretch = expit(position[place]) * expit(-position[place])
-    return posterior.log_density(position) - np.log(stretch), parts_of(posterior, position)
+    return posterior.log_density(position) - np.log(stretch), posterior.parts(position)
 
 
 def profile(builder, peak):
@@ -75,14 +75,15 @@ def run(out):
 
     builder = ClusterPosteriorBuilder(Problem.of(given), Workers(2))
     focus, *peak = find_cluster(builder, quiet)
-    heights, ends = profile(builder := builder.focused(focus), peak)
+    builder = builder.focused(focus)
+    heights, ends = profile(builder, settle(builder, peak, np.inf, quiet)[3:])
     middle = np.average(PROFILE_GYR, weights=np.exp(heights))
     width = np.sqrt(np.average((PROFILE_GYR - middle) ** 2, weights=np.exp(heights)))
     print(
         f"profile: {middle:.2f} ± {width:.2f};", dict(zip(PROFILE_GYR.tolist(), heights.round(1).tolist(), strict=True))
     )
     named = builder.problem.parameters.named
-    climbed = [named(settled(builder, end, [])[0])["age_gyr"] for end in ends]
+    climbed = [named(settle(builder, end, np.inf, quiet)[3])["age_gyr"] for end in ends]
     print(f"climbs from {PROFILE_GYR[0]} and {PROFILE_GYR[-1]} Gyr end at {climbed[0]:.2f} and {climbed[1]:.2f}")
     return {
         "seed and grid move the age by under half its error": all(

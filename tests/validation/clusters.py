@@ -35,6 +35,7 @@ def describe(label, result):
     summary = result.summary
     print(
         f"{label}: converged={result.converged}, ESS {summary['diagnostics']['min_ess']:.0f},",
+        f"audit {summary.get('audit')},",
         f"p={summary['goodness_of_fit']['p_value']:.3f}, {summary['seconds']['total']:.0f} s;",
         ", ".join(f"{key} {draws.mean():.3f} ± {draws.std():.3f}" for key, draws in result.parameters.items()),
         flush=True,

@@ -27,7 +27,7 @@ HISTORIES = {
 }
 
 
-def spec(history, drawn, fitted, systematics="smooth", sampler="laplace"):
+def spec(history, drawn, fitted, systematics="smooth", sampler="auto"):
     """The survey of Aquarius, for a galaxy at half its distance, so that the oldest turnoff is seen."""
     photometry = dict(example("aquarius").observations[0])
     photometry |= {"catalog": None, "cuts": {"ACS/F814W": (19, 27.6)}}
@@ -61,10 +61,13 @@ def width(scores):
 
 def describe(label, score):
     sfh, mdf = score.sfh, score.mdf
+    pulls = {
+        key: round(one.pull, 1) for key, one in score.numbers.items() if key.startswith(("imf", "binary", "tau50"))
+    }
     print(
         f"{label}: {score.stars} stars, {score.seconds:.0f} s, converged={score.converged}, p={score.p_value:.3f}; "
         f"age edges {sfh.held}/{sfh.edges}, worst error {sfh.worst_error:.3f}, band {sfh.band:.3f}; "
-        f"[Fe/H] edges {mdf.held}/{mdf.edges}, worst error {mdf.worst_error:.3f}",
+        f"[Fe/H] edges {mdf.held}/{mdf.edges}, worst error {mdf.worst_error:.3f}; pulls {pulls}",
         flush=True,
     )
 
@@ -87,7 +90,7 @@ RIGHT = [(history, kind, kind) for history in HISTORIES for kind in LIBRARIES]
 
 
 def run(out):
-    wrong, right, trusting = study(WRONG, 1), study(RIGHT, 101), study(RIGHT, 101, systematics="none")
+    wrong, right, trusting = study(WRONG, 401), study(RIGHT, 501), study(RIGHT, 501, systematics="none")
     return {
         "wrong library: 90% of the age edges": held(wrong, "sfh") >= 0.9,
         "wrong library: 85% of the [Fe/H] edges": held(wrong, "mdf") >= 0.85,

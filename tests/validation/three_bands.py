@@ -35,6 +35,7 @@ def run(out):
     scores = [score(case, seed, out) for seed, case in enumerate(CASES, 1)]
     return {
         "each converges in 10 minutes": all(one.converged for one in scores),
+        "each slope within 3 sd": all(abs(one.numbers["imf_slope"].pull) < 3 for one in scores),
         "85% of the age edges": held(scores, "sfh") >= 0.85,
         "85% of the [Fe/H] edges": held(scores, "mdf") >= 0.85,
     }

@@ -11,10 +11,13 @@ from sbfkit.plugin import (
     Blur,
     BoolArray,
     Completeness,
+    Cut,
+    Fading,
     FloatArray,
     IntArray,
     Magnitudes,
     Noise,
+    Outline,
     PluginError,
     Scatter,
     compiled,
@@ -112,6 +115,15 @@ class Measurement(Blur):
 
     def left_out(self, measured: Magnitudes) -> FloatArray:
         return np.ones(len(measured)) if self.paper_thinning else self.found(measured.filled().values, "measured")
+
+    def filters(self) -> list[Cut | Fading | Outline] | None:
+        if self.paper_thinning:
+            return []
+        if self._separable is None:
+            return None
+        cuts = [Cut(axis, *limits) for axis, limits in zip(self.region.axes, self.region.limits, strict=True)]
+        outlines = [Outline(one.axes, one.vertices, one.keep) for one in self.region.outlines]
+        return [*self._separable.fadings, *cuts, *outlines]
 
     def usual_covariance(self, true: Magnitudes) -> FloatArray:
         return np.asarray(self.errors(true).covariance[0])

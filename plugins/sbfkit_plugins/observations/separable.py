@@ -8,7 +8,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.special import ndtr
 
-from sbfkit.plugin import FloatArray, compiled
+from sbfkit.plugin import Fading, FloatArray, compiled
 
 BRIGHTEST, FAINTEST, STEP = -25.0, 45.0, 0.004
 EDGES = np.linspace(-4.6, 4.6, 41)
@@ -48,6 +48,8 @@ def _average(areas: FloatArray, limits: FloatArray, mean: FloatArray, covariance
 
 @dataclass(frozen=True)
 class Separable:
+    factors: FloatArray
+    """Shape (band, node)."""
     areas: FloatArray
     """Each band's factor, integrated over magnitude; shape (band, node)."""
     limits: FloatArray
@@ -67,7 +69,12 @@ class Separable:
         picks = (rng.integers(nodes.size, size=(4000, 1)) + rng.integers(-500, 500, (4000, bands))) % nodes.size
         if np.abs(factors[np.arange(bands), picks].prod(axis=1) - probability(nodes[picks])).max() > 1e-4:
             return None
-        return cls(cumulative_trapezoid(factors, nodes, initial=0), limits)
+        return cls(factors, cumulative_trapezoid(factors, nodes, initial=0), limits)
+
+    @property
+    def fadings(self) -> list[Fading]:
+        nodes, axes = np.arange(BRIGHTEST, FAINTEST, STEP), np.eye(len(self.factors))
+        return [Fading(axis, nodes, one) for axis, one in zip(axes, self.factors, strict=True) if one.min() < 1 - 1e-9]
 
     def average(self, mean: FloatArray, covariance: FloatArray) -> FloatArray:
         """The chance that a Gaussian measurement is detected, and within the bands' cuts."""

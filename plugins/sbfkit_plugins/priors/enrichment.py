@@ -1,7 +1,8 @@
 """A free rate in each age cell, and a metallicity that is spread about a relation which never falls with time.
 
-z holds the spread, the relation's middle, its steps, and then the numbers behind the rates. All but the steps are
-unit normals.
+z holds the spread, the mean [Fe/H] of all the births, the relation's steps, and then the numbers behind the rates. The
+prior is a normal in the relation's value at the middle of the grid. But it is the mean that the stars fix, and a chain
+that held the middle instead would have to follow a curve whenever it made them older.
 
 The rate is softplus(g)², where g is a Gaussian process in ln(age). Where g is positive the rate varies gently, as
 a star-forming galaxy's does. Where g is negative the rate is exp(2g), so it can fall to nothing outside a burst,
@@ -32,7 +33,7 @@ softplus(g) over time, which favours its highest values, stays near this height.
 BEYOND_DEX = 0.1
 """The relation may leave the grid by about this much. Far outside, all births would lie in the end cell, wherever
 it went."""
-SPREAD, MIDDLE, FIRST_STEP, FIRST_RATE = 0, 1, 2, 2 + STEPS
+SPREAD, MEAN, FIRST_STEP, FIRST_RATE = 0, 1, 2, 2 + STEPS
 
 
 class _Tables(NamedTuple):
@@ -79,13 +80,19 @@ def _corners(z: FloatArray) -> FloatArray:
 
 
 @compiled
-def _relation(z: FloatArray, tables: _Tables) -> tuple[FloatArray, float, float]:
-    """The mean [Fe/H] at each age, the spread, and the variance with which the cells are filled."""
-    steps = STEP_DEX / SHARPNESS * _softplus(_corners(z))
+def _spread(z: FloatArray, tables: _Tables) -> tuple[float, float]:
+    """Of [Fe/H] at one age; and the variance with which the cells are filled."""
     spread = tables.spread * math.exp(SPREAD_LOG_SD * min(z[SPREAD], 20.0))
     # Narrower than this, the births would jump from cell to cell as the mean moves.
-    variance = spread**2 + (0.45 * tables.widths.mean()) ** 2
-    return tables.middle[0] + tables.middle[1] * z[MIDDLE] + tables.climbed @ steps, spread, variance
+    return spread, spread**2 + (0.45 * tables.widths.mean()) ** 2
+
+
+@compiled
+def _relation(z: FloatArray, shares: FloatArray, tables: _Tables) -> tuple[FloatArray, float]:
+    """For these shares of the births: the mean [Fe/H] at each age, and the middle's, in its prior's deviations."""
+    risen = tables.climbed @ (STEP_DEX / SHARPNESS * _softplus(_corners(z)))
+    middle = z[MEAN] - shares @ risen / tables.middle[1]
+    return tables.middle[0] + tables.middle[1] * middle + risen, middle
 
 
 @compiled
@@ -106,15 +113,15 @@ def _beyond(means: FloatArray, tables: _Tables) -> tuple[float, float]:
 @compiled
 def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
     tables = _unpack(data)
-    means, _, variance = _relation(z, tables)
-    heights = _softplus(tables.root @ z[FIRST_RATE:])
+    heights, variance = _softplus(tables.root @ z[FIRST_RATE:]), _spread(z, tables)[1]
     totals = tables.durations * heights**2
+    means, middle = _relation(z, totals / totals.sum(), tables)
     for age, cells in enumerate(born.reshape(means.size, -1)):
         logs = -0.5 * (tables.fehs - means[age]) ** 2 / variance
         cells[:] = tables.widths * np.exp(np.maximum(logs - logs.max(), -100.0))
         cells *= totals[age] / (cells.sum() * totals.sum())
     below, above = _beyond(means, tables)
-    squares = z[:FIRST_STEP] @ z[:FIRST_STEP] + z[FIRST_RATE:] @ z[FIRST_RATE:] + below**2 + above**2
+    squares = z[SPREAD] ** 2 + middle**2 + z[FIRST_RATE:] @ z[FIRST_RATE:] + below**2 + above**2
     # The exponential prior of each rise, and the slope of its softplus.
     steps = _softplus(_corners(z)) / SHARPNESS + _softplus(-_corners(z))
     return float(-0.5 * (squares + _excess(heights, tables)[0] ** 2) - steps.sum())
@@ -123,7 +130,9 @@ def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
 @compiled
 def _backward(z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray) -> None:
     tables = _unpack(data)
-    (means, spread, variance), g = _relation(z, tables), tables.root @ z[FIRST_RATE:]
+    g, shares = tables.root @ z[FIRST_RATE:], born.reshape(tables.durations.size, -1).sum(axis=1)
+    spread, variance = _spread(z, tables)
+    means, middle = _relation(z, shares, tables)
     by_log = (born * (by_born - by_born @ born)).reshape(means.size, -1)
     by_total, by_mean, by_variance = by_log.sum(axis=1), np.empty(means.size), 0.0
     for age, cells in enumerate(born.reshape(means.size, -1)):
@@ -137,7 +146,9 @@ def _backward(z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatA
     by_mean[0] += above * math.expm1(-2 * above) / BEYOND_DEX
     gradient[:] = -z
     gradient[SPREAD] += by_variance * 2 * SPREAD_LOG_SD * spread**2
-    gradient[MIDDLE] += tables.middle[1] * by_mean.sum()
+    gradient[MEAN] = tables.middle[1] * by_mean.sum() - middle
+    by_mean -= gradient[MEAN] / tables.middle[1] * shares
+    by_total -= gradient[MEAN] / tables.middle[1] * shares * (means - shares @ means)
     rising = np.exp(-_softplus(-_corners(z)))
     gradient[FIRST_STEP:FIRST_RATE] = rising * (STEP_DEX * (by_mean @ tables.climbed) - 1) + SHARPNESS * (1 - rising)
     heights = _softplus(g)
@@ -167,7 +178,7 @@ class _Enriching(CompiledLatent):
         self.kernels = Kernels(_forward, _backward, np.concatenate(parts))
 
     def parameters(self, z: FloatArray) -> dict[str, float]:
-        return {"feh_spread": _relation(np.ascontiguousarray(z), _unpack(self.kernels.data))[1]}
+        return {"feh_spread": _spread(np.ascontiguousarray(z), _unpack(self.kernels.data))[0]}
 
     def guesses(self, born: FloatArray, rng: np.random.Generator) -> list[FloatArray]:
         return [np.concatenate([np.zeros(FIRST_RATE), self._level])]

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -18,6 +18,17 @@ UNCHECKED_LEGS = 3
 """The first surrogates are too rough for the exact step to accept much, so those legs go without it."""
 UNCHECKED_REACH = 0.7
 """How many steps of the lattice such a leg may stray."""
+
+
+class Proposal(NamedTuple):
+    """A run of moves on the surrogate."""
+
+    end: FloatArray
+    gain: float
+    """In the surrogate's log density."""
+    accepted: float
+    diverged: float = 0.0
+    """Both are shares of its moves."""
 
 
 @dataclass(frozen=True)
@@ -37,15 +48,15 @@ class Delayed(ABC):
     @abstractmethod
     def propose(
         self, posterior: Posterior, position: FloatArray, step: float, rng: np.random.Generator
-    ) -> tuple[FloatArray, float, float]:
-        """The end of a run, its gain in the surrogate's log density, and the share of its moves accepted."""
+    ) -> Proposal: ...
 
     def __call__(self, posterior: Posterior, end: FloatArray, draws: int, rng: np.random.Generator) -> Leg:
-        position, step, accepted = end, self.step, 0
+        position, step, accepted, divergences = end, self.step, 0, 0.0
         height = posterior.log_density(position) if self.exact else 0.0
         chain, steps = np.empty((draws, end.size)), np.empty(draws)
         for draw in range(draws):
-            proposal, gain, share = self.propose(posterior, position, step, rng)
+            proposal, gain, share, diverged = self.propose(posterior, position, step, rng)
+            divergences += diverged
             if not np.array_equal(proposal, position):
                 new = posterior.log_density(proposal) if self.exact else gain
                 if new - height - gain > -rng.exponential():
@@ -53,7 +64,7 @@ class Delayed(ABC):
             if self.tuning:
                 step *= np.exp((share - self.target) / (1 + draw) ** 0.4)
             chain[draw], steps[draw] = position, step
-        return Leg(chain, position, np.array([accepted / draws, np.log(steps[draws // 2 :]).mean()]))
+        return Leg(chain, position, np.array([accepted / draws, np.log(steps[draws // 2 :]).mean(), divergences]))
 
     def tuned(self, legs: Sequence[Leg]) -> Self:
         return replace(self, step=float(np.exp(np.mean([leg.statistics[1] for leg in legs]))))
@@ -79,7 +90,7 @@ def warm_up(
     build(surrogate, recent, previous) makes a transition from recent draws of shape (chain, draw, size).
     """
     surrogate, recent = Surrogate(posterior, [start], rng, UNCHECKED_REACH), np.array([[start]])
-    ends = starts(posterior, surrogate, start, chains, run, rng)
+    ends = starts(posterior, surrogate, start, chains, rng)
     transition = None
     for index, draws in enumerate(WARM_UP + LONGER_WARM_UP):
         if index >= len(WARM_UP) and not _spreading(posterior, recent):

@@ -50,7 +50,7 @@ class Emcee(Sampler):
         ensembles = 0.3 * rng.standard_normal((self.chains, 2 * start.size + 8, start.size))
         for walker in ensembles.reshape(-1, start.size):
             shrink(metric, walker.copy(), walker)
-        ends = list(np.array(starts(posterior, surrogate, start, self.chains, run, rng))[:, None] + ensembles)
+        ends = list(np.array(starts(posterior, surrogate, start, self.chains, rng))[:, None] + ensembles)
         # A mesh costs far more than a small response, so its warm-up is cut into legs, each with a checkpoint.
         leg_steps = MESH_LEG if posterior.direct else self.warm_up_steps
         for done in range(0, self.warm_up_steps, leg_steps):

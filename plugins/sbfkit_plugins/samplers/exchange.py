@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sbfkit.plugin import CellLatent, FloatArray, Posterior, State, compiled, score
-from sbfkit_plugins.samplers.delayed import Delayed
+from sbfkit_plugins.samplers.delayed import Delayed, Proposal
 
 LOG_BORN = np.linspace(-12, 25, 1481)
 """Where the prior of a cell is tabulated, so that a prior in plain NumPy runs as fast as any."""
@@ -90,9 +90,7 @@ class Exchanges(Delayed):
     def target(self) -> float:
         return 0.35
 
-    def propose(
-        self, posterior: Posterior, position: FloatArray, step: float, rng: np.random.Generator
-    ) -> tuple[FloatArray, float, float]:
+    def propose(self, posterior: Posterior, position: FloatArray, step: float, rng: np.random.Generator) -> Proposal:
         table, state = self.prior.cell_log_density(np.exp(LOG_BORN)), posterior.state(position)
         head, z = position[: -self.prior.size], position[-self.prior.size :]
         here = self.surrogate.at(posterior, state.theta)
@@ -124,7 +122,7 @@ class Exchanges(Delayed):
                 state, head, here, gain = trial, moved, ahead, gain + change
         end = np.concatenate([head, self.prior.latent(state.born)])
         gain += self._log_stretch(end) - self._log_stretch(position)
-        return end, gain, float(np.mean(chances or [self.target]))
+        return Proposal(end, gain, float(np.mean(chances or [self.target])))
 
     def _log_stretch(self, position: FloatArray) -> float:
         """The log Jacobian by which a density of `born` becomes one of z."""

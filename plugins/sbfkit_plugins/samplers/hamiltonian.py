@@ -1,7 +1,7 @@
 """Metropolis-Hastings with proposals that follow the gradient."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
@@ -16,11 +16,13 @@ from sbfkit.plugin import (
     Transition,
     compiled,
     surrogate_density,
+    warn,
 )
-from sbfkit_plugins.samplers import direct
-from sbfkit_plugins.samplers.delayed import Delayed, warm_up
+from sbfkit_plugins.samplers import langevin
+from sbfkit_plugins.samplers.adjusted import Adjusted
+from sbfkit_plugins.samplers.delayed import Delayed, Proposal, warm_up
+from sbfkit_plugins.samplers.dynamics import DIVERGENCE
 from sbfkit_plugins.samplers.metric import Metric, shrink
-from sbfkit_plugins.samplers.trajectories import Direct
 
 MAX_STEPS = 400
 MAX_RUNS = 6
@@ -28,8 +30,8 @@ RETUNING_DRAWS, RETUNED_EFFORT = 12, 3
 """Chains that mix slowly spend this many times longer in trajectories than in the exact step."""
 BYTES_PER_STEP = 450e3
 """The exact step reads about this much of a response in the time of one leapfrog step."""
-DIVERGENCE = 30.0
-"""A trajectory is given up once its energy has strayed this far."""
+MOST_DIVERGENT = 0.1
+"""Divergences for each draw."""
 
 
 @compiled
@@ -73,10 +75,8 @@ class _Trajectories(Delayed):
     def target(self) -> float:
         return 0.75
 
-    def propose(
-        self, posterior: Posterior, position: FloatArray, step: float, rng: np.random.Generator
-    ) -> tuple[FloatArray, float, float]:
-        gained, chances = 0.0, 0.0
+    def propose(self, posterior: Posterior, position: FloatArray, step: float, rng: np.random.Generator) -> Proposal:
+        gained, chances, divergences = 0.0, 0.0, 0
         for _ in range(self.runs):
             # Some short steps get a chain out of narrow places, and varied lengths prevent resonance.
             size = step * math.exp(rng.uniform(-0.6, 0.2) - 1.5 * (rng.random() < 0.05))
@@ -85,10 +85,10 @@ class _Trajectories(Delayed):
             end, gain, log_chance = self.surrogate.call(
                 posterior, _trajectory, self.metric, position, momentum, size, steps
             )
-            chances += math.exp(min(log_chance, 0))
+            chances, divergences = chances + math.exp(min(log_chance, 0)), divergences + (log_chance == -math.inf)
             if log_chance > -rng.exponential():
                 position, gained = end, gained + gain
-        return position, gained, chances / self.runs
+        return Proposal(position, gained, chances / self.runs, divergences / self.runs)
 
 
 def _first_step(
@@ -138,7 +138,7 @@ class Hamiltonian(Sampler):
 
     kind: Literal["hamiltonian"] = "hamiltonian"
 
-    is_default: ClassVar[bool] = True
+    tallies: ClassVar[tuple[str, ...]] = ("divergences",)
 
     references: ClassVar[tuple[str, ...]] = (
         "Duane et al. 1987, Phys. Lett. B, 195, 216",
@@ -149,7 +149,8 @@ class Hamiltonian(Sampler):
         self, posterior: Posterior, start: FloatArray, run: Run, rng: np.random.Generator
     ) -> tuple[Transition, Sequence[FloatArray]]:
         if posterior.direct:
-            return direct.warm_up(posterior, start, self.chains, run, rng)
+            chain, ends = langevin.warm_up(posterior, start, self.chains, run, rng)
+            return Adjusted(chain.dynamics, chain.step).tuned([np.split(end, 2)[0] for end in ends], run)
 
         def build(surrogate: Surrogate, recent: FloatArray, previous: Delayed | None) -> Delayed:
             # The last leg's step suits this one only once the metric has settled.
@@ -166,10 +167,17 @@ class Hamiltonian(Sampler):
         run: Run,
         rng: np.random.Generator,
     ) -> tuple[Transition, Sequence[FloatArray]]:
-        if isinstance(transition, Direct):
-            return direct.retune(transition, ends, run)
+        if isinstance(transition, Adjusted):
+            return replace(transition, length=1.6 * transition.length).tuned(ends, run)
         assert isinstance(transition, _Trajectories)
         surrogate = Surrogate(posterior, list(draws.reshape(-1, posterior.size)), rng)
         fresh = _shaped(posterior, surrogate, draws, transition.step, rng, RETUNED_EFFORT)
         legs = run(replace(fresh, tuning=True), ends, RETUNING_DRAWS)
         return fresh.tuned(legs), [leg.end for leg in legs]
+
+    def judge(self, tallies: Mapping[str, int], draws: int) -> None:
+        if (share := tallies["divergences"] / draws) > MOST_DIVERGENT:
+            warn(
+                f"{share:.0%} of the trajectories diverged, so the chains may have missed a narrow part of the "
+                "posterior. Compare with another seed, or fit fewer parameters."
+            )

@@ -17,6 +17,17 @@ def covariance_root(precision: FloatArray) -> FloatArray:
     return np.asarray(solve_triangular(np.linalg.cholesky(precision), np.eye(len(precision)), lower=True).T)
 
 
+def gaussian_near(posterior: Posterior, start: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The peak, and a root of the covariance there."""
+    # An optimizer may stop short, or give the peak in other coordinates than these.
+    precision = curvature(posterior, start)
+    peak = climb(posterior, start, tolerance=0.1, guide=precision)
+    if (peak - start) @ precision @ (peak - start) > 1:
+        peak = climb(posterior, peak)
+        precision = curvature(posterior, peak)
+    return peak, covariance_root(precision)
+
+
 @dataclass(frozen=True)
 class _Gaussian:
     peak: FloatArray
@@ -44,10 +55,5 @@ class Laplace(Sampler):
     def warm_up(
         self, posterior: Posterior, start: FloatArray, run: Run, rng: np.random.Generator
     ) -> tuple[Transition, Sequence[FloatArray]]:
-        # An optimizer may stop short, or give the peak in other coordinates than these.
-        precision = curvature(posterior, start)
-        peak = climb(posterior, start, tolerance=0.1, guide=precision)
-        if (peak - start) @ precision @ (peak - start) > 1:
-            peak = climb(posterior, peak)
-            precision = curvature(posterior, peak)
-        return _Gaussian(peak, covariance_root(precision)), [peak] * self.chains
+        peak, root = gaussian_near(posterior, start)
+        return _Gaussian(peak, root), [peak] * self.chains

@@ -17,7 +17,7 @@ from sbfkit.plugin import (
     compiled,
     surrogate_density,
 )
-from sbfkit_plugins.samplers.delayed import Delayed, warm_up
+from sbfkit_plugins.samplers.delayed import Delayed, Proposal, warm_up
 from sbfkit_plugins.samplers.exchange import Exchanges
 from sbfkit_plugins.samplers.metric import Metric, shrink
 
@@ -46,15 +46,13 @@ class _Walks(Delayed):
     def target(self) -> float:
         return 0.27
 
-    def propose(
-        self, posterior: Posterior, position: FloatArray, step: float, rng: np.random.Generator
-    ) -> tuple[FloatArray, float, float]:
+    def propose(self, posterior: Posterior, position: FloatArray, step: float, rng: np.random.Generator) -> Proposal:
         count = min(100 + 10 * position.size, 1500)
         moves = rng.standard_normal((count, position.size)) * (step * np.exp(rng.uniform(-1, 0.5, (count, 1))))
         end, gain, accepted = self.surrogate.call(
             posterior, _walk, self.metric, position, moves, -rng.exponential(size=count)
         )
-        return end, gain, accepted / count
+        return Proposal(end, gain, accepted / count)
 
 
 class Metropolis(Sampler):

@@ -1,4 +1,4 @@
-"""A metric from the places that trajectories have visited, and the gradients there.
+"""A metric from the places that chains have visited, and the gradients there.
 
 For a Gaussian, the places have the covariance Σ and the gradients its inverse. Their geometric mean gives Σ exactly,
 even from chains that have not settled. For any other posterior, it is the metric under which the gradients are
@@ -38,11 +38,14 @@ class Moments(NamedTuple):
         side = math.isqrt(flat.size // 2)
         return cls(*flat.reshape(2, side, side))
 
-    def root(self, old: FloatArray) -> FloatArray:
-        """A root of the covariance to move by, given the `old` one."""
+    def root(self, old: FloatArray, walls: FloatArray) -> FloatArray:
+        """A root of the covariance to move by, given the `old` one, and the `walls` of the first coordinates."""
         if (count := self.places[0, 0]) < 2:
             return old
         places, gradients = ((sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:]) / count) / count for sums in self)
+        # A wall confines a chain with no gradient to show for it. It pushes back as hard as the mean gradient pushes.
+        bounded = np.arange(walls.shape[1])
+        gradients[bounded, bounded] += (self.gradients[0, 1 + bounded] / count) ** 2 + 8 / (walls[1] - walls[0]) ** 2
         inverse, inertia = np.linalg.inv(old), INERTIA * np.eye(len(old))
         places, gradients = inverse @ places @ inverse.T + inertia, old.T @ gradients @ old + inertia
         half = _power(gradients, 0.5)

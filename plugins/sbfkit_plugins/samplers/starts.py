@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import minimize
 
-from sbfkit.plugin import CellLatent, FloatArray, Posterior, Run, Surrogate, curvature
-from sbfkit_plugins.samplers.peaks import search
+from sbfkit.plugin import CellLatent, FloatArray, Posterior, Surrogate
 
 NEGLIGIBLE = 6.0
 """A peak whose log density is this far below the highest gets no chain."""
@@ -33,23 +32,14 @@ def _one_for_each_chain(posterior: Posterior, peaks: Sequence[FloatArray], chain
     return [kept[chain % len(kept)] for chain in range(chains)]
 
 
-def exact_starts(
-    posterior: Posterior, peak: FloatArray, precision: FloatArray, chains: int, run: Run
-) -> list[FloatArray]:
-    """For a posterior whose own gradient is cheap, and which has this curvature at its peak."""
-    return _one_for_each_chain(posterior, search(posterior, peak, precision, chains, run), chains)
-
-
 def starts(
-    posterior: Posterior, surrogate: Surrogate, peak: FloatArray, chains: int, run: Run, rng: np.random.Generator
+    posterior: Posterior, surrogate: Surrogate, peak: FloatArray, chains: int, rng: np.random.Generator
 ) -> list[FloatArray]:
-    """For any posterior. Off a mesh, the search is on the surrogate, and over the prior's numbers alone.
+    """The search is on the surrogate of responses, and over the prior's numbers alone.
 
     At one distance the likelihood has one peak in the births, but a prior may come near it in several ways.
     """
-    if posterior.direct:
-        return exact_starts(posterior, peak, curvature(posterior, peak), chains, run)
-    if peak.size > MOST_SEARCHED or isinstance(posterior.prior, CellLatent):
+    if posterior.direct or peak.size > MOST_SEARCHED or isinstance(posterior.prior, CellLatent):
         return [peak] * chains
 
     def loss(position: FloatArray) -> tuple[float, FloatArray]:

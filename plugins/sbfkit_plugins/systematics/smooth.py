@@ -29,11 +29,12 @@ ALONG_AN_ISOCHRONE = Detail(0.25, 0.998, 32)
 """A cluster's stars can show far smaller faults, and its narrow strip of the diagram needs few shapes."""
 
 
-@dataclass
+@dataclass(kw_only=True)
 class _Fields(Distortion):
     prior: Disagreement
     scale: float
     zero_point: float
+    count_error: float
     label_scale: float
     """Multiplies the errors of the scales of age and [Fe/H]."""
     projections: list[Projection]
@@ -84,6 +85,12 @@ class Smooth(Systematics):
     zero_point: NonNegativeFloat = Field(
         0.02, le=1, description="The standard deviation of each band's zero point and corrections, in mag."
     )
+    count_error: NonNegativeFloat = Field(
+        0.03,
+        le=1,
+        description="The share to which the count of stars in a patch of the diagram, 0.15 mag by 0.05 in colour, is "
+        "trusted. It lowers the weight of crowded stars. 0 gives every star its full weight.",
+    )
     relative: bool = Field(
         False,
         description="Leave out the errors of the library's scales of age and [Fe/H], which cancel between "
@@ -115,6 +122,15 @@ class Smooth(Systematics):
         prior, projections = stored(self.without), [Projection.of(points) for points in models]
         places = [one.places(points.magnitudes.values) for one, points in zip(projections, models, strict=True)]
         bands = list(dict.fromkeys(band for points in models for band in points.magnitudes.bands))
-        shapes = _eigenfunctions(np.vstack(places) / prior.lengths, detail)
-        label_scale = 0.0 if self.relative else self.scale
-        return _Fields(prior, self.scale, self.zero_point, label_scale, projections, bands, *shapes)
+        knots, mixing = _eigenfunctions(np.vstack(places) / prior.lengths, detail)
+        return _Fields(
+            prior=prior,
+            scale=self.scale,
+            zero_point=self.zero_point,
+            count_error=self.count_error,
+            label_scale=0.0 if self.relative else self.scale,
+            projections=projections,
+            bands=bands,
+            knots=knots,
+            mixing=mixing,
+        )

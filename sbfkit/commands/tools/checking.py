@@ -11,8 +11,9 @@ from sbfkit.core import registry
 from sbfkit.core.errors import collect_warnings, located, warn
 from sbfkit.core.spec import Spec, SpecSource, label_of
 from sbfkit.engine.inference.anchoring import check_varied
-from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
-from sbfkit.engine.likelihood.memory import available_bytes, check_memory, estimate_bytes
+from sbfkit.engine.inference.preparing import prepare
+from sbfkit.engine.likelihood.memory import available_bytes, estimate_bytes
+from sbfkit.engine.likelihood.plan import Plan
 from sbfkit.engine.outputs.truth import read_truth
 from sbfkit.engine.problem.band_origins import origin_lines
 from sbfkit.engine.problem.dataset import Dataset
@@ -60,6 +61,8 @@ class Checked:
                 lines.append(f"  {counted(counts)}")
             lines += [f"  {line}" for line in origin_lines(dataset.origins)]
         if self.memory_bytes is not None:
+            plan = Plan.of(self.problem)
+            lines += [f"Likelihood: {plan.words}", f"Sampler: {spec.sampler.for_posterior(plan.direct).kind}"]
             needed, free = self.memory_bytes / 1e9, available_bytes() / 1e9
             lines.append(f"Memory: the fit needs about {needed:.1f} GB, and {free:.1f} GB are free")
         return lines + [f"Isochrones over the data: {path}" for path in self.figures]
@@ -99,12 +102,11 @@ def check(spec: SpecSource, out: str | Path | None = None) -> Checked:
     with collect_warnings() as warnings, located(label):
         problem = Problem.of(spec)
         read_truth(problem)
-        check_varied(problem)
         if all(dataset.found for dataset in problem.datasets):
-            check_memory(problem)
-            needed, size = estimate_bytes(problem), PosteriorBuilder(problem, Workers()).size
-            with located("sampler"):
-                spec.sampler.check(size)
+            prepare(problem, Workers())
+            needed = estimate_bytes(problem)
+        else:
+            check_varied(problem)
         drawn = {one.observation.name: one for one in problem.datasets if has_diagram(one) and not one.is_empty}
         for dataset in drawn.values():
             if dataset.found:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
@@ -65,6 +65,16 @@ class Sampler(Component):
 
     gives_draws: ClassVar[bool] = True
     """False if `warm_up` always stops at the MAP."""
+
+    tallies: ClassVar[tuple[str, ...]] = ()
+    """Names for the last of a leg's `statistics`, which count such things as divergences. A result has their sums."""
+
+    def for_posterior(self, direct: bool) -> Sampler:
+        """The sampler that does the work, given whether the posterior will be `Posterior.direct`. By default itself."""
+        return self
+
+    def judge(self, tallies: Mapping[str, int], draws: int) -> None:
+        """Warn if these sums of the `tallies`, over so many draws, put the result in doubt."""
 
     def check(self, size: int) -> None:
         """Raise `InputError`, before any work, if a posterior of this many dimensions cannot be sampled."""

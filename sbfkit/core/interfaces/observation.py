@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat
@@ -72,6 +72,32 @@ class Contaminant:
     """How that warning goes on."""
 
 
+class Cut(NamedTuple):
+    """Keeps the stars whose measured magnitudes, times `axis` (band,), lie between two limits. One may be infinite."""
+
+    axis: FloatArray
+    low: float
+    high: float
+
+
+class Fading(NamedTuple):
+    """Keeps a share of the stars that changes along `axis`. It is level beyond `places`, which are evenly spaced."""
+
+    axis: FloatArray
+    places: FloatArray
+    shares: FloatArray
+
+
+class Outline(NamedTuple):
+    """Keeps the stars inside a polygon, or those outside it."""
+
+    axes: FloatArray
+    """Shape (2, band): the weights of the bands in x and in y."""
+    vertices: FloatArray
+    """Shape (vertex, 2), in order around the area."""
+    keep: bool
+
+
 class Blur(ABC):
     """Photometry whose errors are mixtures of Gaussians, which the core integrates in closed form."""
 
@@ -89,6 +115,13 @@ class Blur(ABC):
     def left_out(self, measured: Magnitudes) -> FloatArray:
         """The factor of each star's likelihood that `scatter` lacks, such as a completeness at its magnitudes."""
         return np.ones(len(measured))
+
+    def filters(self) -> Sequence[Cut | Fading | Outline] | None:
+        """All that a star drawn from `scatter` must still pass, as a product of these. None if it is not one.
+
+        Models that move are counted from these in closed form. Without them, every step of a fit calls `detection`.
+        """
+        return None
 
     @abstractmethod
     def detection(self, true: Magnitudes, along: FloatArray, extent: FloatArray) -> FloatArray:

@@ -35,6 +35,10 @@ class Distortion(ABC):
     feh_error: float = 0.0
     """The standard deviation, in dex, of an error that the [Fe/H] labels of all the isochrones share."""
 
+    count_error: float = 0.0
+    """The share by which the models' count in a patch of the diagram, 0.15 mag by 0.05, may be wrong on its own.
+    The stars of a patch that holds n are each weighed by 1 / (1 + n × count_error²)."""
+
     def age_error(self, age_gyr: float) -> float:
         """As `feh_error`, for ln(age) near this age."""
         return 0.0

@@ -1,19 +1,24 @@
 """Runs a sampler's chains, leg by leg, until they converge."""
 
 import contextlib
+import math
 import time
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from sbfkit.core.arrays import FloatArray, IntArray
-from sbfkit.core.interfaces.inference import MAX_RHAT, Sampler
+from sbfkit.core.errors import warn
+from sbfkit.core.interfaces.inference import Leg, Sampler
 from sbfkit.core.progress import Progress, quiet
 from sbfkit.engine.inference.convergence import Diagnostics
 from sbfkit.engine.inference.posterior import Posterior
-from sbfkit.engine.inference.running import Log, OutOfTime, Runner
+from sbfkit.engine.inference.running import Log, Runner
+from sbfkit.engine.likelihood.prediction import State
 from sbfkit.engine.runtime.checkpoint import Checkpoint
-from sbfkit.engine.runtime.workers import Workers
+from sbfkit.engine.runtime.stopping import OutOfTime, until
+from sbfkit.engine.runtime.workers import Workers, idle_workers
 
 FIRST_LEG = 100
 LONGEST_LEG = 250
@@ -48,14 +53,19 @@ class Draws:
         values: list[dict[str, float]] = []
         coeval = []
         born = np.empty((*positions.shape[:2], *posterior.shape), np.float32)
+
+        def scaled(job: tuple[FloatArray, np.random.Generator | None]) -> list[State]:
+            return [posterior.scaled(posterior.state(position), job[1]) for position in job[0]]
+
+        jobs = zip(positions, rng.spawn(len(positions)) if rng else [None] * len(positions), strict=True)
+        states = idle_workers().here(scaled, list(jobs))
         for index in np.ndindex(*positions.shape[:2]):
-            state = posterior.scaled(posterior.state(positions[index]), rng)
+            state = states[index[0]][index[1]]
             born[index] = posterior.on_grid(state)
             coeval += [state.born] if posterior.burst else []
             named = dict(zip(posterior.parameters.names, state.theta, strict=True))
             for term in posterior.terms:
-                ratios = state.ratios[term.ratios]
-                named |= dict(zip(term.share_names, ratios / (1 + ratios.sum()), strict=True))
+                named |= dict(zip(term.share_names, term.shares(state.ratios), strict=True))
             latent = posterior.prior.parameters(posterior.split(positions[index])[2])
             values.append(named | {f"prior_{name}": value for name, value in latent.items()})
         parameters = {name: np.reshape([row[name] for row in values], born.shape[:2]) for name in values[0]}
@@ -72,11 +82,14 @@ class Draws:
         """So many indices for `pick`, evenly through the chains. They repeat if there are fewer draws."""
         return np.linspace(0, self.born[..., 0, 0].size - 1, count).astype(int)
 
-    def last(self, count: int) -> "Draws":
-        """Of each chain."""
-        parameters = {name: draws[:, -count:] for name, draws in self.parameters.items()}
-        coeval = None if self.coeval is None else self.coeval[:, -count:]
-        return Draws(parameters, self.born[:, -count:], self.coefficients, coeval)
+    def states(self, posterior: Posterior, count: int) -> list[State]:
+        """At most so many of the draws, spread through the chains."""
+        states = []
+        for index in np.unique(self.spread_out(count)):
+            born, named = self.pick(index)
+            ratios = [term.ratios_of(np.array([named[name] for name in term.share_names])) for term in posterior.terms]
+            states.append(State(posterior.parameters.vector(named), np.concatenate(ratios), born))
+        return states
 
     def followed_by(self, later: "Draws") -> "Draws":
         parameters = {name: np.hstack([early, later.parameters[name]]) for name, early in self.parameters.items()}
@@ -89,8 +102,12 @@ class Sampled:
     draws: Draws
     diagnostics: Diagnostics
     acceptance: float
+    last: FloatArray
+    """Each chain's last position."""
     out_of_time: bool = False
     """Whether the time limit ended the run."""
+    tallies: Mapping[str, int] = field(default_factory=dict)
+    """What `Sampler.tallies` names, over all the draws."""
 
 
 def _leg_length(posterior: Posterior, sampler: Sampler, length: int, share: float) -> int:
@@ -103,22 +120,21 @@ def _leg_length(posterior: Posterior, sampler: Sampler, length: int, share: floa
     return min(wanted, affordable, sampler.max_draws - length)
 
 
-def _warm_up_draws(run: Runner, rng: np.random.Generator) -> Sampled:
+def _warm_up_draws(run: Runner, rng: np.random.Generator) -> Sampled | None:
     """All that there is to show when the time runs out in the warm-up."""
-    draws = Draws.at(run.posterior, np.array([leg.draws for leg in run.latest]), rng)
-    acceptance = float(np.mean([leg.statistics[0] for leg in run.latest]))
-    return Sampled(draws, Diagnostics.of(draws.reported, draws.born), acceptance, out_of_time=True)
+    if not run.latest:
+        warn("NOT CONVERGED at the limit of time, with no draws and so no intervals. Raise sampler.max_minutes.")
+        return None
+    positions = np.array([leg.draws for leg in run.latest])
+    draws, acceptance = Draws.at(run.posterior, positions, rng), np.mean([leg.statistics[0] for leg in run.latest])
+    return Sampled(draws, Diagnostics.of(draws.reported, draws.born), float(acceptance), positions[:, -1], True)
 
 
-def _settled(draws: Draws) -> tuple[Draws, Diagnostics]:
-    """The draws to keep. If the chains have all moved on since their first half, and now agree, that was warm-up."""
-    diagnostics, half = Diagnostics.of(draws.reported, draws.born), draws.born.shape[1] // 2
-    if diagnostics.max_rhat > MAX_RHAT and half >= FIRST_LEG:
-        later = draws.last(half)
-        found = Diagnostics.of(later.reported, later.born)
-        if found.max_rhat <= MAX_RHAT and found.min_ess > 2 * diagnostics.min_ess:
-            return later, found
-    return draws, diagnostics
+def _summed(sampler: Sampler, legs: list[Leg]) -> tuple[float, dict[str, int]]:
+    """The acceptance, and the tallies."""
+    acceptance = np.average([leg.statistics[0] for leg in legs], weights=[len(leg.draws) for leg in legs])
+    names = enumerate(sampler.tallies, -len(sampler.tallies))
+    return float(acceptance), {name: round(sum(leg.statistics[k] for leg in legs)) for k, name in names}
 
 
 def sample(
@@ -129,41 +145,39 @@ def sample(
     workers: Workers | None = None,
     checkpoint: Checkpoint | None = None,
     progress: Progress = quiet,
-    seconds_spent: float = 0.0,
+    deadline: float = math.inf,
+    name: str = "leg",
 ) -> Sampled | None:
     """Warm up from `start`, then draw until the chains converge or reach a cap. None if nothing is drawn.
 
-    `seconds_spent` before this call count towards the sampler's `max_minutes`.
+    `deadline` is on the clock of `time.time`, and `name` is that of the legs in the checkpoint.
     """
-    log, deadline = Log(progress), time.monotonic() - seconds_spent + 60 * (sampler.max_minutes or np.inf)
-    run = Runner(posterior, sampler.kind, seed, workers or Workers(), checkpoint or Checkpoint(), log, deadline)
-    rng = np.random.default_rng((seed, 1))
+    log, rng = Log(progress), np.random.default_rng((seed, 1))
+    run = Runner(posterior, sampler.kind, seed, workers or Workers(), checkpoint or Checkpoint(), log, deadline, name)
     log.begin("Warming up")
-    try:
-        if (tuned := sampler.warm_up(posterior, start, run.tune, rng)) is None:
-            return None
-    except OutOfTime:
-        return _warm_up_draws(run, rng)
-    transition, ends = tuned
-    draws, length, accepted, share, began = None, 0, 0.0, 0.0, time.monotonic()
-    positions, retuned = np.zeros((len(ends), 0, posterior.size)), list[int]()
-    log.begin("Sampling", share)
-    while True:
-        count = _leg_length(posterior, sampler, length, share)
-        legs = run.legs(transition, ends, count)
-        ends, length = [leg.end for leg in legs], length + count
-        accepted += count * float(np.mean([leg.statistics[0] for leg in legs]))
-        positions = np.hstack([positions, [leg.draws for leg in legs]])
-        fresh = Draws.at(posterior, positions[:, -count:], rng)
-        draws, diagnostics = _settled(draws.followed_by(fresh) if draws else fresh)
-        positions = positions[:, -draws.born.shape[1] :]
-        finished = length >= sampler.max_draws or (length >= FIRST_LEG and diagnostics.converged(sampler.min_ess))
-        if finished or run.overdue:
-            return Sampled(draws, diagnostics, accepted / length, out_of_time=not finished)
-        share = min(diagnostics.min_ess / sampler.min_ess, 0.95)
-        log.sampling(length, diagnostics, sampler.min_ess, time.monotonic() - began)
-        slow = diagnostics.min_ess < SLOW * len(ends) * positions.shape[1]
-        if slow and len(retuned) < MOST_RETUNINGS and length >= max(FIRST_LEG, 3 * max(retuned, default=0)):
-            with contextlib.suppress(OutOfTime):
-                transition, ends = sampler.retune(posterior, transition, positions, ends, run.tune, rng)
-            retuned.append(length)
+    latest = None
+    with contextlib.suppress(OutOfTime):
+        with until(deadline):
+            if (tuned := sampler.warm_up(posterior, start, run.tune, rng)) is None:
+                return None
+        (transition, ends), every, retuned = tuned, list[Leg](), list[int]()
+        positions, share, began = np.zeros((len(ends), 0, posterior.size)), 0.0, time.monotonic()
+        log.begin("Sampling", share)
+        while True:
+            legs = run.legs(transition, ends, _leg_length(posterior, sampler, positions.shape[1], share))
+            ends, fresh = [leg.end for leg in legs], np.array([leg.draws for leg in legs])
+            every, positions, draws = every + legs, np.hstack([positions, fresh]), Draws.at(posterior, fresh, rng)
+            draws, length = latest.draws.followed_by(draws) if latest else draws, positions.shape[1]
+            diagnostics, (acceptance, tallies) = Diagnostics.of(draws.reported, draws.born), _summed(sampler, every)
+            finished = length >= sampler.max_draws or (length >= FIRST_LEG and diagnostics.converged(sampler.min_ess))
+            latest = Sampled(draws, diagnostics, acceptance, positions[:, -1], not finished, tallies)
+            if finished:
+                break
+            share = min(diagnostics.min_ess / sampler.min_ess, 0.95)
+            log.sampling(length, diagnostics, sampler.min_ess, time.monotonic() - began)
+            slow = diagnostics.min_ess < SLOW * len(ends) * length
+            if slow and len(retuned) < MOST_RETUNINGS and length >= max(FIRST_LEG, 3 * max(retuned, default=0)):
+                with until(deadline):
+                    transition, ends = sampler.retune(posterior, transition, positions, ends, run.tune, rng)
+                retuned.append(length)
+    return latest or _warm_up_draws(run, rng)

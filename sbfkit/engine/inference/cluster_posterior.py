@@ -3,6 +3,7 @@
 from copy import copy
 from dataclasses import replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 
@@ -12,14 +13,14 @@ from sbfkit.core.points import Points
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.posterior_builder import FOLLOWING_STEP, PosteriorBuilder, between_responses
 from sbfkit.engine.inference.valley import straightened
+from sbfkit.engine.likelihood.catalog import Blurring, Catalog
 from sbfkit.engine.likelihood.cluster.builder import ClusterBuilder
 from sbfkit.engine.likelihood.cluster.sheets import Sheets
 from sbfkit.engine.likelihood.interpolated import Anchors
 from sbfkit.engine.likelihood.matrix.kernel import Response
 from sbfkit.engine.likelihood.matrix.pointwise import PointIntegrator
-from sbfkit.engine.likelihood.mixture.stars import Catalog
 from sbfkit.engine.likelihood.plan import followed
-from sbfkit.engine.likelihood.prediction import Model
+from sbfkit.engine.likelihood.prediction import Blended, Model
 from sbfkit.engine.likelihood.summed import Summed
 from sbfkit.engine.problem.dataset import Dataset
 from sbfkit.engine.stars.burst import AGE, FEH, SPREAD
@@ -40,6 +41,13 @@ def _one_cell(grid: Grid, ln_age: float, feh: float, widths: tuple[float, float]
 class ClusterPosteriorBuilder(PosteriorBuilder):
     """What it inherits builds the field, if there is one."""
 
+    _shaped_at: FloatArray | None = None
+
+    def pinned(self, theta: FloatArray) -> Self:
+        pinned = copy(self)
+        pinned._shaped_at = theta if self._shaped_at is None else self._shaped_at
+        return pinned
+
     def _near(self, dataset: Dataset, focus: FloatArray) -> Points:
         """Model stars near the isochrone that could be seen, but at the middle of the priors on distance and dust."""
         population, parameters = self.problem.population, self.problem.parameters
@@ -51,7 +59,7 @@ class ClusterPosteriorBuilder(PosteriorBuilder):
         seen = seen.take(chance >= 1e-3 * chance.max())
         return population.observe(seen, dataset.photometer, middle)[1]
 
-    def focused(self, focus: FloatArray) -> "ClusterPosteriorBuilder":
+    def focused(self, focus: FloatArray) -> Self:
         """With the systematics of one isochrone. Without a field they are laid along it, to show its smaller faults.
 
         `focus` is that isochrone's ln(age) and [Fe/H], and then the values of the reported parameters.
@@ -87,23 +95,30 @@ class ClusterPosteriorBuilder(PosteriorBuilder):
         sizes = np.minimum(2 * parameters.spreads[places], [steps[parameters.names[place]] for place in places])
         return between_responses(Anchors(theta, places, sizes), partial(self._own_response, index))
 
-    def _mesh_model(self, index: int, theta: FloatArray, blur: float) -> tuple[Model, Catalog]:
-        problem, dataset, catalog = self.problem, self.problem.datasets[index], self._catalogs[index]
+    def _blurring(self, index: int, rough: float) -> Blurring:
+        """An isochrone's nodes are few, so its stars are blurred only for the sake of a field, or of the search."""
+        if index in self._builders:
+            return super()._blurring(index, rough)
+        return Blurring.even(rough, self._catalogs[index].values.shape[1])
+
+    def _model(
+        self, index: int, theta: FloatArray, points: Catalog, merge: bool, following: bool
+    ) -> tuple[Model, Catalog]:
+        problem, dataset = self.problem, self.problem.datasets[index]
         assert problem.burst
         cluster: Model
         if dataset.displacement:
             sheets = Sheets(problem.population, dataset.photometer)
-            cluster, catalog = ClusterBuilder(problem.burst, dataset.displacement, sheets, catalog).build(theta, blur)
-        else:
+            shaped_at = theta if self._shaped_at is None else self._shaped_at
+            builder = ClusterBuilder(problem.burst, dataset.displacement, sheets, points, shaped_at)
+            cluster, points = builder.build(theta, merge)
+        elif following:
             cluster = self._following(index, theta)
+        else:
+            cluster = Blended.fixed(self._own_response(index, theta), theta)
         if not problem.burst.field:
-            return cluster, catalog
-        if index in self._builders:
-            return Summed(self._builders[index].build(theta, blur, points=catalog)[0], cluster), catalog
-        return Summed(self._beside_mesh(index, theta, bool(blur)), cluster), catalog
+            return cluster, points
+        return Summed(super()._model(index, theta, points, False, following)[0], cluster), points
 
-    def on_mesh(self, theta: FloatArray, blur: float = 0.0) -> Posterior:
-        return straightened(super().on_mesh(theta, blur))
-
-    def posterior(self, theta: FloatArray) -> Posterior:
-        return self.on_mesh(theta)
+    def on_mesh(self, theta: FloatArray, rough: float = 0.0) -> Posterior:
+        return straightened(super().on_mesh(theta, rough))

@@ -21,6 +21,7 @@ from sbfkit.core.interfaces.prior import Latent
 from sbfkit.engine.likelihood.matrix.lattice import Lattice
 from sbfkit.engine.likelihood.prediction import Blended, Prediction, State, Term, Weights
 from sbfkit.engine.parameters.theta import Parameters
+from sbfkit.engine.runtime.stopping import go_on
 from sbfkit.engine.stars.burst import Burst
 
 
@@ -77,6 +78,11 @@ class Posterior:
     def position(self, theta: FloatArray, ratios: FloatArray, z: FloatArray) -> FloatArray:
         return np.concatenate([self.parameters.unconstrain(theta), np.log(ratios), z])
 
+    def parts(self, position: FloatArray) -> list[FloatArray]:
+        """The arguments of `position`, which mean the same in a posterior that is built elsewhere."""
+        state = self.state(position)
+        return [state.theta, state.ratios, self.split(position)[2]]
+
     def held(self, theta: FloatArray) -> "Posterior":
         """A cheaper likeness, whose distance, extinction and offsets stay at the lattice's node nearest to θ."""
         if self.direct:
@@ -100,6 +106,7 @@ class Posterior:
 
     def predict(self, state: State, slopes: bool = False) -> Iterator[Prediction]:
         """A prediction for each observation. With `slopes`, each is ready to give its gradient in θ."""
+        go_on()
         values = self.weights(state.theta)
         weights = Weights(values, self.weight_slopes(state.theta, values) if slopes else None)
         return (term.model.predict(term, state, weights) for term in self.terms)

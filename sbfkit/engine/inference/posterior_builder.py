@@ -13,17 +13,18 @@ from sbfkit.core.errors import InputError, located
 from sbfkit.core.interfaces.observation import Contaminant
 from sbfkit.core.parameters import for_observation
 from sbfkit.engine.inference.posterior import Posterior
+from sbfkit.engine.likelihood.catalog import Blurring, Catalog
 from sbfkit.engine.likelihood.interpolated import Anchors, Interpolated
 from sbfkit.engine.likelihood.matrix.kernel import Response
 from sbfkit.engine.likelihood.matrix.lattice import Lattice, Nodes
 from sbfkit.engine.likelihood.mixture.builder import MeshBuilder
 from sbfkit.engine.likelihood.mixture.model import Mesh
-from sbfkit.engine.likelihood.mixture.stars import Catalog
-from sbfkit.engine.likelihood.plan import followed, uses_mesh
+from sbfkit.engine.likelihood.plan import Plan, followed
 from sbfkit.engine.likelihood.prediction import Blended, Model, Term
 from sbfkit.engine.likelihood.responses import Responses
 from sbfkit.engine.likelihood.sliding import lattice_about
 from sbfkit.engine.likelihood.summed import Summed
+from sbfkit.engine.likelihood.trust import weighed
 from sbfkit.engine.problem.dataset import Dataset
 from sbfkit.engine.problem.plugin_values import checked
 from sbfkit.engine.problem.problem import Problem
@@ -72,10 +73,12 @@ class PosteriorBuilder:
     def _prepare(self, cache: ResponseCache | None) -> None:
         self._catalogs = list(map(_catalog, self.problem.datasets, self.contaminants, self._kept))
         self._responses = Responses(self.problem, self.workers, self._kept, self._catalogs, cache)
-        self._builders = dict(self._mesh_builders()) if uses_mesh(self.problem) else {}
+        self._builders = dict(self._mesh_builders()) if Plan.of(self.problem).mesh else {}
 
     def at(self, theta: FloatArray, fresh_contaminants: bool = False) -> Self:
         """For the problem as it is made at θ. Such models are not cached, since no other run would ask for them."""
+        if not self.problem.varied:
+            return self
         moved = copy(self)
         moved.problem = self.problem.at(self.problem.parameters.named(theta))
         if fresh_contaminants:
@@ -99,19 +102,15 @@ class PosteriorBuilder:
         return len(self.problem.parameters.names) + sum(map(len, self.contaminants)) + self.prior.size
 
     @property
-    def has_mesh(self) -> bool:
-        return bool(self._builders)
-
-    @property
     def finest_error(self) -> float:
         """About the smallest photometric error on any mesh, in magnitudes."""
         return min(builder.finest_error for builder in self._builders.values())
 
-    def _beside_mesh(self, index: int, theta: FloatArray, rough: bool) -> Model:
-        """The model of an observation that is not photometry. A rough one does not follow θ."""
+    def _beside_mesh(self, index: int, theta: FloatArray, following: bool) -> Model:
+        """The model of an observation that is not photometry. Unless it is `following` θ, it holds there alone."""
         parameters = self.problem.parameters
         places = np.array([parameters.names.index(n) for n in followed(self.problem, self.problem.datasets[index])])
-        if rough or not places.size:
+        if not (following and places.size):
             return Blended.fixed(self._responses.at(index, theta), theta)
         steps = np.minimum(2 * parameters.spreads[places], FOLLOWING_STEP)
         return between_responses(Anchors(theta, places, steps), partial(self._responses.at, index))
@@ -125,28 +124,48 @@ class PosteriorBuilder:
             names = tuple(for_observation(f"{one.name}_share_", name) for one in extra)
             # A part of the stars stands for that part of the area.
             area = dataset.area and dataset.area * (float(kept.mean()) if kept.size else 1.0)
-            terms.append(Term(name, model, area, catalog.contaminants, ratios, names, catalog.stars))
+            terms.append(Term(name, model, area, catalog.contaminants, ratios, names, catalog.stars, catalog))
             start += len(extra)
         weigh, shape = problem.population.weights, problem.spec.grid.shape
         parts = tuple(terms), problem.parameters, problem.weighted, weigh, lattice, self.prior, shape
         return Posterior(*parts, burst=problem.burst)
 
-    def _mesh_model(self, index: int, theta: FloatArray, blur: float) -> tuple[Model, Catalog]:
+    def _blurring(self, index: int, rough: float) -> Blurring:
+        return self._builders[index].blurring(rough)
+
+    def points(self, index: int, rough: float = 0.0) -> Catalog:
+        """An observation's stars, weighed and blurred for a mesh. With `rough`, no error is smaller than that."""
+        catalog, moves = self._catalogs[index], self.problem.datasets[index].displacement
+        if not (moves and (index in self._builders or self.problem.burst)):
+            return catalog
+        if moves.distortion and moves.distortion.count_error:
+            catalog = weighed(catalog, moves.bands, moves.distortion.count_error, self.contaminants[index])
+        return catalog.blurred(self._blurring(index, rough))
+
+    def with_own_errors(self, index: int, points: Catalog) -> Catalog:
+        """Another builder's `points`, with the stars' errors as this one has them."""
+        return points._replace(variance=self._catalogs[index].blurred(points.blurring).variance)
+
+    def _model(
+        self, index: int, theta: FloatArray, points: Catalog, merge: bool, following: bool
+    ) -> tuple[Model, Catalog]:
         if index in self._builders:
-            return self._builders[index].build(theta, blur)
-        return self._beside_mesh(index, theta, bool(blur)), self._catalogs[index]
+            return self._builders[index].build(theta, points, merge)
+        return self._beside_mesh(index, theta, following), points
 
-    def star_model(self, index: int, theta: FloatArray) -> Model:
-        """One observation's model near θ, with every star as a point of its own."""
+    def model(self, index: int, theta: FloatArray, points: Catalog, following: bool = True) -> Model:
+        """One observation's model about θ, to be read at just these points."""
         with located(f"observations[{index}]"):
-            return read_at(self._mesh_model(index, theta, 0.0)[0], self._catalogs[index])
+            return self._model(index, theta, points, False, following)[0]
 
-    def on_mesh(self, theta: FloatArray, blur: float = 0.0) -> Posterior:
-        """With `blur`, a rough posterior that resolves only errors of that many magnitudes."""
+    def on_mesh(self, theta: FloatArray, rough: float = 0.0) -> Posterior:
+        """With `rough`, the stars and the models are both blurred to errors of that many magnitudes."""
         models: list[tuple[Model, Catalog]] = []
         for index in range(len(self._catalogs)):
+            # The points of an observation that has anchors must suit each of them, and so are not merged.
+            merge = bool(rough) or not any(one.acts_on(index) for one in self.problem.varied)
             with located(f"observations[{index}]"):
-                models.append(self._mesh_model(index, theta, blur))
+                models.append(self._model(index, theta, self.points(index, rough), merge, not rough))
         return self._posterior(models, Lattice.point(theta))
 
     def on_responses(self, theta: FloatArray, sliding: bool = True) -> Posterior:
@@ -166,19 +185,35 @@ class PosteriorBuilder:
 
     def posterior(self, theta: FloatArray) -> Posterior:
         """The posterior near θ."""
-        return self.on_mesh(theta) if self.has_mesh else self.on_responses(theta)
+        return self.on_mesh(theta) if Plan.of(self.problem).direct else self.on_responses(theta)
+
+    def focused(self, focus: FloatArray) -> Self:
+        """For a cluster, whose systematics depend on where it lies."""
+        return self
+
+    def pinned(self, theta: FloatArray) -> Self:
+        """For a cluster: with coefficients that mean the same in all its later models as in those about θ."""
+        return self
 
     def star_by_star(self, posterior: Posterior) -> Posterior:
-        """One of its posteriors, with every star as a point of its own."""
+        """One of its posteriors, with every star as a point of its own, and at its full weight."""
         terms = [
-            replace(term, model=read_at(term.model, catalog), contaminants=catalog.contaminants, merged=None)
-            for term, catalog in zip(posterior.terms, self._catalogs, strict=True)
+            replace(term, model=_read_at(term.model, own), contaminants=own.contaminants, merged=None, points=own)
+            for term, own in zip(posterior.terms, self._catalogs, strict=True)
         ]
         return replace(posterior, terms=tuple(terms))
 
 
-def read_at(model: Model, catalog: Catalog) -> Model:
-    """With each of its meshes read at these points."""
+def _read_at(model: Model, catalog: Catalog) -> Model:
+    """With each of its meshes read at these stars."""
     if isinstance(model, Summed):
-        return Summed(read_at(model.field, catalog), read_at(model.cluster, catalog))
+        return Summed(_read_at(model.field, catalog), _read_at(model.cluster, catalog))
+    if isinstance(model, Interpolated):
+        # The stars come first among the points, in their order.
+        first = slice(len(catalog.stars))
+        factors, background = model.factors[:, first], model.background[first]
+        own = [catalog._replace(variance=variance[first]) for variance in model.variances] or [catalog] * len(
+            model.models
+        )
+        return Interpolated(tuple(map(_read_at, model.models, own)), model.anchors, factors, background)
     return model.read_at(catalog) if isinstance(model, Mesh) else model

@@ -1,5 +1,6 @@
 """Moves chains on leg by leg, with a checkpoint after each, a line in the log now and then, and a time limit."""
 
+import contextlib
 import math
 import time
 from collections.abc import Sequence
@@ -15,14 +16,11 @@ from sbfkit.core.progress import Progress
 from sbfkit.engine.inference.convergence import Diagnostics
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.runtime.checkpoint import Checkpoint
+from sbfkit.engine.runtime.stopping import OutOfTime, until
 from sbfkit.engine.runtime.workers import Workers
 
 LOG_SECONDS = 50.0
 FEWEST_DRAWS = 8
-
-
-class OutOfTime(Exception):
-    """A warm-up has asked for a leg after the time limit."""
 
 
 @dataclass
@@ -53,9 +51,12 @@ class Log:
         )
 
 
-def _advance(posterior: Posterior, job: tuple[Transition, FloatArray, int, Any]) -> Leg:
-    transition, end, draws, seed = job
-    return transition(posterior, end, draws, np.random.default_rng(seed))
+def _advance(posterior: Posterior, job: tuple[Transition, FloatArray, int, Any, float]) -> Leg | None:
+    """None if the time runs out."""
+    transition, end, draws, seed, deadline = job
+    with contextlib.suppress(OutOfTime), until(deadline):
+        return transition(posterior, end, draws, np.random.default_rng(seed))
+    return None
 
 
 @dataclass
@@ -69,34 +70,36 @@ class Runner:
     checkpoint: Checkpoint
     log: Log
     deadline: float
-    """On the clock of `time.monotonic`."""
+    """On the clock of `time.time`."""
+    name: str = "leg"
+    """Of its steps in the checkpoint."""
     count: int = 0
     tuning_draws: int = 0
     latest: list[Leg] = field(default_factory=list)
-
-    @property
-    def overdue(self) -> bool:
-        return time.monotonic() > self.deadline
+    """The last leg of the warm-up that had enough draws to show."""
 
     def legs(self, transition: Transition, ends: Sequence[FloatArray], draws: int) -> list[Leg]:
+        """Raises `OutOfTime`."""
         self.count += 1
 
         def run() -> list[FloatArray]:
-            jobs = [(transition, end, draws, (self.seed, 2, self.count, chain)) for chain, end in enumerate(ends)]
-            legs = self.workers.map(_advance, self.posterior, jobs)
+            if time.time() > self.deadline:
+                raise OutOfTime
+            seeds = [(self.seed, 2, self.count, chain) for chain in range(len(ends))]
+            jobs = [(transition, end, draws, seed, self.deadline) for end, seed in zip(ends, seeds, strict=True)]
+            if len(legs := [leg for leg in self.workers.map(_advance, self.posterior, jobs) if leg]) < len(jobs):
+                raise OutOfTime
             for leg in legs:
                 if leg.draws.shape != (draws, self.posterior.size) or not np.isfinite(leg.draws).all():
                     raise PluginError(f'the sampler "{self.kind}" must give {draws} finite positions in each leg')
             return [np.array(part) for part in zip(*legs, strict=True)]
 
-        self.latest = [Leg(*parts) for parts in zip(*self.checkpoint.recall(f"leg-{self.count}", run), strict=True)]
-        return self.latest
+        return [Leg(*parts) for parts in zip(*self.checkpoint.recall(f"{self.name}-{self.count}", run), strict=True)]
 
     def tune(self, transition: Transition, ends: Sequence[FloatArray], draws: int) -> list[Leg]:
-        """The `Run` that a sampler is given. Raises `OutOfTime`, but never before there are draws to show."""
-        if self.overdue and self.latest and len(self.latest[0].draws) >= FEWEST_DRAWS:
-            raise OutOfTime
+        """The `Run` that a sampler is given."""
         legs = self.legs(transition, ends, draws)
+        self.latest = legs if draws >= FEWEST_DRAWS else self.latest
         self.tuning_draws += draws
         self.log.update(f"Tuning the sampler: {self.tuning_draws:,} draws in each chain so far")
         return legs

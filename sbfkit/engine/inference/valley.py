@@ -54,9 +54,9 @@ def _pulls(posterior: Posterior, term: Term, mesh: Mesh, supply: OneIsochrone) -
 
     Gives their terms in θ, of shape (parameter, parameter), and those from the surface, (ln_age, feh, parameter).
     """
-    theta, (bands, nodes) = mesh.reference, supply.reference.shape
-    stars = supply.load(State(theta, np.zeros(0), np.ones(1)), Weights(posterior.weights(theta))).stars()
-    stars = stars * mesh.passing.at(np.zeros((bands + 1, nodes), np.float32), theta[mesh.widths] ** 2).chance
+    theta, bands = mesh.reference, len(supply.reference)
+    prediction = mesh.predict(term, State(theta, np.zeros(0), np.ones(1)), Weights(posterior.weights(theta)))
+    stars = prediction.load.stars() * prediction.chances
     single = np.flatnonzero(supply.nodes.channel == 0)
     precision = supply.precision[single] * (term.size * stars / stars.sum())[single, None, None]
     moves = np.zeros((single.size, bands, theta.size))

@@ -5,7 +5,7 @@ error that is moved, and close for any smooth change over a few steps.
 """
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -63,10 +63,12 @@ class Interpolated:
     models: tuple[Model, ...]
     """At each of `anchors.thetas`."""
     anchors: Anchors
-    factors: FloatArray | None = None
+    factors: FloatArray = field(default_factory=lambda: np.ones((1, 1)))
     """Shape (anchor, star): what each model's densities leave out, over what those of the first do."""
-    background: FloatArray | float = 0.0
+    background: FloatArray = field(default_factory=lambda: np.zeros(1))
     """About the contaminants' density at each star. It is added before the logs are taken, which tames them."""
+    variances: tuple[FloatArray, ...] = ()
+    """The stars' own, if they have any, as each model takes them."""
 
     @property
     def nbytes(self) -> int:
@@ -94,7 +96,7 @@ class _InterpolatedPrediction(Prediction):
 
     @lazy
     def _left_out(self) -> FloatArray:
-        return np.ones((len(self._each), 1)) if self.model.factors is None else self.model.factors
+        return np.broadcast_to(self.model.factors, (len(self._each), self.model.factors.shape[1]))
 
     @lazy
     def _each_members(self) -> FloatArray:

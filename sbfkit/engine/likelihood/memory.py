@@ -10,7 +10,7 @@ from sbfkit.core.arrays import IntArray
 from sbfkit.core.errors import InputError
 from sbfkit.engine.likelihood.matrix.lattice import MAX_DIMENSIONS
 from sbfkit.engine.likelihood.matrix.patches import Patches
-from sbfkit.engine.likelihood.plan import followed, uses_mesh
+from sbfkit.engine.likelihood.plan import Plan, followed
 from sbfkit.engine.problem.dataset import Dataset
 from sbfkit.engine.problem.problem import Problem
 
@@ -76,7 +76,7 @@ def _anchors(problem: Problem) -> IntArray:
 def estimate_bytes(problem: Problem) -> float:
     """About the most memory that the fit takes at once."""
     draws = 3 * 4 * problem.spec.sampler.chains * 1000 * problem.spec.grid.size
-    if not (uses_mesh(problem) or problem.burst):
+    if not (Plan.of(problem).mesh or problem.burst):
         responses = _anchors(problem) @ [_response_bytes(problem, one) for one in problem.datasets]
         return float(BASE_BYTES + _least_nodes(problem) * responses + BYTES_PER_STAR * _stars(problem) + draws)
     each = [

@@ -8,6 +8,7 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from sbfkit.core.arrays import FloatArray
+from sbfkit.engine.likelihood.catalog import Catalog
 from sbfkit.engine.likelihood.matrix.kernel import Response
 from sbfkit.engine.likelihood.matrix.lattice import Lattice, Nodes
 
@@ -73,6 +74,16 @@ class Term:
     """What each one's share of the catalog is called in the result."""
     merged: FloatArray | None = None
     """The stars that each point stands for. None if the points are the stars."""
+    points: Catalog | None = None
+    """All that is known of the points, so that another model can be read at them."""
+
+    def shares(self, ratios: FloatArray) -> FloatArray:
+        """Each of its contaminants' share of the stars, from `State.ratios`, which count stars by their weights."""
+        own = ratios[self.ratios] / (self.points.worth if self.points else 1)
+        return np.asarray(own / (1 + own.sum()))
+
+    def ratios_of(self, shares: FloatArray) -> FloatArray:
+        return np.asarray(shares / (1 - shares.sum()) * (self.points.worth if self.points else 1))
 
     @lazy
     def stars(self) -> FloatArray:

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from sbfkit.core.arrays import BoolArray, FloatArray
 from sbfkit.core.errors import InputError
 from sbfkit.core.magnitudes import Magnitudes
+from sbfkit.engine.likelihood.catalog import Catalog
 from sbfkit.engine.likelihood.matrix.blurred import StrokeIntegrator
 from sbfkit.engine.likelihood.matrix.kernel import Block, Response
 from sbfkit.engine.likelihood.matrix.pointwise import PointIntegrator
-from sbfkit.engine.likelihood.mixture.stars import Catalog
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.runtime.cache import ResponseCache
 from sbfkit.engine.runtime.fingerprint import fingerprint, is_packaged

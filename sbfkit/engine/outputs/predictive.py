@@ -15,11 +15,13 @@ from sbfkit.core.colours import is_colour
 from sbfkit.core.interfaces.observation import Contaminant
 from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.engine.inference.chains import Draws
+from sbfkit.engine.outputs.visible import visible_masses
 from sbfkit.engine.problem.dataset import Dataset
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.problem.simulated_catalog import as_catalog, joined, row_count
+from sbfkit.engine.runtime.stopping import go_on
 from sbfkit.engine.runtime.workers import idle_workers
-from sbfkit.engine.simulation.drawing import draw_births, observe
+from sbfkit.engine.simulation.drawing import draw_births, imf_quantiles, observe
 
 GROUPS = 12
 REPLICAS = 2000
@@ -94,20 +96,16 @@ def _excess(stars: FloatArray, data: FloatArray, rng: np.random.Generator) -> Fl
 
 
 def _ages_and_fehs(
-    problem: Problem,
-    dataset: Dataset,
-    born: FloatArray,
-    values: Mapping[str, float],
-    count: int,
-    rng: np.random.Generator,
+    problem: Problem, dataset: Dataset, entries: IntArray, values: Mapping[str, float], rng: np.random.Generator
 ) -> tuple[FloatArray, FloatArray]:
-    grid, entries = problem.spec.grid, rng.choice(born.size, count, p=born / born.sum())
+    """Of a star in each of these entries of `born`."""
+    grid = problem.spec.grid
     cells = np.divmod(np.minimum(entries, grid.size - 1), grid.shape[1])
     age, feh = (
         rng.uniform(axis.bounds[k], axis.bounds[k + 1]) for axis, k in zip((grid.age, grid.feh), cells, strict=True)
     )
     if problem.burst:
-        own = np.flatnonzero(entries == born.size - 1)
+        own = np.flatnonzero(entries == grid.size * problem.burst.field)
         age[own], feh[own] = problem.burst.draw(values, own.size, rng, as_labelled=bool(dataset.displacement))
     return age, feh
 
@@ -121,11 +119,16 @@ def _members(
     rng: np.random.Generator,
 ) -> FloatArray:
     """`count` detected stars of one draw's population."""
-    found, total, tried = [], 0, 0
+    (log_mass, below), found, total, tried = imf_quantiles(problem.population, values), [], 0, 0
+    between = np.interp(visible_masses(problem, dataset, values, born.size), np.exp(log_mass), below)
+    shares = born * (between[1] - between[0]) + 1e-300
     while total < count and tried < 400 * count + 1e6:
         size = int(min(1.03 * (count - total) * (tried + 1) / (total + 1), 400_000)) + 500
-        age, feh = _ages_and_fehs(problem, dataset, born, values, size, rng)
-        columns = observe(problem, dataset, draw_births(problem.population, age, feh, values, rng), values, rng)
+        go_on()
+        entries = rng.choice(born.size, size, p=shares / shares.sum())
+        age, feh = _ages_and_fehs(problem, dataset, entries, values, rng)
+        births = draw_births(problem.population, age, feh, values, rng, between[:, entries])
+        columns = observe(problem, dataset, births, values, rng)
         found.append(columns)
         total, tried = total + row_count(columns), tried + size
     if not total:

@@ -36,10 +36,13 @@ def convergence(spec: Spec, sampled: Sampled | None) -> dict[str, Any]:
             f'The intervals are APPROXIMATE: the sampler "{spec.sampler.kind}" does not draw from the posterior '
             "itself. For a result to publish, use the default sampler."
         )
+    if sampled.tallies:
+        spec.sampler.judge(sampled.tallies, chains * draws)
     details = {
         "chains": chains,
         "draws": draws,
         "acceptance": sampled.acceptance,
+        **sampled.tallies,
         "max_rhat": found.max_rhat,
         "min_ess": found.min_ess,
         "needed_ess": spec.sampler.min_ess,

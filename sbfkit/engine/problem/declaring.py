@@ -28,14 +28,17 @@ def band_offsets(spec: Spec) -> dict[str, float | Free]:
     return offsets
 
 
-def _scatters(spec: Spec, of_cluster: bool) -> dict[str, float | Free]:
+def _scatters(spec: Spec, of_cluster: bool, varied: Sequence[PluginParameter]) -> dict[str, float | Free]:
     scatters: dict[str, float | Free] = {}
-    for observation in spec.observations:
+    for index, observation in enumerate(spec.observations):
         if not (passbands := observation.passbands()).scatter:
             continue
         priors = {MODEL_ERROR: passbands.scatter} | (CLUSTER_SCATTERS if of_cluster else {})
         if len(passbands.bands) < 3 or spec.sightline.extinction_av == 0:
             priors.pop(DUST_SCATTER, None)
+        # A fitted parameter of the noise sets the size of the errors already.
+        if any(one.observation == index and "noise" in one.field.place for one in varied):
+            priors.pop(EXCESS_NOISE, None)
         scatters |= {kind.name(observation.name): Free.of(prior, Limits(0)) for kind, prior in priors.items()}
     return scatters
 
@@ -63,5 +66,6 @@ def declare_parameters(spec: Spec, latent: Latent, varied: Sequence[PluginParame
     weighted = MassFunction(spec.imf).parameters(IMF_PREFIX) | declared(spec.binaries, "binary_")
     with located("prior"):
         own = burst.declare(latent, spec.grid) if isinstance(latent, Coeval) else {}
-    known = weighted | own | declared(spec.sightline) | band_offsets(spec) | _scatters(spec, isinstance(latent, Coeval))
+    scatters = _scatters(spec, isinstance(latent, Coeval), varied)
+    known = weighted | own | declared(spec.sightline) | band_offsets(spec) | scatters
     return Parameters(known | _of_plugins(spec, varied, known)), len(Parameters(weighted).names)

@@ -6,6 +6,7 @@ results do not depend on the number of workers.
 
 import contextvars
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from sbfkit.core.errors import InputError, warn
 from sbfkit.engine.runtime.spawning import unguarded_script
+from sbfkit.engine.runtime.stopping import abandon_on
 
 S = TypeVar("S")
 J = TypeVar("J")
@@ -38,8 +40,9 @@ def idle_workers() -> "Workers":
     return Workers(_idle.get())
 
 
-def _busy(function: Callable[[J], R], job: J) -> R:
+def _busy(function: Callable[[J], R], job: J, given_up: threading.Event) -> R:
     _idle.set(1)
+    abandon_on(given_up)
     return function(job)
 
 
@@ -67,11 +70,13 @@ class Workers:
         if self.count == 1 or len(jobs) == 1:
             yield from map(function, jobs)
             return
-        pool = ThreadPoolExecutor(self.count)
+        pool, given_up = ThreadPoolExecutor(self.count), threading.Event()
         try:
-            for future in [pool.submit(contextvars.copy_context().run, _busy, function, job) for job in jobs]:
+            futures = [pool.submit(contextvars.copy_context().run, _busy, function, job, given_up) for job in jobs]
+            for future in futures:
                 yield future.result()
         finally:
+            given_up.set()
             pool.shutdown(cancel_futures=True)
 
     def here(self, function: Callable[[J], R], jobs: Sequence[J]) -> list[R]:

@@ -15,18 +15,28 @@ from sbfkit.engine.stars.population import Population
 BATCH = 200_000
 
 
+def imf_quantiles(population: Population, values: Mapping[str, float]) -> tuple[FloatArray, FloatArray]:
+    """Some ln(mass) over the grid's range, and the share of the births below each."""
+    log_mass = np.linspace(population.log_mass[0], population.log_mass[-1], 4001)
+    density = population.imf_density(np.exp(log_mass), values) * np.exp(log_mass)
+    below = np.concatenate([[0], np.cumsum(density[1:] + density[:-1])])
+    return log_mass, below / below[-1]
+
+
 def draw_births(
     population: Population,
     age_gyr: FloatArray,
     feh: FloatArray,
     values: Mapping[str, float],
     rng: np.random.Generator,
+    between: FloatArray | tuple[float, float] = (0.0, 1.0),
 ) -> Births:
-    """Give stars of these ages and metallicities their masses, companions, distances and dust."""
-    log_mass = np.linspace(population.log_mass[0], population.log_mass[-1], 4001)
-    density = population.imf_density(np.exp(log_mass), values) * np.exp(log_mass)
-    below = np.concatenate([[0], np.cumsum(density[1:] + density[:-1])])
-    mass = np.exp(np.interp(rng.random(feh.size) * below[-1], below, log_mass))
+    """Give stars of these ages and metallicities their masses, companions, distances and dust.
+
+    The masses lie `between` two quantiles of the IMF, which may differ from star to star.
+    """
+    (log_mass, below), (low, high) = imf_quantiles(population, values), between
+    mass = np.exp(np.interp(low + (high - low) * rng.random(feh.size), below, log_mass))
     return population.births(mass, age_gyr, feh, values["binary_fraction"], rng.random((4, feh.size)))
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from sbfkit.core.arrays import FloatArray, IntArray
+from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
 from sbfkit.core.colours import diagram_axes, grey
 from sbfkit.core.interfaces.observation import Blur
 from sbfkit.core.interfaces.systematics import Distortion, Modes
@@ -141,12 +141,17 @@ class Displacement:
         nothing = np.zeros((len(magnitudes), len(self.bands) + 1))
         return sum((pattern.change(theta) for pattern in self.errors(magnitudes, theta)), nothing)
 
+    def too_faint(self, magnitudes: FloatArray, theta: FloatArray) -> BoolArray:
+        """Which of these stars, at the distance and dust of θ, could not be seen whatever the models' error."""
+        brightest = np.minimum(magnitudes, self._at_centre(magnitudes, theta).values)
+        return np.asarray(((brightest > self.faintest + UNSEEN_MAG) & (grey(self.bands) > 0)).any(axis=1))
+
     def apply(self, points: Points, theta: FloatArray, rng: np.random.Generator) -> Points:
         """Simulated stars with the models' error and the scatter of θ. Stars are dropped or doubled to suit."""
         if self.distortion is not None and theta[-self.distortion.size :].any():
             true = points.magnitudes.values
             error = np.zeros((len(true), len(self.bands) + 1))
-            near = (self._at_centre(true, theta).values < self.faintest + UNSEEN_MAG).all(axis=1)
+            near = ~self.too_faint(true, theta)
             error[near] = self.error(true[near], theta)
             copies = np.floor(np.exp(error[:, -1]) + rng.random(len(points))).astype(int)
             points = replace(points, magnitudes=Magnitudes(self.bands, true + error[:, :-1]))

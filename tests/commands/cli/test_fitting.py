@@ -79,7 +79,7 @@ def test_a_saved_spec_reruns_to_the_same_result(cli, tmp_path, monkeypatch):
 def test_a_run_that_is_stopped_resumes(cli, tmp_path, monkeypatch, fault, status, words):
     spec = small.write(tmp_path)
     with monkeypatch.context() as patch:
-        patch.setattr("sbfkit.engine.fit.sample", failing(fault))
+        patch.setattr("sbfkit.engine.inference.solving.sample", failing(fault))
         ran = cli("fit", spec, "--out", "result")
     assert ran.status == status and words in ran.err and "--resume" in ran.err
     assert [path.name for path in Path("result").iterdir()] == [".checkpoint"]

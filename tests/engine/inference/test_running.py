@@ -1,16 +1,19 @@
 """The log, the time limit, and chains that start far apart."""
 
 import re
+import threading
+import time
 
 import numpy as np
 import pytest
 
 import sbfkit
 from sbfkit.engine.inference import running
-from sbfkit.engine.inference.chains import Draws, _settled, sample
-from sbfkit.plugin import Latent, Prior, climb, curvature
+from sbfkit.engine.inference.chains import sample
+from sbfkit.engine.runtime import stopping
+from sbfkit.engine.runtime.workers import Workers
+from sbfkit.plugin import Latent, Prior, climb
 from sbfkit_plugins.samplers import Emcee, Hamiltonian
-from sbfkit_plugins.samplers.peaks import search
 from tests.engine.inference import toy
 from tests.specs import mocked
 
@@ -25,19 +28,67 @@ def test_the_log_gives_the_draws_rhat_ess_and_time_to_go(monkeypatch):
     assert any(re.fullmatch(pattern, line) for line in lines)
 
 
-@pytest.mark.parametrize("sightline", [{}, {"distance_modulus": {"normal": (0, 0.05)}}], ids=["fixed", "moving"])
-def test_a_run_that_is_out_of_time_keeps_what_it_has(sightline, tmp_path):
-    spec = mocked(sightline=sightline, prior={"kind": "enrichment"}, sampler={"chains": 2, "max_minutes": 1e-4})
-    result = sbfkit.fit(spec, tmp_path / "out")
-    assert not result.converged and result.sampled and 8 <= result.summary["diagnostics"]["draws"] <= 12
+MOVING = {"sightline": {"distance_modulus": {"normal": (0, 0.05)}}, "prior": {"kind": "enrichment"}}
+
+
+class Clock:
+    """It stands still, but for a jump of a day once it has been read so many times after a stage begins."""
+
+    def __init__(self, stage, readings, monkeypatch):
+        self.stage, self.readings, self.begun, self.late = stage, readings, False, 0
+        self.now, self.monotonic = time.time(), time.monotonic
+        for module in (running, stopping):
+            monkeypatch.setattr(module, "time", self)
+
+    def __call__(self, stage, share):
+        self.begun = (self.begun or stage.startswith(self.stage)) and not stage.startswith("Checking")
+
+    def time(self):
+        self.readings -= self.begun
+        self.late += self.begun and self.readings < 0
+        return self.now + 86400 * (self.readings < 0)
+
+
+@pytest.mark.parametrize("kind", ["langevin", "hamiltonian", "metropolis", "emcee"])
+def test_every_sampler_stops_in_the_middle_of_its_warm_up(kind, monkeypatch):
+    clock = Clock("Warming up", 300, monkeypatch)
+    result = sbfkit.fit(mocked(sampler={"kind": kind, "max_minutes": 60}, **MOVING), progress=clock)
+    assert not result.converged and any(line.startswith("NOT CONVERGED at the limit") for line in result.warnings)
+    # Each likelihood reads the clock. The 32 draws that are kept need one each, and the shortest leg needs 160.
+    assert 0 < clock.late < 50
+
+
+@pytest.mark.parametrize("sections", [{"prior": {"kind": "flat"}}, MOVING], ids=["fixed", "moving"])
+def test_a_run_that_is_out_of_time_keeps_the_draws_that_it_has(sections, tmp_path, monkeypatch):
+    spec = mocked(sampler={"chains": 2, "max_minutes": 60}, **sections)
+    result = sbfkit.fit(spec, tmp_path / "out", progress=Clock("Sampling", 3, monkeypatch))
+    assert not result.converged and result.sampled and 8 <= result.summary["diagnostics"]["draws"] <= 40
     assert any("NOT CONVERGED at the limit" in line and "max_minutes" in line for line in result.warnings)
     assert "did not converge" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
 
 
-def test_the_time_limit_ends_the_sampling_too(monkeypatch):
-    monkeypatch.setattr(running.Runner, "overdue", property(lambda run: run.log.text == "Sampling"))
-    result = sbfkit.fit(mocked(prior={"kind": "flat"}, sampler={"chains": 2, "max_minutes": 60, "min_ess": 5000}))
-    assert not result.converged and result.summary["diagnostics"]["draws"] == 100
+def test_a_run_that_is_out_of_time_in_its_search_still_has_a_map(tmp_path):
+    result = sbfkit.fit(mocked(sampler={"max_minutes": 1e-6}, **MOVING), tmp_path / "out")
+    assert not result.sampled and result.map.born.sum() == pytest.approx(700, rel=0.2)
+    assert any("NOT CONVERGED" in line and "max_minutes" in line for line in result.warnings)
+
+
+def test_an_interrupt_ends_the_other_jobs_too():
+    begun, ended = threading.Event(), []
+
+    def job(index):
+        if not index:
+            begun.wait(30)
+            raise KeyboardInterrupt
+        begun.set()
+        for _ in range(3000):
+            stopping.go_on()
+            time.sleep(0.01)
+        ended.append(index)
+
+    with pytest.raises(KeyboardInterrupt):
+        Workers(2).here(job, [0, 1])
+    assert not ended
 
 
 class _EitherCell(Latent):
@@ -67,40 +118,3 @@ def test_a_second_mode_shows_in_rhat(sampler):
     sampled = sample(posterior, sampler, climb(posterior, np.array([0.0, 1.0])), seed=1)
     assert sampled.diagnostics.max_rhat > 1.5
     assert set(sampled.draws.born[:, -1, :, 0].argmax(axis=1)) == {0, 1}
-
-
-class _Rippled(Latent):
-    """A peak at each whole number, of which the one at 4 is the highest."""
-
-    size = 1
-
-    def born(self, z):
-        return np.ones(2)
-
-    def log_density(self, z):
-        return float(6 * np.cos(2 * np.pi * z[0]) - 2 * (z[0] - 4) ** 2)
-
-
-class Rippled(Prior):
-    kind: str = "rippled"
-
-    def on(self, grid):
-        return _Rippled()
-
-
-def test_annealing_reaches_a_peak_that_no_climb_does():
-    posterior, rng = toy.posterior_of([toy.Catalog.draw((50, 50), 0.0, seed=0)], Rippled()), np.random.default_rng(0)
-    peak = climb(posterior, np.zeros(2))
-
-    def run(transition, ends, draws):
-        return [transition(posterior, end, draws, rng) for end in ends]
-
-    assert abs(peak[-1]) < 0.2
-    assert search(posterior, peak, curvature(posterior, peak), 4, run)[0][-1] == pytest.approx(4, abs=0.1)
-
-
-@pytest.mark.parametrize(("moves", "kept"), [((50, 90, 130, 180), 200), ((50, 90, 130, 400), 400), ((0,) * 4, 400)])
-def test_early_draws_are_dropped_only_if_every_chain_has_moved_on(moves, kept):
-    values = np.random.default_rng(0).standard_normal((4, 400)) + 4 * (np.arange(400) >= np.array(moves)[:, None])
-    draws, diagnostics = _settled(Draws({"x": values}, np.ones((4, 400, 1, 1))))
-    assert draws.parameters["x"].shape == (4, kept) and diagnostics.converged(200) == (400 not in moves)

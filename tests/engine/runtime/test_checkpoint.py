@@ -95,7 +95,11 @@ def test_after_a_full_disk_and_a_lost_step(run, whole, cut_short, monkeypatch):
 
 @pytest.mark.usefixtures("whole")
 @pytest.mark.slow
-def test_after_a_kill(run, tmp_path):
+@pytest.mark.parametrize("sampler", ["hamiltonian", "langevin"])
+def test_after_a_kill(run, sampler, tmp_path_factory, tmp_path):
+    if sampler == "langevin":
+        spec = small(born=300, systematics={"kind": "smooth"}, prior={"kind": "enrichment"}, sampler={"kind": sampler})
+        run = simulate(spec).save(tmp_path_factory.mktemp("bent"))
     command = [sys.executable, "-c", STALLED, run, tmp_path / "out"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
         try:

@@ -11,7 +11,7 @@ from sbfkit.engine.inference.chains import Draws, sample
 from sbfkit.plugin import InputError, Latent, Prior
 from sbfkit_plugins.optimizers.em import ExpectationMaximization
 from sbfkit_plugins.priors import Flat, Lomax, Parametric
-from sbfkit_plugins.samplers import Emcee, Hamiltonian, Metropolis
+from sbfkit_plugins.samplers import Emcee, Hamiltonian, Langevin, Metropolis
 from tests.engine.inference import toy
 
 BORN = (250, 130, 180)
@@ -97,7 +97,7 @@ def assert_matches(found, prior, sliding):
         assert_distributed(draws, quantiles.get, name)
 
 
-@pytest.mark.parametrize("kind", [Hamiltonian, Metropolis, Emcee])
+@pytest.mark.parametrize("kind", [Hamiltonian, Langevin, Metropolis, Emcee])
 @pytest.mark.slow
 def test_separate_cells_under_a_flat_prior_are_gamma_distributed(kind):
     catalog = toy.Catalog.draw((400, 0, 5, 60), 30.0, seed=0)
@@ -112,6 +112,8 @@ def test_separate_cells_under_a_flat_prior_are_gamma_distributed(kind):
     [
         (Hamiltonian, Lomax, True),
         (Hamiltonian, Softmax, False),
+        (Langevin, Lomax, True),
+        (Langevin, Softmax, False),
         (Metropolis, Lomax, True),
         (Metropolis, Softmax, False),
         (Emcee, Softmax, False),

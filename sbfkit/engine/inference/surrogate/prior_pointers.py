@@ -2,6 +2,8 @@
 called back.
 """
 
+import math
+import threading
 import weakref
 from functools import cache
 from typing import Any
@@ -16,10 +18,16 @@ from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.runtime.compiling import cached
 
 _known: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
+_held = threading.local()
 
 
-def _forward_in_python(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
-    prior: Latent | Posterior = _known[int(data[0])]
+def raise_held() -> None:
+    """Compiled code cannot pass an exception on. One from a callback, such as an interrupt, waits for this call."""
+    if error := vars(_held).pop("error", None):
+        raise error
+
+
+def _log_density(prior: Latent | Posterior, z: FloatArray, born: FloatArray) -> float:
     if isinstance(prior, Posterior):
         # z is then a whole position, and `born` has room for its gradient, or is empty.
         value, gradient = prior.evaluate(z)
@@ -30,9 +38,20 @@ def _forward_in_python(z: FloatArray, data: FloatArray, born: FloatArray) -> flo
         return float(prior.log_density(z))
 
 
+def _forward_in_python(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
+    try:
+        return math.nan if vars(_held) else _log_density(_known[int(data[0])], z, born)
+    except BaseException as error:
+        _held.error = error
+        return math.nan
+
+
 def _backward_in_python(z: FloatArray, data: FloatArray, by_born: FloatArray, gradient: FloatArray) -> None:
-    with np.errstate(all="ignore"):
-        gradient[:] = _known[int(data[0])].gradient(z, by_born)
+    try:
+        with np.errstate(all="ignore"):
+            gradient[:] = _known[int(data[0])].gradient(z, by_born)
+    except BaseException as error:
+        _held.error = error
 
 
 def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:

@@ -24,11 +24,12 @@ from sbfkit.engine.inference.surrogate.density import (
     surrogate_density,
 )
 from sbfkit.engine.inference.surrogate.expansion import Expansion
-from sbfkit.engine.inference.surrogate.prior_pointers import pointers
+from sbfkit.engine.inference.surrogate.prior_pointers import pointers, raise_held
 from sbfkit.engine.inference.surrogate.quadratic import Quadratic
 from sbfkit.engine.likelihood.matrix.lattice import Node
 from sbfkit.engine.likelihood.prediction import State
 from sbfkit.engine.runtime.compiling import compiled
+from sbfkit.engine.runtime.stopping import go_on
 
 R = TypeVar("R")
 DRAWS = (80, 240)
@@ -144,8 +145,10 @@ class Surrogate:
         If the kernel comes to a part of the lattice that is not built, it is run again from the start.
         """
         while True:
+            go_on()
             tables = self._tables._replace(wanted=np.zeros(1 + self._tables.centre.size))
             result = kernel((tables, *pointers(posterior if tables.direct else posterior.prior)), *arguments)
+            raise_held()
             if not tables.wanted[0]:
                 return result
             self._cover(posterior, tables.wanted[1:])

@@ -7,8 +7,6 @@ with the age and [Fe/H]. All else is as on any mesh.
     surface   smooth functions of ln(age) and [Fe/H]
     sheets    the single stars and the binaries at each station, as such functions
     supply    the nodes' stars and places at any θ
-    passing   their chance to enter the catalog
     merging   the stars that are read together
     builder   these together, as a mesh
-    valley    coordinates in which the sampler need not follow the bends of the posterior
 """

@@ -12,16 +12,16 @@ from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
 from sbfkit.core.errors import InputError
 from sbfkit.core.interfaces.observation import Blur
 from sbfkit.core.magnitudes import Magnitudes
+from sbfkit.engine.likelihood.catalog import Catalog
 from sbfkit.engine.likelihood.cluster.merging import boxes_along
-from sbfkit.engine.likelihood.cluster.passing import two_ways
 from sbfkit.engine.likelihood.cluster.sheets import Curves, Sheets
 from sbfkit.engine.likelihood.cluster.stations import Stations
 from sbfkit.engine.likelihood.cluster.supply import Nodes, OneIsochrone
 from sbfkit.engine.likelihood.cluster.surface import Knots, Surface, values_at
+from sbfkit.engine.likelihood.mixture.assembly import Assembly, in_whole_blocks, outer
 from sbfkit.engine.likelihood.mixture.axes import Axes
-from sbfkit.engine.likelihood.mixture.model import Mesh, Reader
-from sbfkit.engine.likelihood.mixture.spots import Extent, Surroundings, spots_of, thinning_of
-from sbfkit.engine.likelihood.mixture.stars import Catalog, group
+from sbfkit.engine.likelihood.mixture.model import Mesh
+from sbfkit.engine.likelihood.mixture.reading import tree_order
 from sbfkit.engine.parameters.theta import Free
 from sbfkit.engine.stars.burst import AGE, FEH, SPREAD, Burst
 from sbfkit.engine.stars.displacement import Displacement
@@ -59,16 +59,10 @@ class _Shapes(NamedTuple):
 
     own: FloatArray
     """Their covariance, without what fitted parameters add."""
-    reddening: FloatArray
-    """Shape (node, band): the change of their magnitudes with A_V."""
     across: FloatArray
     """Projects a move onto the directions across the isochrone."""
     ageing: FloatArray
     """The covariance that a spread in ln(age) of unit variance adds."""
-
-
-def _outer(vectors: FloatArray) -> FloatArray:
-    return vectors[..., :, None] * vectors[..., None, :]
 
 
 @dataclass(frozen=True)
@@ -78,7 +72,9 @@ class ClusterBuilder:
     burst: Burst
     displacement: Displacement
     sheets: Sheets
-    catalog: Catalog
+    points: Catalog
+    shaped_at: FloatArray
+    """A θ. Each phase of evolution keeps the systematics of the place that it has on this isochrone."""
 
     @property
     def blur(self) -> Blur:
@@ -106,10 +102,11 @@ class ClusterBuilder:
         """For apparent magnitudes, at the reference and then at its neighbours."""
         single, steps = curves.light[:, :, 0].transpose(1, 0, 2), np.diff(curves.mass, axis=0)
         least = np.linalg.eigvalsh(self.blur.usual_covariance(self._magnitudes(single[0])))[:, 0]
+        least += self.points.blurring.variance(single[0]).min(axis=1)
         error = np.sqrt(np.maximum(least + scatter**2, LEAST_ERROR**2))
         stations = Stations.along(single, steps[:, 0] + 0.05 * steps.sum(axis=1), error)
         light, reddening = (stations.mean(part[:, 0]) for part in curves[1:])
-        return stations.take(self._detectable(light, reddening, MARGIN_MAG + scatter))
+        return stations.take(self._detectable(light, reddening, MARGIN_MAG + scatter + self.points.blurring.rough))
 
     def _detectable(self, light: FloatArray, reddening: FloatArray, margin: float) -> BoolArray:
         seen, grey = np.zeros(light.shape[:2], bool), self._magnitudes(light).grey
@@ -150,96 +147,82 @@ class ClusterBuilder:
         share = self._slabs[at.slab, 0] * self._ages[1][at.age] * self.sheets.shares[at.sheet]
         return Nodes(first + at.sheet * bands, first + sheets * bands, np.minimum(at.sheet, 1), share)
 
-    def _shapes(self, stations: Stations, near: Curves, at: _Layout, spread: float, blur: float) -> _Shapes:
-        """`near` is the reference isochrone, then a younger and an older one. `spread` is that of ln(age)."""
+    def _bending(self, theta: FloatArray, av: float, shift: FloatArray) -> FloatArray:
+        """What the systematics add to the magnitudes at the library's points; shape (point, sheet, band)."""
+        ln_age, feh, _ = self.burst.labels(self.shaped_at)
+        light = self.sheets.curves(np.array([ln_age]), np.array([feh]), av).light[:, 0] + shift
+        return self.displacement.error(light.reshape(-1, shift.size), theta)[:, :-1].reshape(light.shape)
+
+    def _shapes(self, stations: Stations, near: Curves, bending: FloatArray, at: _Layout, spread: float) -> _Shapes:
+        """`near` is the reference isochrone, then a younger and an older one. `spread` is that of ln(age).
+
+        A Gaussian does not turn as it moves. It lies along the bent isochrone, which the stars hold in place.
+        """
         _, _, depth, _, dust_depth = self._slabs[at.slab].T
         light, grey = stations.mean(near.light), self._magnitudes(near.light).grey
-        along, reddening = stations.covariance(near.light[:, 0]), stations.mean(near.reddening[:, 0])
-        own = (along + _outer(self.sheets.depth(light[:, 0])))[at.station, at.sheet] + blur**2 * np.eye(grey.size)
+        along, reddening = stations.covariance(near.light[:, 0] + bending), stations.mean(near.reddening[:, 0])
+        own = (along + outer(self.sheets.depth(light[:, 0])))[at.station, at.sheet]
         reddening = reddening[at.station, at.sheet]
-        own += _outer(depth[:, None] * grey) + _outer(dust_depth[:, None] * reddening)
+        own += outer(depth[:, None] * grey) + outer(dust_depth[:, None] * reddening)
         tangent = np.linalg.eigh(along)[1][at.station, at.sheet, :, -1]
-        across = np.eye(grey.size) - _outer(tangent)
+        across = np.eye(grey.size) - outer(tangent)
         ageing = (light[:, 2] - light[:, 1])[at.station, at.sheet] / (2 * NEIGHBOUR_LN_AGE)
-        ageing = (1 - SPREAD_APART) * across @ _outer(ageing) @ across
+        ageing = (1 - SPREAD_APART) * across @ outer(ageing) @ across
         if SPREAD not in self.burst.parameters.free:
             own += spread**2 * ageing
-        return _Shapes(own, reddening, across, ageing)
+        return _Shapes(own, across, ageing)
 
-    def _widths(self, usual: FloatArray, reddening: FloatArray, ageing: FloatArray) -> tuple[IntArray, FloatArray]:
-        """The fitted parameters that widen the nodes, and the covariance that the square of each adds."""
-        displacement, parameters = self.displacement, self.burst.parameters
-        spread = parameters.names.index(SPREAD) if SPREAD in parameters.free else None
-        evenly = np.broadcast_to(np.eye(usual.shape[-1]), usual.shape)
-        every = [
-            (displacement.scatter, evenly),
-            (displacement.excess_noise, usual),
-            (displacement.dust_scatter, _outer(reddening)),
-            (spread, ageing),
-        ]
-        fitted = {place: covariance for place, covariance in every if place is not None}
-        return np.array(list(fitted), int), np.reshape(list(fitted.values()), (-1, *usual.shape))
+    def _layout(self, light: FloatArray, reddening: FloatArray) -> tuple[_Layout, FloatArray, int]:
+        """For the stations' magnitudes (station, sheet, band) and reddening, with neighbours together.
 
-    def _merged(self, around: Surroundings, spread: FloatArray) -> Catalog:
-        """In boxes about these nodes, whose stars have this covariance before they are measured."""
-        _, bias, noise = around.noise()
-        covariance = spread + noise + LEAST_ERROR**2 * np.eye(bias.shape[1])
-        return self.catalog.merged(boxes_along(self.catalog, around.true.values + bias, covariance))
+        Also gives how far each node's slab moves it, and how many of the nodes are not there just to fill a block.
+        """
+        grey, components = self._magnitudes(light).grey, len(self.blur.scatter(self._magnitudes(light[:1])).weight)
+        shape = len(light), self._ages[0].size, light.shape[1], len(self._slabs), components
+        at = _Layout(*np.indices(shape).reshape(len(shape), -1))
+        (_, distance, _, dust, _) = self._slabs[at.slab].T
+        moves = distance[:, None] * grey + dust[:, None] * reddening[at.station, at.sheet]
+        order = in_whole_blocks(tree_order(np.column_stack([light[at.station, at.sheet] + moves, 1e3 * at.component])))
+        return _Layout._make(part[order] for part in at), moves[order], len(moves)
 
-    def build(self, theta: FloatArray, blur: float = 0.0) -> tuple[Mesh, Catalog]:
-        """The mesh, and the points at which it is read. With `blur`, its stars have that much more scatter."""
-        displacement, population = self.displacement, self.displacement.population
-        values, (ln_age, feh, spread) = self.burst.parameters.named(theta), self.burst.labels(theta)
+    def _light(self, surface: Surface, nodes: Nodes, theta: FloatArray) -> FloatArray:
+        """The nodes' absolute magnitudes; shape (band, node)."""
+        ln_age, feh, spread = self.burst.labels(theta)
+        flat = np.concatenate([values_at(surface, ln_age + offset * spread, feh) for offset in self._ages[0]])
+        return np.asarray(flat[nodes.light + np.arange(len(self.displacement.bands))[:, None]])
+
+    def build(self, theta: FloatArray, merge: bool) -> tuple[Mesh, Catalog]:
+        """The mesh, and the points at which it is read, with the crowded ones merged if `merge` is set."""
+        displacement, population, points = self.displacement, self.displacement.population, self.points
+        parameters, (ln_age, feh, spread) = self.burst.parameters, self.burst.labels(theta)
+        values = parameters.named(theta)
         av, shift = values["extinction_av"], population.shift(displacement.bands, values)
         near = self.sheets.curves(ln_age + NEIGHBOUR_LN_AGE * np.array([0, -1, 1]), np.full(3, feh), av)
         near = near._replace(light=near.light + shift)
-        scatter = math.hypot(blur, 0.0 if displacement.scatter is None else theta[displacement.scatter])
-        stations = self._stations(near, scatter)
-        surface = self._surface(stations, self._knots(theta, bool(blur)), av)
+        stations = self._stations(near, 0.0 if displacement.scatter is None else theta[displacement.scatter])
+        surface = self._surface(stations, self._knots(theta, bool(points.blurring.rough)), av)
         if displacement.distortion:
             surface = surface.smoothed(SMOOTHING_LN_AGE)
 
         offsets, count, (sheets, bands) = self._ages[0], stations.counting.shape[0], near.light.shape[2:]
-        components = len(self.blur.scatter(self._magnitudes(near.light[:1, 0])).weight)
-        at = _Layout(*np.indices((count, offsets.size, sheets, len(self._slabs), components)).reshape(5, -1))
+        at, moves, real = self._layout(stations.mean(near.light[:, 0]), stations.mean(near.reddening[:, 0]))
         nodes = self._nodes(at, count, sheets, bands)
-        flat = np.concatenate([values_at(surface, ln_age + offset * spread, feh) for offset in offsets])
-        absolute = flat[nodes.light + np.arange(bands)[:, None]]
-        own, reddening, across, ageing = self._shapes(stations, near, at, spread, blur)
+        nodes.share[real:] = 0
+        absolute, shaped = (self._light(surface, nodes, one) for one in (theta, self.shaped_at))
+        own, across, ageing = self._shapes(stations, near, self._bending(theta, av, shift), at, spread)
 
-        (_, distance, _, dust, _), grey = self._slabs[at.slab].T, self._magnitudes(near.light).grey
-        bare = absolute.T + shift + distance[:, None] * grey + dust[:, None] * reddening
-        errors = displacement.errors(bare, theta)
-        change = sum((pattern.change(theta) for pattern in errors), np.zeros((len(bare), bands + 1)))
+        bare, laid_at = absolute.T + shift + moves, theta * (np.arange(theta.size) < len(parameters.reported))
+        more = {parameters.names.index(SPREAD): ageing} if SPREAD in parameters.free else {}
         steps = np.full(bare.shape, LEAST_ERROR)
-        around = Surroundings(self._magnitudes(bare + change[:, :-1]), steps, at.component, self.blur)
-        usual = self.blur.usual_covariance(around.true)
-        widths, widening = self._widths(usual, reddening, ageing)
-        widened = np.tensordot(theta[widths] ** 2, widening, 1)
-        precision = across @ np.linalg.inv(own + widened + usual + LEAST_ERROR**2 * np.eye(bands)) @ across
-        expected = widened + usual * (self.catalog.variance is not None)
-        extent, origin, axes = Extent(own, expected, widening), np.median(bare, axis=0), self._axes
-        single = np.flatnonzero((at.sheet == 0) & (at.component == 0))
-        catalog = self._merged(around.take(single), own[single] + widened[single])
-        mesh = Mesh(
-            supply=OneIsochrone(self.burst, surface, offsets, nodes, absolute, precision, population.log_mass),
-            reference=theta,
-            gain=change[:, -1].astype(np.float32),
-            patterns=tuple(pattern.node_last() for pattern in displacement.sightline(bare) + errors),
-            widths=widths,
-            thinning=thinning_of(around),
-            passing=two_ways(around, extent, theta[widths] ** 2),
-            readers=tuple(
-                Reader(np.flatnonzero(has), groups, spots_of(around, extent, has, origin))
-                for has, groups in group(catalog, axes, origin)
-            ),
-            axes=axes,
-            origin=origin,
-        )
-        return mesh, catalog
-
-    @property
-    def _axes(self) -> Axes:
-        """They serve only to put neighbouring stars in groups."""
-        ticks = np.arange(np.nanmin(self.catalog.values), np.nanmax(self.catalog.values) + 1, GROUP_STEP)
-        return Axes(np.tile(ticks, (self.catalog.values.shape[1], 1)))
+        shaped = shaped.T + shift + moves
+        placed = Assembly(displacement, theta, laid_at, bare, at.component, steps, own, points.blurring, more, shaped)
+        spreads = own + placed.widened + LEAST_ERROR**2 * np.eye(bands)
+        if merge:
+            single = np.flatnonzero((at.sheet == 0) & (at.component == 0))
+            covariance = (spreads + placed.around.noise()[0])[single]
+            points = points.merged(boxes_along(points, placed.around.measured[single], covariance))
+        precision = across @ np.linalg.inv(spreads + placed.usual) @ across
+        supply = OneIsochrone(self.burst, surface, offsets, nodes, absolute, precision, population.log_mass)
+        # The axes serve only to put neighbouring stars in groups.
+        ticks = np.arange(np.nanmin(points.values), np.nanmax(points.values) + 1, GROUP_STEP)
+        return placed.mesh(supply, points, Axes(np.tile(ticks, (bands, 1)))), points

@@ -4,8 +4,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sbfkit.core.arrays import FloatArray, IntArray
-from sbfkit.engine.likelihood.mixture.keys import row_keys
-from sbfkit.engine.likelihood.mixture.stars import MERGING_STEPS, Catalog
+from sbfkit.engine.likelihood.catalog import Catalog
+from sbfkit.engine.likelihood.keys import row_keys
+from sbfkit.engine.likelihood.mixture.stars import MERGING_STEPS
 
 VARIANCE_STEP = 0.4
 """In ln(variance): stars that have errors of their own are merged only within a class of this width."""

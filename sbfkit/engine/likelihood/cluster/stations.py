@@ -32,8 +32,8 @@ def _numbering(curves: FloatArray, error: FloatArray) -> FloatArray:
     even = np.arange(0, arc[-1] + 2 * ARC_STEP, ARC_STEP)
     line, sigma = np.array([np.interp(even, arc, band) for band in curves[0].T / scale]), np.interp(even, arc, error)
     bend = gaussian_filter1d(np.gradient(line, axis=1), BEND_MAG / ARC_STEP, order=1, mode="nearest")
-    # A straight Gaussian then strays from the curve by about half an error.
-    spacing = np.sqrt(sigma / scale / (np.linalg.norm(bend, axis=0) / ARC_STEP**2 + 1e-9))
+    # A straight Gaussian then strays from the curve by about a fifth of an error. Any more ripples a rich cluster.
+    spacing = np.sqrt(0.4 * sigma / scale / (np.linalg.norm(bend, axis=0) / ARC_STEP**2 + 1e-9))
     longest = np.clip(LONGEST_ERRORS * sigma, 2 * SHORTEST_MAG, np.maximum(1.3 * sigma, LONGEST_MAG))
     spacing = np.clip(spacing, np.maximum(sigma, SHORTEST_MAG), longest)
     reach = round(LONGEST_MAG / ARC_STEP)

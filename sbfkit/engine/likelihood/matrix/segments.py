@@ -130,7 +130,7 @@ def gaussian(square: np.float32) -> np.float32:
 
 
 @compiled
-def _tail(z: np.float32) -> np.float32:
+def normal_tail(z: np.float32) -> np.float32:
     """1 − Φ(z) to 2e-7, by formula 7.1.28 of Abramowitz and Stegun."""
     x = min(abs(z), f32(7)) * f32(math.sqrt(0.5))
     high = f32(0.0001520143) + x * (f32(0.0002765672) + x * f32(0.0000430638))
@@ -145,7 +145,7 @@ def _tail(z: np.float32) -> np.float32:
 @compiled
 def _long_profile(square: np.float32, forward: np.float32, length: np.float32) -> np.float32:
     half, offset = f32(0.5) * length, abs(forward)
-    inside = _tail(offset - half) - _tail(offset + half)
+    inside = normal_tail(offset - half) - normal_tail(offset + half)
     return gaussian(square - forward * forward) * inside * f32(math.sqrt(2 * math.pi)) / length
 
 

@@ -5,12 +5,14 @@ fitted distance, dust, zero points and systematics each add to one displacement 
 is then the sum of the Gaussian errors of the nodes near it, and its gradient is exact.
 
     axes      where the nodes may lie
-    keys      how nodes and boxes of stars are told apart
     deposit   how many stars each cell's births put on each node
     cells     those stars at any births and IMF
-    spots     each node's errors as it moves
-    passing   its chance to enter the catalog
-    stars     the catalog in groups of neighbours, merged where it is crowded
-    reading   the compiled sum over nodes
+    spots     each node's Gaussian near a reference place
+    moving    that Gaussian at any θ
+    counting  its integral over all that enters the catalog, with `polygons`, or else with `edges`
+    stars     the catalog in groups of neighbours
+    reading   the sum of the Gaussians at each star
     model     these together, as a part of the posterior
+    assembly  makes a model from any nodes
+    builder   lays the nodes of a grid's cells
 """

@@ -1,5 +1,6 @@
 """Where a mesh's nodes may lie: along each band, in steps that follow the photometric error."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -7,46 +8,69 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from sbfkit.core.arrays import FloatArray, IntArray
-
-NARROWEST = 0.22
-"""A node's Gaussian of less variance than this, in squared steps, would leave gaps between the nodes."""
+from sbfkit.engine.likelihood.catalog import Blurring
 
 
 class Fineness(NamedTuple):
-    """A mesh cannot show a sequence that is narrower than about half its step, and blurs any such to that."""
-
-    sigmas: float
-    """The step, in errors. Gaussians at such a step stay smooth to a part in a thousand when systematics stretch
-    them apart by a quarter. Any ripple makes false modes, as the nodes slide over the stars."""
-    finest: float
-    """The least step, in magnitudes."""
+    step: float
+    """In errors. The sum of the Gaussians is then smooth, even if systematics stretch them apart by a quarter. Any
+    ripple makes false peaks, as the nodes slide over the stars."""
+    sheared_step: float
+    """In errors, for steps that would pass `SHEARED_MAG`."""
+    crowded: float
+    """The least error that is resolved, in magnitudes."""
     sparse: float
-    """The least step at magnitudes that have almost no stars."""
-    narrowest: float
-    """The least variance of a node's Gaussian, in squared steps. In three bands the least step is often far above the
-    errors, so this sets the Gaussians' width. Narrower ones ripple the likelihood into many small peaks."""
+    """The same, at magnitudes that have almost no stars."""
 
     @staticmethod
-    def of(bands: int) -> "Fineness":
-        """Nodes grow as the cube of the fineness in three bands or more, so those make do with less."""
-        return Fineness(1.0, 0.003, 0.003, NARROWEST) if bands <= 2 else Fineness(1.2, 0.018, 0.026, 0.5)
+    def of(bands: int, bent: bool) -> "Fineness":
+        """Each further band multiplies the nodes, so more bands make do with less."""
+        if bands > 2:
+            step = 1.0 if bent and bands == 3 else 1.2
+            return Fineness(step, step, 0.03, 0.03) if bent else Fineness(step, step, 0.015, 0.02)
+        return Fineness(1.0, 0.55, 0.015, 0.03) if bent else Fineness(1.0, 1.0, 0.003, 0.003)
+
+    def steps(self, errors: FloatArray) -> FloatArray:
+        return np.asarray(np.clip(SHEARED_MAG, self.sheared_step * errors, self.step * errors))
 
 
-STARS_PER_STEP = 5
-"""Magnitudes that have fewer stars than this in each step are sparse."""
+SHEARED_MAG = 0.033
+"""Among hot stars, the systematics change within a tenth of a magnitude in colour. Longer steps than this would slide
+past each other by several errors."""
+STARS_PER_ERROR = 5
+"""Between those limits, a mesh resolves the range of magnitudes that holds so many stars."""
 MARGIN_MAG = 4.0
 """How far the axes reach beyond the catalog's stars. Models beyond that are taken at the end."""
 BIN_MAG = 0.25
 
 
-def _least_errors(magnitudes: FloatArray, sigma: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+def _least_errors(magnitudes: FloatArray, sigma: FloatArray, band: int) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Some magnitudes; and smooth curves through the errors of the better-measured stars, and the stars per mag."""
-    bins = (magnitudes // BIN_MAG).astype(int)
+    has = np.isfinite(magnitudes[:, band])
+    if has.any():
+        values, errors = magnitudes[has, band], sigma[has, band]
+    else:
+        values, errors = np.nanmean(magnitudes, axis=1), np.ones(has.size)
+    bins = (values // BIN_MAG).astype(int)
     used = np.unique(bins)
-    least = np.log([np.quantile(sigma[bins == one], 0.15) for one in used])
+    least = np.log([np.quantile(errors[bins == one], 0.15) for one in used])
     every = np.arange(used[0], used[-1] + 1)
     least, stars = gaussian_filter1d([np.interp(every, used, least), np.bincount(bins - used[0])], 1.0, mode="nearest")
     return (every + 0.5) * BIN_MAG, np.exp(least), stars / BIN_MAG
+
+
+def blurring_of(magnitudes: FloatArray, sigma: FloatArray, fineness: Fineness, rough: float) -> Blurring:
+    """What brings the errors of some stars (star, band) up to those that their number calls for."""
+    curves = [_least_errors(magnitudes, sigma, band) for band in range(magnitudes.shape[1])]
+    variances = [
+        np.maximum(
+            np.maximum(np.clip(STARS_PER_ERROR / (stars + 1e-3), fineness.crowded, fineness.sparse), rough) ** 2
+            - least**2,
+            0,
+        )
+        for _, least, stars in curves
+    ]
+    return Blurring([at for at, _, _ in curves], variances, rough)
 
 
 @dataclass(frozen=True)
@@ -55,16 +79,14 @@ class Axes:
     """Shape (band, tick), increasing. A shorter axis goes on at its last step."""
 
     @classmethod
-    def resolving(cls, magnitudes: FloatArray, sigma: FloatArray, coarsest: float) -> Self:
-        """For stars (star, band) with these errors. Both are NaN where a star lacks the band."""
-        curves, fineness = [], Fineness.of(magnitudes.shape[1])
-        for values, errors in zip(magnitudes.T, sigma.T, strict=True):
-            has = np.isfinite(values)
-            if not has.any():
-                values, errors, has = np.nanmean(magnitudes, axis=1), np.full(has.size, coarsest), ~has
-            at, least, stars = _least_errors(values[has], errors[has])
-            finest = np.clip(STARS_PER_STEP / (stars + 1e-3), fineness.finest, fineness.sparse)
-            steps = np.clip(fineness.sigmas * least, finest, coarsest)
+    def resolving(
+        cls, magnitudes: FloatArray, sigma: FloatArray, step: Callable[[FloatArray], FloatArray], coarsest: float
+    ) -> Self:
+        """With the `step` that suits an error, for stars (star, band) with these errors. NaN is a lacking band."""
+        curves, bands = [], magnitudes.shape[1]
+        for band in range(bands):
+            at, least, _ = _least_errors(magnitudes, sigma, band)
+            steps = np.minimum(step(least), coarsest)
             # Away from all stars, the models are only counted, and a wide step will do.
             at = np.r_[at[0] - 1.5, at[0] - 0.4, at, at[-1] + 0.4, at[-1] + 1.5]
             curves.append((at, np.r_[coarsest, steps[0], steps, steps[-1], coarsest]))

@@ -15,17 +15,18 @@ from sbfkit.core.colours import grey
 from sbfkit.core.errors import InputError
 from sbfkit.core.interfaces.observation import Blur
 from sbfkit.core.magnitudes import Magnitudes
+from sbfkit.engine.likelihood.catalog import Blurring, Catalog
+from sbfkit.engine.likelihood.keys import row_keys
 from sbfkit.engine.likelihood.matrix.strokes import Strokes, trace
-from sbfkit.engine.likelihood.mixture.axes import NARROWEST, Axes, Fineness
+from sbfkit.engine.likelihood.mixture.assembly import Assembly, in_whole_blocks
+from sbfkit.engine.likelihood.mixture.axes import Axes, Fineness, blurring_of
 from sbfkit.engine.likelihood.mixture.cells import Cells, Columns
 from sbfkit.engine.likelihood.mixture.deposit import Deposit, Depths, Pieces, deposit, sharing_covariance, stack
-from sbfkit.engine.likelihood.mixture.keys import row_keys
-from sbfkit.engine.likelihood.mixture.model import Mesh, Reader
-from sbfkit.engine.likelihood.mixture.passing import one_way
+from sbfkit.engine.likelihood.mixture.model import Mesh
 from sbfkit.engine.likelihood.mixture.reading import tree_order
-from sbfkit.engine.likelihood.mixture.spots import Extent, Surroundings, spots_of, thinning_of
-from sbfkit.engine.likelihood.mixture.stars import Catalog, boxes_on, group
+from sbfkit.engine.likelihood.mixture.stars import MERGING_STEPS, boxes_on
 from sbfkit.engine.runtime.workers import Workers
+from sbfkit.engine.stars.burst import BURST_PARAMETERS
 from sbfkit.engine.stars.displacement import Displacement
 from sbfkit.engine.stars.mass_function import IMF_PREFIX
 from sbfkit.engine.stars.photometer import Photometer
@@ -42,6 +43,8 @@ LONGEST_MAG = 0.2
 DUST_REACH = 0.5
 """Strokes are moved along their reddening by up to half of this in A_V, and beyond that are traced again."""
 SAMPLED_STARS = 50_000
+SURE_SCATTER, SCATTER_STEP = 0.85, 0.004
+"""The steps count on this share of a fitted scatter, in whole multiples of so many magnitudes."""
 
 Recall: TypeAlias = Callable[[Any, Callable[[], list[NDArray[Any]]]], list[NDArray[Any]]]
 """recall(settings, build) gives the arrays that `build` gave before for these settings, or else calls it."""
@@ -58,6 +61,8 @@ class MeshBuilder:
     workers: Workers
     recall: Recall
     _traced: dict[float, list[Strokes]] = field(default_factory=dict)
+    _latest: dict[str, Any] = field(default_factory=dict)
+    """The last deposit, which a search asks for again."""
 
     @cached_property
     def _errors(self) -> tuple[FloatArray, FloatArray]:
@@ -74,17 +79,23 @@ class MeshBuilder:
         return values, np.sqrt(variance + (0 if self.catalog.variance is None else self.catalog.variance[chosen]))
 
     @property
-    def finest_error(self) -> float:
-        fineness = Fineness.of(len(self.displacement.bands))
-        return max(float(np.nanquantile(self._errors[1][0], 0.05)), fineness.finest / fineness.sigmas)
+    def _fineness(self) -> Fineness:
+        return Fineness.of(len(self.displacement.bands), bent=self.displacement.distortion is not None)
 
-    def _axes(self, scatter: float) -> list[Axes]:
+    @property
+    def finest_error(self) -> float:
+        return max(float(np.nanquantile(self._errors[1][0], 0.05)), self._fineness.crowded)
+
+    def blurring(self, rough: float) -> Blurring:
+        """The noise that the stars and the models get. With `rough`, no error is smaller than that."""
+        return blurring_of(self._errors[0], self._errors[1][0], self._fineness, rough)
+
+    def _axes(self, blurring: Blurring, scatter: float, fineness: Fineness) -> list[Axes]:
+        """For each component of the noise."""
         values, errors = self._errors
-        coarsest = max(COARSEST_MAG, 1.5 * scatter)
-        return [
-            Axes.resolving(values, np.hypot(sigma, scatter), coarsest * (2 if component else 1))
-            for component, sigma in enumerate(errors)
-        ]
+        coarsest = max(COARSEST_MAG, 1.2 * math.hypot(scatter, blurring.rough))
+        errors = np.sqrt(errors**2 + blurring.variance(values) + scatter**2)
+        return [Axes.resolving(values, one, fineness.steps, coarsest * (2 if k else 1)) for k, one in enumerate(errors)]
 
     def _rounded(self, theta: FloatArray) -> FloatArray:
         """The θ at which to deposit the models. Being round, it is shared by runs that differ in prior or seed."""
@@ -95,8 +106,9 @@ class MeshBuilder:
         inside = (rounded > parameters.table[0]) & (rounded < parameters.table[1])
         rounded = np.where(inside, rounded, rounded - np.sign(rounded - parameters.centre) * steps)
         unused = np.arange(theta.size) >= len(parameters.reported)
-        if self.displacement.scatter is not None:
-            unused[self.displacement.scatter] = True
+        widths = self.displacement.scatter, self.displacement.excess_noise, self.displacement.dust_scatter
+        unused[[place for place in widths if place is not None]] = True
+        unused |= np.isin(parameters.names, BURST_PARAMETERS)
         return np.where(unused, parameters.centre, rounded)
 
     @cached_property
@@ -164,63 +176,43 @@ class MeshBuilder:
         return Pieces._make(part[order] for part in joined)
 
     def _deposit(
-        self, values: Mapping[str, float], axes: Sequence[Axes], columns: Columns, scatter: float
+        self, values: Mapping[str, float], axes: Sequence[Axes], columns: Columns, margin: float
     ) -> list[NDArray[Any]]:
         """The arrays of a `Deposit` with the nodes of every component, and then each node's component."""
-        pieces = self._pieces(values, columns, MARGIN_MAG + scatter)
+        pieces = self._pieces(values, columns, MARGIN_MAG + margin)
         depths = Depths(self._boxes, grey(self.displacement.bands))
         layers = [deposit(pieces, depths, one, columns.cell.size, self.workers) for one in axes]
         component = np.repeat(np.arange(len(layers)), [len(layer.ticks) for layer in layers])
         order = tree_order(np.column_stack([np.concatenate([layer.ticks for layer in layers]), 100_000 * component]))
-        return [*stack(layers, order), component[order]]
+        found, padded = stack(layers, order), in_whole_blocks(np.arange(order.size))
+        return [*found._replace(ticks=found.ticks[padded]), component[order][padded]]
 
-    def build(self, theta: FloatArray, blur: float = 0.0, points: Catalog | None = None) -> tuple[Mesh, Catalog]:
-        """The mesh, and the points at which it is read: `points`, or else the catalog's stars, merged.
-
-        With `blur`, it resolves only errors of that size.
-        """
-        displacement, rounded = self.displacement, self._rounded(theta)
-        scatter = 0.0 if displacement.scatter is None else float(theta[displacement.scatter])
-        # A fitted scatter may yet fall a little. It is rounded down, as θ is rounded.
-        resolved = blur or (1.2 ** math.floor(math.log(0.9 * scatter, 1.2)) if scatter > 1e-3 else 0.0)
-        values, axes = displacement.parameters.named(rounded), self._axes(resolved)
-        columns = self._columns(displacement.population.weights(values))
-        settings = {name: values[name] for name in displacement.parameters.reported}, resolved
-        *arrays, component = self.recall(settings, lambda: self._deposit(values, axes, columns, resolved))
+    def build(self, theta: FloatArray, points: Catalog, merge: bool) -> tuple[Mesh, Catalog]:
+        """The mesh, and the points at which it is read: these, with the crowded ones merged if `merge` is set."""
+        displacement, rounded, blurring = self.displacement, self._rounded(theta), points.blurring
+        scatter = 0.0 if displacement.scatter is None or blurring.rough else float(theta[displacement.scatter])
+        # A fitted scatter may yet fall. It is rounded down, as θ is rounded.
+        scatter = SCATTER_STEP * math.floor(SURE_SCATTER * scatter / SCATTER_STEP)
+        unsheared = self._fineness._replace(sheared_step=self._fineness.step)
+        values = displacement.parameters.named(rounded)
+        axes = self._axes(blurring, scatter, unsheared if blurring.rough else self._fineness)
+        columns, margin = self._columns(displacement.population.weights(values)), scatter + blurring.rough
+        ticks = [one.ticks.tolist() for one in axes]
+        settings = {name: values[name] for name in displacement.parameters.reported}, margin, ticks
+        if self._latest.get("settings") != settings:
+            self._latest.clear()
+            arrays = self.recall(settings, lambda: self._deposit(values, axes, columns, margin))
+            self._latest.update(settings=settings, arrays=arrays)
+        *arrays, component = self._latest["arrays"]
         found = Deposit(*arrays)
 
         bare, steps = np.empty((2, *found.ticks.shape))
         for index, one in enumerate(axes):
             own = component == index
             bare[own], steps[own] = one.magnitudes(found.ticks[own]), one.steps(found.ticks[own])
-        patterns = displacement.sightline(bare) + displacement.errors(bare, rounded)
-        change = sum((one.change(theta - rounded) for one in patterns), np.zeros((len(bare), bare.shape[1] + 1)))
-        around = Surroundings(Magnitudes(displacement.bands, bare + change[:, :-1]), steps, component, self.blur)
-
-        catalog, origin = self.catalog if points is None else points, np.median(bare, axis=0)
-        if points is None and catalog.variance is None:
-            catalog = catalog.merged(boxes_on(axes[0], catalog.values))
-        widths = np.array([] if displacement.scatter is None else [displacement.scatter], int)
+        if merge and points.variance is None:
+            points = points.merged(boxes_on(self._axes(blurring, scatter, unsheared)[0], points.values, MERGING_STEPS))
         # A star's own errors add along the bands, so the nodes' axes must then be the bands too.
-        sharing = sharing_covariance(steps, correlated := self.blur.star_variance is None)
-        evenly = np.broadcast_to(np.eye(origin.size), (widths.size, *sharing.shape))
-        extent = Extent(-sharing, np.zeros_like(sharing) if correlated else None, evenly)
-        # A rough mesh must show whether the scatter is below its blur, and may ripple.
-        narrowest = NARROWEST if blur else Fineness.of(origin.size).narrowest
-        readers = [
-            Reader(np.flatnonzero(has), groups, spots_of(around, extent, has, origin, narrowest))
-            for has, groups in group(catalog, axes[0], origin)
-        ]
-        mesh = Mesh(
-            supply=Cells(found, columns),
-            reference=theta,
-            gain=change[:, -1].astype(np.float32),
-            patterns=tuple(pattern.node_last() for pattern in patterns),
-            widths=widths,
-            thinning=thinning_of(around),
-            passing=one_way(around, scatter),
-            readers=tuple(readers),
-            axes=axes[0],
-            origin=origin,
-        )
-        return mesh, catalog
+        sharing = sharing_covariance(steps, correlated=points.variance is None)
+        nodes = Assembly(displacement, theta, rounded, bare, component, steps, -sharing, blurring)
+        return nodes.mesh(Cells(found, columns), points, axes[0]), points

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from sbfkit.core.arrays import FloatArray, IntArray
+from sbfkit.engine.likelihood.keys import HASH_FACTORS
 from sbfkit.engine.likelihood.mixture.axes import Axes
-from sbfkit.engine.likelihood.mixture.keys import HASH_FACTORS
 from sbfkit.engine.runtime.compiling import compiled, inlined
 from sbfkit.engine.runtime.workers import Workers
 

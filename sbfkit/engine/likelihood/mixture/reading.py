@@ -1,37 +1,32 @@
 """The compiled sum of the nodes' Gaussians at each star, and its gradient.
 
-A binary tree of boxes over the nodes finds those that reach a group of stars, wherever the nodes have moved. They
-are copied into blocks, laid out so that the loops over them vectorise. `bands` is a tuple with an item for each
-band: its length is known to the compiler, which then unrolls the loops over bands. `own` is the same if the
+Neighbouring nodes are copied into blocks, laid out so that the loops over a block vectorise. A binary tree of boxes
+over the blocks finds those that reach a group of stars, wherever the nodes have moved. `bands` is a tuple with an item
+for each band: its length is known to the compiler, which then unrolls the loops over bands. `own` is the same if the
 stars have errors of their own, and else is empty.
 """
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.engine.likelihood.matrix.segments import gaussian
+from sbfkit.engine.likelihood.mixture.moving import Moved
 from sbfkit.engine.likelihood.mixture.spots import Spots
 from sbfkit.engine.likelihood.mixture.stars import Groups
 from sbfkit.engine.runtime.compiling import compiled
 
-LEAF = 8
-"""Nodes in each leaf of the tree."""
 LANES = 16
 """Nodes in each block."""
 
-f32 = np.float32
+f32, u64 = np.float32, np.uint64
 Bands: TypeAlias = tuple[int, ...]
 
-
-class Moved(NamedTuple):
-    """The nodes' Gaussians at one point of the posterior."""
-
-    height: FloatArray
-    centre: FloatArray
-    variance: FloatArray
+# A block has rows of LANES numbers. After these five come the rows of each axis, and then those of the next.
+HEIGHT, PEAK, DENSITY, GAUSSIAN, BY_HEIGHT, AXES = range(6)
+CENTRE, VARIANCE, LEAST, BY_CENTRE, BY_VARIANCE, DIRECTION = range(6)
 
 
 @compiled
@@ -41,11 +36,11 @@ def tree_order(places: FloatArray) -> IntArray:
     pending = [(0, order.size)]
     while pending:
         start, end = pending.pop()
-        if end - start > LEAF:
+        if end - start > LANES:
             inside = places[order[start:end]]
             widest = np.argmax(np.array([np.ptp(inside[:, axis]) for axis in range(places.shape[1])]))
             order[start:end] = order[start:end][np.argsort(inside[:, widest], kind="mergesort")]
-            half = LEAF
+            half = LANES
             while 2 * half < end - start:
                 half *= 2
             pending.extend([(start, start + half), (start + half, end)])
@@ -59,36 +54,101 @@ def _reach_squared(bands: Bands) -> np.float32:
 
 
 @compiled
-def _tree(spots: Spots, moved: Moved, bands: Bands) -> tuple[FloatArray, FloatArray]:
-    """The lowest and highest magnitudes that each node reaches, and each branch. Branch k holds 2k and 2k + 1."""
+def _row(axis: int, row: int, bands: Bands) -> int:
+    """Where a row of one axis starts in its block. With `axis` past the last, the block's size."""
+    return (AXES + axis * (DIRECTION + len(bands)) + row) * LANES
+
+
+@compiled
+def _block(blocks: FloatArray, index: int, bands: Bands) -> FloatArray:
+    return blocks[u64(index * _row(len(bands), 0, bands)) :]
+
+
+@compiled
+def _root_peak(precision: np.float32) -> np.float32:
+    """One axis's factor, in tenths of a magnitude: the product over many bands then stays within single precision."""
+    return f32(math.sqrt(precision * f32(0.005 / math.pi)))
+
+
+@compiled
+def _load(spots: Spots, moved: Moved, bands: Bands, own: Bands) -> FloatArray:
+    """The blocks, with centres along each node's own axes. Without own errors, the row LEAST holds the precision."""
+    blocks = np.empty(moved.height.size // LANES * _row(len(bands), 0, bands) + LANES, f32)
+    # Each row then fills one line of the processor's cache.
+    blocks = blocks[-np.int64(blocks.ctypes.data) // 4 % LANES :]
+    for index in range(moved.height.size // LANES):
+        block, first = _block(blocks, index, bands), u64(index * LANES)
+        for lane in range(LANES):
+            block[HEIGHT * LANES + lane], block[PEAK * LANES + lane] = moved.height[first + u64(lane)], 1
+            block[BY_HEIGHT * LANES + lane] = 0
+        for axis in range(len(bands)):
+            for lane in range(LANES):
+                block[_row(axis, VARIANCE, bands) + lane] = moved.variance[axis, first + u64(lane)]
+                block[_row(axis, LEAST, bands) + lane] = spots.floor[axis, first + u64(lane)]
+                block[_row(axis, CENTRE, bands) + lane] = 0
+                block[_row(axis, BY_CENTRE, bands) + lane] = block[_row(axis, BY_VARIANCE, bands) + lane] = 0
+            for b in range(len(bands)):
+                for lane in range(LANES):
+                    direction = block[_row(axis, DIRECTION + b, bands) + lane] = spots.axes[axis, b, first + u64(lane)]
+                    block[_row(axis, CENTRE, bands) + lane] += direction * moved.centre[b, first + u64(lane)]
+            for lane in range(0 if len(own) else LANES):
+                least = _row(axis, LEAST, bands) + lane
+                block[least] = f32(1) / max(block[_row(axis, VARIANCE, bands) + lane], block[least])
+                block[PEAK * LANES + lane] *= _root_peak(block[least])
+    return blocks
+
+
+@compiled
+def _unload(blocks: FloatArray, spots: Spots, moved: Moved, gradient: Moved, bands: Bands, own: Bands) -> None:
+    for index in range(moved.height.size // LANES):
+        block, first = _block(blocks, index, bands), u64(index * LANES)
+        for lane in range(LANES):
+            gradient.height[first + u64(lane)] = block[BY_HEIGHT * LANES + lane]
+        for k in range(len(bands)):
+            for lane in range(LANES):
+                node, by_centre = first + u64(lane), f32(0)
+                for axis in range(len(bands)):
+                    direction = block[_row(axis, DIRECTION + k, bands) + lane]
+                    by_centre += block[_row(axis, BY_CENTRE, bands) + lane] * direction
+                free = (len(own) > 0) | (moved.variance[k, node] > spots.floor[k, node])
+                gradient.centre[k, node] = by_centre
+                gradient.variance[k, node] = f32(free) * block[_row(k, BY_VARIANCE, bands) + lane]
+
+
+@compiled
+def _tree(spots: Spots, moved: Moved, bands: Bands) -> FloatArray:
+    """The lowest and highest magnitudes that each branch reaches. Branch k holds 2k and 2k + 1; leaves are blocks."""
     count, leaves = moved.height.size, 1
-    while leaves * LEAF < count:
+    while leaves * LANES < count:
         leaves *= 2
-    nodes, tree = np.empty((count, 2, len(bands)), f32), np.empty((2 * leaves, 2, len(bands)), f32)
+    tree, reach = np.empty((2 * leaves, 2, len(bands)), f32), np.empty(count, f32)
     tree[:, 0], tree[:, 1] = 1e9, -1e9
-    for node in range(count):
-        for b in range(len(bands)):
+    for b in range(len(bands)):
+        for node in range(count):
             variance = f32(0)
             for axis in range(len(bands)):
-                variance += spots.axes[node, axis, b] ** 2 * max(moved.variance[node, axis], spots.floor[node, axis])
-            reach = math.sqrt(_reach_squared(bands) * variance) if moved.height[node] > 0 else f32(-1e9)
-            low, high, leaf = moved.centre[node, b] - reach, moved.centre[node, b] + reach, leaves + node // LEAF
-            nodes[node, 0, b], nodes[node, 1, b] = low, high
-            tree[leaf, 0, b], tree[leaf, 1, b] = min(tree[leaf, 0, b], low), max(tree[leaf, 1, b], high)
+                variance += spots.axes[axis, b, node] ** 2 * max(moved.variance[axis, node], spots.floor[axis, node])
+            reach[node] = math.sqrt(_reach_squared(bands) * variance) if moved.height[node] > 0 else f32(-1e9)
+        for index in range(count // LANES):
+            low, high = f32(1e9), f32(-1e9)
+            for node in range(u64(index * LANES), u64((index + 1) * LANES)):
+                centre = moved.centre[b, node]
+                low, high = min(low, centre - reach[node]), max(high, centre + reach[node])
+            tree[leaves + index, 0, b], tree[leaves + index, 1, b] = low, high
     for branch in range(leaves - 1, 0, -1):
         for b in range(len(bands)):
             tree[branch, 0, b] = min(tree[2 * branch, 0, b], tree[2 * branch + 1, 0, b])
             tree[branch, 1, b] = max(tree[2 * branch, 1, b], tree[2 * branch + 1, 1, b])
-    return nodes, tree
+    return tree
 
 
 @compiled
-def _enclose(groups: Groups, group: int, box: FloatArray, bands: Bands) -> None:
-    """Fill `box` with the lowest and highest magnitudes that a group's stars and their own errors reach."""
+def _enclose(groups: Groups, first: int, last: int, box: FloatArray, bands: Bands, own: Bands) -> None:
+    """Fill `box` with the lowest and highest magnitudes that some stars and their own errors reach."""
     for b in range(len(bands)):
         low, high = f32(1e9), f32(-1e9)
-        for star in range(groups.starts[group], groups.starts[group + 1]):
-            reach = math.sqrt(_reach_squared(bands) * groups.variance[star, b])
+        for star in range(first, last):
+            reach = math.sqrt(_reach_squared(bands) * groups.variance[star, b]) if len(own) else f32(0)
             low, high = min(low, groups.values[star, b] - reach), max(high, groups.values[star, b] + reach)
         box[0, b], box[1, b] = low, high
 
@@ -102,52 +162,19 @@ def _overlaps(boxes: FloatArray, row: int, box: FloatArray, bands: Bands) -> boo
 
 
 @compiled
-def _search(nodes: FloatArray, tree: FloatArray, box: FloatArray, near: IntArray, bands: Bands) -> int:
-    """Fill `near` with the nodes that reach into `box`, and return their number."""
+def _search(tree: FloatArray, box: FloatArray, near: IntArray, bands: Bands) -> int:
+    """Fill `near` with the leaves that reach into `box`, and return their number."""
     leaves, branch, found = len(tree) // 2, 1, 0
     while branch:
         if _overlaps(tree, branch, box, bands):
             if branch < leaves:
                 branch *= 2
                 continue
-            for node in range((branch - leaves) * LEAF, min((branch - leaves + 1) * LEAF, len(nodes))):
-                near[found] = node
-                found += _overlaps(nodes, node, box, bands)
+            near[found], found = branch, found + 1
         while branch % 2:
             branch //= 2
         branch += branch > 0
     return found
-
-
-# A block has rows of LANES numbers. After these four come the rows of each axis, and then those of the next.
-HEIGHT, DENSITY, GAUSSIAN, BY_HEIGHT, AXES = range(5)
-CENTRE, VARIANCE, FLOOR, BY_CENTRE, BY_VARIANCE, DIRECTION = range(6)
-
-
-@compiled
-def _row(axis: int, row: int, bands: Bands) -> int:
-    """Where a row of one axis starts in its block. With `axis` past the last, the block's size."""
-    return (AXES + axis * (DIRECTION + len(bands)) + row) * LANES
-
-
-@compiled
-def _load(spots: Spots, moved: Moved, near: IntArray, blocks: FloatArray, bands: Bands) -> int:
-    """Copy the `near` nodes into blocks, with centres along their own axes. Returns the number of blocks."""
-    count = (near.size + LANES - 1) // LANES
-    for k in range(count * LANES):
-        node, at = near[min(k, near.size - 1)], np.uint64(k // LANES * _row(len(bands), 0, bands) + k % LANES)
-        block = blocks[at:]
-        block[HEIGHT * LANES], block[BY_HEIGHT * LANES] = moved.height[node] * (k < near.size), 0
-        for axis in range(len(bands)):
-            centre = f32(0)
-            for b in range(len(bands)):
-                block[_row(axis, DIRECTION + b, bands)] = spots.axes[node, axis, b]
-                centre += spots.axes[node, axis, b] * moved.centre[node, b]
-            block[_row(axis, CENTRE, bands)] = centre
-            block[_row(axis, VARIANCE, bands)] = moved.variance[node, axis]
-            block[_row(axis, FLOOR, bands)] = spots.floor[node, axis]
-            block[_row(axis, BY_CENTRE, bands)] = block[_row(axis, BY_VARIANCE, bands)] = 0
-    return count
 
 
 @compiled
@@ -155,18 +182,20 @@ def _miss(
     block: FloatArray, lane: int, axis: int, star: FloatArray, bands: Bands, own: Bands
 ) -> tuple[np.float32, np.float32, bool]:
     """A star's distance from a node along one of its axes, the precision there, and whether it is off its floor."""
-    miss, variance = -block[_row(axis, CENTRE, bands) + lane], block[_row(axis, VARIANCE, bands) + lane]
+    miss, least = -block[_row(axis, CENTRE, bands) + lane], block[_row(axis, LEAST, bands) + lane]
     for b in range(len(bands)):
         miss += block[_row(axis, DIRECTION + b, bands) + lane] * star[b]
+    if len(own) == 0:
+        return miss, least, True
+    variance = block[_row(axis, VARIANCE, bands) + lane]
     for b in range(len(own)):
         direction = block[_row(axis, DIRECTION + b, bands) + lane]
         variance += direction * direction * star[len(bands) + b]
-    floor = block[_row(axis, FLOOR, bands) + lane]
-    return miss, f32(1) / max(variance, floor), variance > floor
+    return miss, f32(1) / max(variance, least), variance > least
 
 
 @compiled
-def _sum(blocks: FloatArray, count: int, star: FloatArray, bands: Bands, own: Bands) -> float:
+def _sum(blocks: FloatArray, near: IntArray, count: int, star: FloatArray, bands: Bands, own: Bands) -> float:
     """The density at `star`, which holds magnitudes and then their own variances. Keeps each node's part.
 
     A node's density is its Gaussian, lowered to meet zero at the end of its reach. A jump there would be missing from
@@ -174,13 +203,13 @@ def _sum(blocks: FloatArray, count: int, star: FloatArray, bands: Bands, own: Ba
     """
     total, rim = 0.0, gaussian(_reach_squared(bands))
     for k in range(count):
-        block, part = blocks[np.uint64(k * _row(len(bands), 0, bands)) :], f32(0)
+        block, part = _block(blocks, near[k], bands), f32(0)
         for lane in range(LANES):
-            square, peak = f32(0), f32(1)
+            square, peak = f32(0), block[PEAK * LANES + lane]
             for axis in range(len(bands)):
                 miss, precision, _ = _miss(block, lane, axis, star, bands, own)
                 square += miss * miss * precision
-                peak *= math.sqrt(precision * f32(0.005 / math.pi))
+                peak *= _root_peak(precision) if len(own) else f32(1)
             peak, bell = peak if square < _reach_squared(bands) else f32(0), gaussian(square)
             density = peak * (bell - rim)
             block[DENSITY * LANES + lane], block[GAUSSIAN * LANES + lane] = density, peak * bell
@@ -191,11 +220,11 @@ def _sum(blocks: FloatArray, count: int, star: FloatArray, bands: Bands, own: Ba
 
 @compiled
 def _differentiate(
-    blocks: FloatArray, count: int, star: FloatArray, factor: np.float32, bands: Bands, own: Bands
+    blocks: FloatArray, near: IntArray, count: int, star: FloatArray, factor: np.float32, bands: Bands, own: Bands
 ) -> None:
     """Add `factor` times the gradient of the last `_sum` to the blocks."""
     for k in range(count):
-        block = blocks[np.uint64(k * _row(len(bands), 0, bands)) :]
+        block = _block(blocks, near[k], bands)
         for lane in range(LANES):
             by_height = factor * block[DENSITY * LANES + lane]
             block[BY_HEIGHT * LANES + lane] += by_height
@@ -207,18 +236,6 @@ def _differentiate(
                 block[_row(axis, BY_CENTRE, bands) + lane] += unlowered * pull
                 by_variance = f32(0.5) * (unlowered * pull * pull - share * precision)
                 block[_row(axis, BY_VARIANCE, bands) + lane] += f32(free) * by_variance
-
-
-@compiled
-def _unload(blocks: FloatArray, near: IntArray, gradient: Moved, bands: Bands) -> None:
-    for k, node in enumerate(near):
-        block = blocks[np.uint64(k // LANES * _row(len(bands), 0, bands) + k % LANES) :]
-        gradient.height[node] += block[BY_HEIGHT * LANES]
-        for axis in range(len(bands)):
-            gradient.variance[node, axis] += block[_row(axis, BY_VARIANCE, bands)]
-            for b in range(len(bands)):
-                direction = block[_row(axis, DIRECTION + b, bands)]
-                gradient.centre[node, b] += block[_row(axis, BY_CENTRE, bands)] * direction
 
 
 @compiled
@@ -234,25 +251,23 @@ def read(
     own: Bands,
 ) -> None:
     """Fill `density` at the groups' points. Add the gradient of Σ stars × log(density + background), if it has room."""
-    nodes, tree = _tree(spots, moved, bands)
-    near, box = np.empty(len(nodes) + 1, np.uint32), np.empty((2, len(bands)), f32)
-    blocks, star = np.empty(0, f32), np.empty(2 * len(bands), f32)
-    # `_sum` works in tenths of a magnitude, in which the product over many bands stays within single precision.
-    unit = 10.0 ** len(bands)
+    tree, blocks = _tree(spots, moved, bands), _load(spots, moved, bands, own)
+    around, near = np.empty(len(tree), np.uint32), np.empty(len(tree), np.int64)
+    box, star, unit = np.empty((2, len(bands)), f32), np.empty(2 * len(bands), f32), 10.0 ** len(bands)
     for group in range(groups.starts.size - 1):
-        _enclose(groups, group, box, bands)
-        found = _search(nodes, tree, box, near, bands)
-        needed = (found // LANES + 1) * _row(len(bands), 0, bands)
-        if needed > blocks.size:
-            blocks = np.empty(2 * needed, f32)
-        count = _load(spots, moved, near[:found], blocks, bands)
+        _enclose(groups, groups.starts[group], groups.starts[group + 1], box, bands, own)
+        found = _search(tree, box, around, bands)
         for member in range(groups.starts[group], groups.starts[group + 1]):
+            _enclose(groups, member, member + 1, box, bands, own)
+            count, point = 0, groups.points[member]
+            for k in range(found):
+                near[count] = around[k] - len(tree) // 2
+                count += _overlaps(tree, around[k], box, bands)
             for b in range(len(bands)):
                 star[b], star[len(bands) + b] = groups.values[member, b], groups.variance[member, b]
-            point = groups.points[member]
-            density[point] = unit * _sum(blocks, count, star, bands, own)
+            density[point] = unit * _sum(blocks, near, count, star, bands, own)
             if gradient.height.size:
                 factor = min(unit * stars[point] / (density[point] + background[point]), 1e25)
-                _differentiate(blocks, count, star, f32(factor), bands, own)
-        if gradient.height.size:
-            _unload(blocks, near[:found], gradient, bands)
+                _differentiate(blocks, near, count, star, f32(factor), bands, own)
+    if gradient.height.size:
+        _unload(blocks, spots, moved, gradient, bands, own)

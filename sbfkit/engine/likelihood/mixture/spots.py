@@ -1,33 +1,40 @@
-"""Each node's errors and its thinning, near a reference place and as the node moves from there."""
+"""Each node's Gaussian and its thinning, near a reference place and as the node moves from there."""
 
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
 from sbfkit.core.interfaces.observation import Blur
 from sbfkit.core.magnitudes import Magnitudes
-from sbfkit.engine.likelihood.mixture.axes import NARROWEST
+from sbfkit.engine.likelihood.catalog import Blurring
 
 PROBE_MAG = 0.05
 """The step of the differences by which the noise and the thinning are followed."""
+NARROWEST = 0.22
+"""A node's Gaussian of less variance than this, in squared steps, would leave gaps between the nodes. The steps are
+chosen so that only nodes which are far from all stars are that narrow."""
+FASTEST_GROWTH = 3.0
 
 
 class Spots(NamedTuple):
-    """Each node's Gaussian, in the bands that some of the stars have."""
+    """Each node's Gaussian, in some of the bands. The nodes lie along the last axis of every array."""
 
+    bands: IntArray
     centre: FloatArray
     drift: FloatArray
-    """Of `centre`, as the bias changes, for each magnitude by which the node fades. The chance to pass follows the
-    bias, so without this a node could be seen among the stars and yet not be counted."""
+    """Of `centre`, as the bias changes, for each magnitude by which the node fades."""
     axes: FloatArray
-    """Shape (node, axis, band): the principal axes."""
-    variance: FloatArray
-    """Shape (node, axis), less what the mesh adds. It can be negative where the scatter makes up for that."""
+    """Shape (axis, band, node): the principal axes."""
+    own: FloatArray
+    """Shape (axis, node): the variance of `Extent.own`."""
+    noise: FloatArray
     growth: FloatArray
-    """Of `variance`, for each magnitude by which the node fades."""
+    """Of the logarithm of `noise`, for each magnitude by which the node fades."""
     widening: FloatArray
-    """Shape (width, node, axis): what the square of each of the mesh's `widths` adds to `variance`."""
+    """Shape (width, axis, node): what the square of each of the mesh's `widths` adds to the variance."""
     floor: FloatArray
     weight: FloatArray
 
@@ -36,7 +43,7 @@ class Thinning(NamedTuple):
     """How the log of the share of stars that is kept for its true magnitudes changes as a node moves."""
 
     slope: FloatArray
-    """Shape (node, band)."""
+    """Shape (band, node)."""
     bend: FloatArray
     """The second derivative in brightness, which is never positive."""
     fading: FloatArray
@@ -48,83 +55,75 @@ class Extent(NamedTuple):
 
     own: FloatArray
     """Of the node's stars about it. It is negative where sharing them among nodes has spread them too far."""
-    expected: FloatArray | None
-    """About what `widening` and the stars' own errors will add. It sets the axes, which for None are the bands."""
+    expected: FloatArray
+    """About what `widening` and the stars' own errors will add. With the rest, it sets the axes."""
     widening: FloatArray
     """Shape (width, node, band, band)."""
 
 
-class Surroundings(NamedTuple):
+def node_last(*arrays: FloatArray) -> list[FloatArray]:
+    """In single precision, and with the first axis of each array moved to the end."""
+    return [np.ascontiguousarray(np.moveaxis(array, 0, -1), dtype=np.float32) for array in arrays]
+
+
+@dataclass(frozen=True)
+class Surroundings:
     """The noise at some nodes. Each node stands for one component of its mixture."""
 
     true: Magnitudes
     steps: FloatArray
     component: IntArray
     blur: Blur
+    blurring: Blurring
 
-    def moved(self, shift: FloatArray | float) -> Self:
-        return self._replace(true=Magnitudes(self.true.bands, self.true.values + shift))
+    def _moved(self, shift: FloatArray | float) -> Magnitudes:
+        return Magnitudes(self.true.bands, self.true.values + shift)
 
-    def take(self, chosen: IntArray) -> Self:
-        true = Magnitudes(self.true.bands, self.true.values[chosen])
-        return self._replace(true=true, steps=self.steps[chosen], component=self.component[chosen])
+    @cached_property
+    def _probes(self) -> list[Magnitudes]:
+        """The nodes; and then a little fainter, and a little brighter."""
+        return [self._moved(side * PROBE_MAG * self.true.grey) for side in (0, 1, -1)]
 
-    def noise(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The weight, bias and covariance of each node's component."""
-        scatter, at = self.blur.scatter(self.true), (self.component, np.arange(len(self.true)))
-        return scatter.weight[at], scatter.bias[at], scatter.covariance[at]
+    @cached_property
+    def _scatter(self) -> list[FloatArray]:
+        """The weight, bias and covariance of each node's component. Each starts with the axis of `_probes`."""
+        at, found = (self.component, np.arange(len(self.true))), map(self.blur.scatter, self._probes)
+        parts = [(one.weight[at], one.bias[at], one.covariance[at]) for one in found]
+        return [np.array(part) for part in zip(*parts, strict=True)]
 
-    def kept(self) -> FloatArray:
-        """The thinning by true magnitudes, with a floor that keeps its logarithm tame."""
-        return np.asarray(self.blur.scatter(self.true).weight.sum(axis=0) + 1e-7)
+    @property
+    def measured(self) -> FloatArray:
+        """Where each node's stars are measured, on average."""
+        return np.asarray(self.true.values + self._scatter[1][0])
 
-    def passing(self, scatter: FloatArray | float) -> FloatArray:
-        """The chance to enter the catalog once a star is kept, with this much more scatter in each band."""
-        count, bands = self.true.values.shape
-        extent = np.broadcast_to(np.square(scatter), count)[:, None, None] * np.eye(bands)
-        return np.asarray(self.blur.detection(self.true, np.zeros((count, bands)), extent) / self.kept())
+    def noise(self, counted: bool = False) -> FloatArray:
+        """The covariance at each of `_probes`: as a star's density takes it, or as the count does.
 
+        The stars passed the cuts before they were blurred, so for the count the blur softens those cuts too.
+        """
+        covariance = self._scatter[2]
+        if counted and self.blur.star_variance is not None:
+            covariance = np.array([self.blur.usual_covariance(true) for true in self._probes])
+        added = np.array([self.blurring.variance(true.values) for true in self._probes]) * (2 if counted else 1)
+        return np.asarray(covariance + added[..., None] * np.eye(added.shape[-1]))
 
-def single(*arrays: FloatArray) -> list[FloatArray]:
-    """In single precision."""
-    return [np.ascontiguousarray(array, dtype=np.float32) for array in arrays]
+    def spots(self, extent: Extent, has: BoolArray, origin: FloatArray, counted: bool = False) -> Spots:
+        """For stars that have these bands. Centres are measured from `origin`, which spares single precision."""
+        (weight, bias, _), bands = self._scatter, np.flatnonzero(has)
+        noise, own, expected, widening = (part[..., bands[:, None], bands] for part in (self.noise(counted), *extent))
+        axes = np.linalg.eigh(noise[0] + own + expected)[1].transpose(0, 2, 1)
+        noise, own, widening = ((axes @ part * axes).sum(axis=-1) for part in (noise, own, widening))
+        growth = np.clip((noise[1] - noise[2]) / (2 * PROBE_MAG * noise[0] + 1e-30), -FASTEST_GROWTH, FASTEST_GROWTH)
+        drift = (bias[1] - bias[2])[:, has] / (2 * PROBE_MAG)
+        floor = NARROWEST * np.square(axes * self.steps[:, None, has]).sum(axis=2)
+        parts = (self.measured - origin)[:, has], drift, axes, own, noise[0], growth, widening.swapaxes(0, 1), floor
+        return Spots(bands, *node_last(*parts, weight[0]))
 
+    def thinning(self) -> Thinning:
+        def log_kept(shift: FloatArray | float) -> FloatArray:
+            return np.asarray(np.log(self.blur.scatter(self._moved(shift)).weight.sum(axis=0) + 1e-7))
 
-def spots_of(
-    around: Surroundings, extent: Extent, has: BoolArray, origin: FloatArray, narrowest: float = NARROWEST
-) -> Spots:
-    """For stars that have these bands. Centres are measured from `origin`, which spares single precision.
-
-    No Gaussian has less variance than `narrowest`, in squared steps.
-    """
-
-    def in_bands(covariance: FloatArray) -> FloatArray:
-        return covariance[..., has, :][..., has]
-
-    weight, bias, covariance = around.noise()
-    total = in_bands(covariance + extent.own)
-    if extent.expected is None:
-        axes = np.broadcast_to(np.eye(has.sum()), total.shape)
-    else:
-        axes = np.linalg.eigh(total + in_bands(extent.expected))[1].transpose(0, 2, 1)
-
-    def on_axes(matrix: FloatArray) -> FloatArray:
-        return np.asarray((axes @ matrix * axes).sum(axis=-1))
-
-    fainter, brighter = (around.moved(side * PROBE_MAG * around.true.grey).noise() for side in (1, -1))
-    drift = (fainter[1] - brighter[1])[:, has] / (2 * PROBE_MAG)
-    growth = on_axes(in_bands(fainter[2] - brighter[2])) / (2 * PROBE_MAG)
-    floor = narrowest * np.square(axes * around.steps[:, None, has]).sum(axis=2)
-    centre = (around.true.values + bias - origin)[:, has]
-    widening = on_axes(in_bands(extent.widening))
-    return Spots(*single(centre, drift, axes, on_axes(total), growth, widening, floor, weight))
-
-
-def thinning_of(around: Surroundings) -> Thinning:
-    def log_kept(shift: FloatArray | float) -> FloatArray:
-        return np.log(around.moved(shift).kept())
-
-    steps, grey = PROBE_MAG * np.eye(len(around.true.bands)), around.true.grey
-    slope = np.column_stack([log_kept(step) - log_kept(-step) for step in steps]) / (2 * PROBE_MAG)
-    bend = log_kept(2 * PROBE_MAG * grey) + log_kept(-2 * PROBE_MAG * grey) - 2 * log_kept(0.0)
-    return Thinning(*single(slope, np.minimum(bend / (2 * PROBE_MAG) ** 2, 0), grey / grey.sum()))
+        steps, grey = PROBE_MAG * np.eye(len(self.true.bands)), self.true.grey
+        slope = np.column_stack([log_kept(step) - log_kept(-step) for step in steps]) / (2 * PROBE_MAG)
+        bend = log_kept(2 * PROBE_MAG * grey) + log_kept(-2 * PROBE_MAG * grey) - 2 * log_kept(0.0)
+        return Thinning(*node_last(slope, np.minimum(bend / (2 * PROBE_MAG) ** 2, 0), grey / grey.sum()))

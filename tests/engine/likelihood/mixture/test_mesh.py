@@ -4,13 +4,10 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy.special import ndtr
 
 from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
 from sbfkit.engine.likelihood import plan as mechanism
 from sbfkit.engine.likelihood.mixture.model import Mesh
-from sbfkit.engine.likelihood.mixture.passing import b_spline, spline_coefficients
-from sbfkit.engine.likelihood.mixture.stars import Catalog
 from sbfkit.engine.likelihood.prediction import Blended, State
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.runtime.workers import Workers
@@ -76,30 +73,6 @@ def test_a_moved_mesh_matches_a_response_built_in_place(case):
     assert errors.misplaced < 0.015 and errors.detected < 0.005
 
 
-def test_every_component_of_a_mixture_is_counted_where_it_is_seen():
-    mesh = star_by_star(freed(fixed_spec("a mixture, thinned by true magnitudes"))).terms[0].model
-    spots, still = mesh.readers[0].spots, np.zeros((3, mesh.gain.size), np.float32)
-    inside = np.abs(spots.centre[:, 1] + mesh.origin[1] - 4) < 1
-    assert spots.weight[inside].min() < 0.3 < spots.weight[inside].max()
-    np.testing.assert_allclose(mesh.passing.at(still, np.zeros(0)).chance[inside], spots.weight[inside], atol=0.01)
-
-
-def test_the_spline_of_an_edge_is_true_between_its_knots():
-    """The knots are one error apart. A Catmull-Rom spline is off by 0.009 there."""
-    coefficients = spline_coefficients(ndtr(np.arange(-9.0, 10)), 0)
-    places = np.linspace(-3, 2.99, 50)
-    found = [b_spline(*coefficients[int(place + 8) : int(place + 12)], place % 1)[0] for place in places]
-    np.testing.assert_allclose(found, ndtr(places), atol=0.004)
-
-
-def test_merging_keeps_apart_the_stars_whose_chances_of_membership_differ():
-    values = np.random.default_rng(0).normal(20, 0.01, (100, 2))
-    catalog = Catalog(values, None, np.tile([0.01, 10.0], 50)[:, None], np.ones(100))
-    merged = catalog.merged(np.zeros(100, int))
-    np.testing.assert_allclose(np.sort(merged.contaminants[:, 0]), np.repeat([0.01, 10.0], 4))
-    np.testing.assert_allclose(np.cov(merged.values.T, aweights=merged.stars, ddof=0), np.cov(values.T, ddof=0))
-
-
 def test_a_fitted_scatter_offset_and_slope_match_fixed_ones():
     fixed = mocked(photometry(model_error=0.034, offsets={GREEN: 0.013}), imf={"slope": -0.4})
     free = with_catalog(
@@ -137,7 +110,7 @@ def test_merged_stars_give_the_likelihood_of_the_stars_one_by_one(monkeypatch):
 )
 def test_the_default_prior_keeps_its_responses_unless_the_models_must_bend(sections, large, expected, monkeypatch):
     monkeypatch.setattr(mechanism, "LARGE_RESPONSE", 0 if large else np.inf)
-    assert mechanism.uses_mesh(Problem.of(mocked(**sections))) == expected
+    assert mechanism.Plan.of(Problem.of(mocked(**sections))).mesh == expected
 
 
 def assert_gradient(posterior, rng):
@@ -211,7 +184,7 @@ def test_models_that_move_far_into_the_catalog_are_counted():
     for nearer in (0.2, 0.3, 0.35):
         in_place = assembled(spec.changed(sightline={"distance_modulus": -nearer}))[1]
         ratio = as_arrays(moved, [-nearer])[1] / as_arrays(in_place, [])[1]
-        assert ratio.min() > 0.99 and (nearer > 0.2 or ratio.max() < 1.01)
+        np.testing.assert_allclose(ratio, 1, atol=0.01)
 
 
 def test_a_star_leaves_the_reach_of_the_models_without_a_jump():

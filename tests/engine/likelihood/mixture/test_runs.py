@@ -47,7 +47,7 @@ def test_an_interrupted_run_resumes_to_the_same_draws(spec, whole, tmp_path, mon
 
     with pytest.raises(KeyboardInterrupt):
         sbfkit.fit(spec, tmp_path / "out", progress=interrupt)
-    monkeypatch.setattr("sbfkit.engine.fit.find_start", None)
+    monkeypatch.setattr("sbfkit.engine.inference.search.find_start", None)
     resumed = sbfkit.fit(spec, tmp_path / "out", resume=True)
     xr.testing.assert_equal(resumed.data["posterior"], whole.data["posterior"])
 
@@ -71,7 +71,7 @@ def test_a_mesh_that_would_not_fit_in_memory_is_refused(spec, monkeypatch):
 
 @pytest.mark.parametrize("sampler", ["metropolis", "emcee"])
 @pytest.mark.slow
-def test_the_other_samplers_agree_with_hamiltonian(sampler):
+def test_the_other_samplers_agree_with_the_default(sampler):
     grid = {"mass": {"min": 0.4, "max": 1.3}, "age": {"edges": [8.0, 9.5, 11.0]}, "feh": {"edges": [-1.0, -0.8]}}
     field = photometry(model_error={"normal": (0.02, 0.005)})
     spec = mocked(field, born=300, grid=grid, imf={"slope": -2.0}, sightline=SIGHTLINE, prior={"kind": "flat"})

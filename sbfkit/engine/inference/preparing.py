@@ -1,0 +1,22 @@
+"""What `check` and `fit` both do once the files are read, before any long work."""
+
+from sbfkit.core.errors import located
+from sbfkit.core.interfaces.inference import Sampler
+from sbfkit.engine.inference.anchoring import check_varied
+from sbfkit.engine.inference.cluster_posterior import ClusterPosteriorBuilder
+from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
+from sbfkit.engine.likelihood.memory import check_memory
+from sbfkit.engine.likelihood.plan import Plan
+from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.runtime.workers import Workers
+
+
+def prepare(problem: Problem, workers: Workers) -> tuple[PosteriorBuilder, Sampler]:
+    """What builds the posterior, and the sampler that suits it. Raises `InputError`."""
+    check_memory(problem)
+    check_varied(problem)
+    builder = (ClusterPosteriorBuilder if problem.burst else PosteriorBuilder)(problem, workers)
+    sampler = problem.spec.sampler.for_posterior(Plan.of(problem).direct)
+    with located("sampler"):
+        sampler.check(builder.size)
+    return builder, sampler

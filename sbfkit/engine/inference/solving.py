@@ -1,0 +1,128 @@
+"""From a problem to its posterior, the peak of that, and audited draws."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sbfkit.core.arrays import FloatArray
+from sbfkit.core.interfaces.inference import Sampler
+from sbfkit.core.progress import Progress
+from sbfkit.engine.inference import audit, search
+from sbfkit.engine.inference.anchoring import warn_of_idle_parameters
+from sbfkit.engine.inference.audit import Audit
+from sbfkit.engine.inference.chains import Sampled, sample
+from sbfkit.engine.inference.cluster_posterior import ClusterPosteriorBuilder
+from sbfkit.engine.inference.cluster_start import find_cluster
+from sbfkit.engine.inference.posterior import Posterior
+from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
+from sbfkit.engine.inference.posterior_checks import check_posterior
+from sbfkit.engine.inference.search import Site
+from sbfkit.engine.inference.sightline import find_sightline
+from sbfkit.engine.likelihood.plan import Plan
+from sbfkit.engine.runtime.checkpoint import Checkpoint
+
+
+@dataclass
+class Course:
+    """What every stage of a fit shares. Called with a stage's key and title, it announces that and adds up its time."""
+
+    progress: Progress
+    checkpoint: Checkpoint
+    minutes: float | None
+    began: float = field(default_factory=time.time)
+    seconds: dict[str, float] = field(default_factory=lambda: {"response": 0.0, "optimize": 0.0, "sample": 0.0})
+
+    @property
+    def deadline(self) -> float:
+        return self.began + 60 * (self.minutes or np.inf)
+
+    @contextmanager
+    def __call__(self, key: str, title: str) -> Iterator[None]:
+        self.progress(title, None)
+        start = time.perf_counter()
+        yield
+        self.seconds[key] = self.seconds.get(key, 0.0) + time.perf_counter() - start
+
+
+class Solution(NamedTuple):
+    builder: PosteriorBuilder
+    posterior: Posterior
+    peak: FloatArray
+    site: Site | None = None
+    """None for responses, which hold everywhere."""
+    sampled: Sampled | None = None
+    audit: dict[str, Any] | None = None
+
+
+def _on_responses(builder: PosteriorBuilder, course: Course) -> Solution:
+    problem, theta, recall = builder.problem, builder.problem.parameters.centre, course.checkpoint.recall
+    if problem.sliding:
+        with course("optimize", "Finding the distance and the dust"):
+            (theta,) = recall("sightline", lambda: [find_sightline(problem, builder.workers, course.progress)])
+    with course("response", "Integrating the response"):
+        posterior = builder.on_responses(theta)
+        check_posterior(problem, posterior, theta)
+    with course("optimize", "Finding the MAP"):
+        (peak,) = recall("map", lambda: [search.maximum(problem.spec, posterior, theta)])
+    return Solution(builder, posterior, peak)
+
+
+def _built_at(site: Site, peak: list[FloatArray], builder: PosteriorBuilder) -> Solution:
+    builder, posterior = site.build(builder)
+    position = posterior.position(*peak)
+    return Solution(builder, replace(posterior, start=position), position, site)
+
+
+def find_peak(builder: PosteriorBuilder, course: Course) -> Solution:
+    plan, recall, start = Plan.of(builder.problem), course.checkpoint.recall, list[FloatArray]()
+    if not plan.direct:
+        return _on_responses(builder, course)
+    with course("optimize", search.STAGE):
+        if isinstance(cluster := builder, ClusterPosteriorBuilder):
+            focus, *start = recall("start", lambda: find_cluster(cluster, course.progress))
+            builder = builder.focused(focus)
+        elif plan.mesh:
+            start = recall("start", lambda: search.find_start(builder, course.deadline, course.progress))
+        found = recall("map", lambda: search.settle(builder, start, course.deadline, course.progress))
+    with course("response", "Integrating the response"):
+        solution = _built_at(Site(*found[:3]), found[3:], builder)
+        builder, posterior, peak = solution[:3]
+        check_posterior(builder.problem, builder.star_by_star(posterior), found[3])
+        warn_of_idle_parameters(builder.problem, posterior, posterior.state(peak))
+    return solution
+
+
+def _sampled(solution: Solution, sampler: Sampler, course: Course, name: str) -> tuple[Solution, Audit | None]:
+    (builder, posterior, peak), checkpoint = solution[:3], course.checkpoint
+    with course("sample", "Warming up"):
+        how = builder.problem.spec.seed, builder.workers, checkpoint, course.progress, course.deadline, name
+        if (sampled := sample(posterior, sampler, peak, *how)) is None:
+            return solution, None
+    if sampler.approximate or sampled.out_of_time:
+        return solution._replace(sampled=sampled), None
+    with course("audit", "Auditing the models"):
+        peak = search.highest(posterior, peak, list(sampled.last), course.deadline)
+        found = Audit.of(builder, posterior, sampled.draws.states(posterior, audit.DRAWS)) if solution.site else None
+    return solution._replace(peak=peak, sampled=sampled), found
+
+
+def draw(solution: Solution, sampler: Sampler, course: Course) -> Solution:
+    """With draws, and the highest peak. If the models fail their audit, they are built again where the chains went."""
+    solution, found = _sampled(solution, sampler, course, "leg")
+    if found is None:
+        return solution
+    repaired = False
+    if not found.passed:
+        assert solution.sampled and solution.site
+        builder, posterior, peak = solution[:3]
+        states = solution.sampled.draws.states(posterior, 100)
+        middle = solution.site._replace(theta=np.mean([state.theta for state in states], axis=0))
+        moved = _built_at(middle, posterior.parts(peak), builder)
+        if found.against(moved.posterior).passed:
+            moved, second = _sampled(moved, sampler, course, "repair")
+            solution, found, repaired = (moved, second, True) if second else (solution, found, False)
+    return solution._replace(audit=found.verdict(solution.builder.problem, repaired))

@@ -1,0 +1,115 @@
+"""From nodes, however they were laid, to a mesh."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from sbfkit.core.arrays import FloatArray, IntArray
+from sbfkit.core.magnitudes import Magnitudes
+from sbfkit.engine.likelihood.catalog import Blurring, Catalog
+from sbfkit.engine.likelihood.mixture import moving
+from sbfkit.engine.likelihood.mixture.axes import Axes
+from sbfkit.engine.likelihood.mixture.counting import Gate
+from sbfkit.engine.likelihood.mixture.edges import Edges
+from sbfkit.engine.likelihood.mixture.model import Counter, Mesh, Reader, Supply
+from sbfkit.engine.likelihood.mixture.reading import LANES
+from sbfkit.engine.likelihood.mixture.spots import Extent, Surroundings
+from sbfkit.engine.likelihood.mixture.stars import group
+from sbfkit.engine.stars.displacement import Displacement, Pattern
+
+
+def outer(vectors: FloatArray) -> FloatArray:
+    return vectors[..., :, None] * vectors[..., None, :]
+
+
+def in_whole_blocks(order: IntArray) -> IntArray:
+    """With its last node repeated to fill a block. The caller gives the copies no stars."""
+    return np.pad(order, (0, -order.size % LANES), mode="edge")
+
+
+@dataclass(frozen=True)
+class Assembly:
+    """Nodes about a reference θ. Every array starts with the axis of the nodes."""
+
+    displacement: Displacement
+    theta: FloatArray
+    laid_at: FloatArray
+    """The θ at which the nodes have the magnitudes `bare`. Its coefficients are zero."""
+    bare: FloatArray
+    component: IntArray
+    steps: FloatArray
+    own: FloatArray
+    """As in `Extent`."""
+    blurring: Blurring
+    more_widths: Mapping[int, FloatArray] = field(default_factory=dict)
+    """By its place in θ, the covariance that the square of a parameter of the population adds."""
+    shaped_at: FloatArray | None = None
+    """The magnitudes whose systematics the nodes take. By default, their own."""
+
+    @cached_property
+    def _patterns(self) -> list[Pattern]:
+        places = self.bare if self.shaped_at is None else self.shaped_at
+        return self.displacement.sightline(self.bare) + self.displacement.errors(places, self.laid_at)
+
+    @cached_property
+    def _change(self) -> FloatArray:
+        nothing = np.zeros((len(self.bare), self.bare.shape[1] + 1))
+        return sum((one.change(self.theta - self.laid_at) for one in self._patterns), nothing)
+
+    @cached_property
+    def around(self) -> Surroundings:
+        true = Magnitudes(self.displacement.bands, self.bare + self._change[:, :-1])
+        return Surroundings(true, self.steps, self.component, self.displacement.blur, self.blurring)
+
+    @cached_property
+    def usual(self) -> FloatArray:
+        return self.displacement.blur.usual_covariance(self.around.true)
+
+    @cached_property
+    def _widths(self) -> tuple[IntArray, FloatArray]:
+        """The fitted parameters that widen the nodes, and the covariance that the square of each adds."""
+        displacement, shape = self.displacement, self.own.shape
+        every = [
+            (displacement.scatter, np.broadcast_to(np.eye(shape[-1]), shape)),
+            (displacement.excess_noise, self.usual),
+            (displacement.dust_scatter, outer(displacement.reddening(self.bare))),
+        ]
+        fitted = {place: covariance for place, covariance in every if place is not None} | dict(self.more_widths)
+        return np.array(list(fitted), int), np.reshape(list(fitted.values()), (-1, *shape))
+
+    @cached_property
+    def widened(self) -> FloatArray:
+        """The covariance that those add at θ."""
+        return np.tensordot(self.theta[self._widths[0]] ** 2, self._widths[1], 1)
+
+    def _counter(self, extent: Extent, points: Catalog, origin: FloatArray) -> Counter:
+        spots, edges = self.around.spots(extent, np.ones(origin.size, bool), origin, counted=True), None
+        if (filters := self.displacement.blur.filters()) is None:
+            still = np.zeros((origin.size + 1, len(self.bare)), np.float32)
+            nodes = moving.moved(spots, still[0], moving.Motion(still, still[0], self.theta[self._widths[0]] ** 2))
+            blurred = 2 * self.blurring.variance(self.around.true.values)[:, None] * np.eye(origin.size)
+            filters, edges = [], Edges.of(self.around, self.own + self.widened + blurred, spots, nodes.variance)
+        return Counter(spots, filters, Gate.of(filters, points.trust, origin), edges)
+
+    def mesh(self, supply: Supply, points: Catalog, axes: Axes) -> Mesh:
+        """To be read at these points, which `axes` put in groups."""
+        origin, (widths, widening) = np.median(self.bare, axis=0), self._widths
+        counted = Extent(self.own, self.widened, widening)
+        extent = counted if points.variance is None else counted._replace(expected=self.widened + self.usual)
+        readers = (
+            Reader(groups, self.around.spots(extent, has, origin)) for has, groups in group(points, axes, origin)
+        )
+        return Mesh(
+            supply=supply,
+            reference=self.theta,
+            gain=self._change[:, -1].astype(np.float32),
+            patterns=tuple(pattern.node_last() for pattern in self._patterns),
+            widths=widths,
+            thinning=self.around.thinning(),
+            counter=self._counter(counted, points, origin),
+            readers=tuple(readers),
+            axes=axes,
+            origin=origin,
+        )

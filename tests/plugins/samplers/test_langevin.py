@@ -1,0 +1,91 @@
+"""The motion that `langevin` and `hamiltonian` share, on densities whose answer is known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.optimize import approx_fprime
+
+from sbfkit.engine.parameters.theta import Free, Parameters
+from sbfkit.plugin import FitWarning
+from sbfkit_plugins.samplers import Hamiltonian, Langevin
+from sbfkit_plugins.samplers.adjusted import Adjusted
+from sbfkit_plugins.samplers.coordinates import Coordinates
+from sbfkit_plugins.samplers.dynamics import Dynamics, unit
+from sbfkit_plugins.samplers.langevin import Chain
+
+PRIORS = {"scatter": Free(0, 6, 0, 1), "age": Free(1, 14, 7, np.inf), "share": Free(0, 1, 0.5, np.inf)}
+TRUE = stats.halfnorm(), stats.uniform(1, 13), stats.truncexpon(8, scale=1 / 8)
+
+
+@dataclass(frozen=True)
+class Walled:
+    """A half normal, a scale that is uniform, and a share that piles up at its lower limit."""
+
+    parameters = Parameters(PRIORS)
+    size = 3
+    cliff: float = np.inf
+
+    def evaluate(self, position):
+        theta, slopes = self.parameters.constrain(position), np.array([0, 0, -8.0])
+        height = self.parameters.log_density(position) + slopes @ theta
+        return height if theta[0] < self.cliff else -np.inf, self.parameters.gradient(position, slopes)
+
+
+def dynamics():
+    root = np.eye(20)
+    root[:3, :3] = [[0.6, 0, 0], [0.2, 0.6, 0], [0.03, -0.03, 0.1]]
+    return Dynamics(Coordinates.of(Walled()), root)
+
+
+def test_the_coordinates_can_be_undone_and_have_the_right_gradient():
+    coordinates, position = Coordinates.of(Walled()), np.array([-2.0, 0.7, -1.0])
+    place = coordinates.place(position)
+    assert coordinates.logged.tolist() == [False, True, False]
+    np.testing.assert_allclose(coordinates.position(place), position)
+    differences = approx_fprime(place, lambda at: coordinates.evaluate(Walled(), at)[0], 1e-7)
+    np.testing.assert_allclose(coordinates.evaluate(Walled(), place)[1], differences, atol=1e-5)
+
+
+def test_steps_that_bounce_off_walls_can_be_retraced():
+    motion, rng = dynamics(), np.random.default_rng(0)
+    here = start = motion.point(Walled(), motion.coordinates.place(np.array([-4.0, 2, -4])))
+    direction, total = unit(rng.standard_normal(20)), 0.0
+    for _ in range(2):
+        for _ in range(12):
+            here, direction, error = motion.step(Walled(), here, direction, 2.0)
+            total += error
+        direction = -direction
+    np.testing.assert_allclose(here.place, start.place, atol=1e-7)
+    assert total == pytest.approx(0, abs=1e-7)
+
+
+@pytest.mark.parametrize("exact", [False, True], ids=["langevin", "hamiltonian"])
+def test_parameters_at_their_limits_have_the_right_distribution(exact):
+    motion, rng = dynamics(), np.random.default_rng(0)
+    place = motion.coordinates.place(np.zeros(3))
+    transition, end = (Adjusted, place) if exact else (Chain, np.r_[place, unit(rng.standard_normal(20))])
+    draws = transition(motion, 0.5)(Walled(), end, 4000, rng).draws
+    for values, true in zip(np.array([Walled.parameters.constrain(one) for one in draws]).T, TRUE, strict=True):
+        assert abs(values.mean() - true.mean()) < 0.08 * true.std()
+        assert values.std() == pytest.approx(true.std(), rel=0.1)
+
+
+@pytest.mark.parametrize("exact", [False, True], ids=["langevin", "hamiltonian"])
+def test_steps_off_a_cliff_are_refused_counted_and_warned_of(exact):
+    motion, rng, posterior = dynamics(), np.random.default_rng(0), Walled(cliff=0.5)
+    place = motion.coordinates.place(np.array([-3.0, 0, -2]))
+    transition, end = (Adjusted, place) if exact else (Chain, np.r_[place, unit(rng.standard_normal(20))])
+    leg, sampler = transition(motion, 0.5)(posterior, end, 100, rng), Hamiltonian() if exact else Langevin()
+    assert max(posterior.parameters.constrain(one)[0] for one in leg.draws) < 0.5
+    with pytest.warns(FitWarning, match="diverged" if exact else "refused"):
+        sampler.judge(dict(zip(sampler.tallies, leg.statistics[-len(sampler.tallies) :], strict=True)), 100)
+
+
+def test_the_metric_is_stretched_along_a_valley_and_left_alone_elsewhere():
+    coordinates = Coordinates(np.zeros(0), np.zeros(0), np.zeros(0, bool), 20)
+    draws = np.random.default_rng(0).standard_normal((400, 20)) * np.r_[6, np.ones(19)]
+    root = Chain(Dynamics(coordinates, np.eye(20)), 0.5).stretched(draws).dynamics.root
+    assert 4 < root[0, 0] < 6
+    np.testing.assert_allclose(root[1:, 1:], np.eye(19), atol=0.02)

@@ -86,7 +86,7 @@ class Smooth(Systematics):
         0.02, le=1, description="The standard deviation of each band's zero point and corrections, in mag."
     )
     count_error: NonNegativeFloat = Field(
-        0.03,
+        0.05,
         le=1,
         description="The share to which the count of stars in a patch of the diagram, 0.15 mag by 0.05 in colour, is "
         "trusted. It lowers the weight of crowded stars. 0 gives every star its full weight.",

@@ -72,6 +72,7 @@ class PosteriorBuilder:
 
     def _prepare(self, cache: ResponseCache | None) -> None:
         self._catalogs = list(map(_catalog, self.problem.datasets, self.contaminants, self._kept))
+        self._weighed: dict[int, Catalog] = {}
         self._responses = Responses(self.problem, self.workers, self._kept, self._catalogs, cache)
         self._builders = dict(self._mesh_builders()) if Plan.of(self.problem).mesh else {}
 
@@ -138,9 +139,10 @@ class PosteriorBuilder:
         catalog, moves = self._catalogs[index], self.problem.datasets[index].displacement
         if not (moves and (index in self._builders or self.problem.burst)):
             return catalog
-        if moves.distortion and moves.distortion.count_error:
-            catalog = weighed(catalog, moves.bands, moves.distortion.count_error, self.contaminants[index])
-        return catalog.blurred(self._blurring(index, rough))
+        if index not in self._weighed:
+            error = moves.distortion.count_error if moves.distortion else 0.0
+            self._weighed[index] = weighed(catalog, moves.bands, error, self.contaminants[index]) if error else catalog
+        return self._weighed[index].blurred(self._blurring(index, rough))
 
     def with_own_errors(self, index: int, points: Catalog) -> Catalog:
         """Another builder's `points`, with the stars' errors as this one has them."""

@@ -27,7 +27,7 @@ from sbfkit.engine.runtime.workers import idle_workers
 
 STAGE = "Placing the models"
 BLURS = (0.25, 0.08, 0.03, 0.012)
-"""In magnitudes. The first is used only under a wide prior, and the last two only for sharp sequences."""
+"""In magnitudes. The first is used only under a wide prior, and the last two only for far smaller errors."""
 WIDE_PRIOR = 0.25
 """In magnitudes. A prior of a larger standard deviation calls for a coarser start."""
 MOST_REBUILDS = 12
@@ -82,9 +82,9 @@ def find_start(builder: PosteriorBuilder, deadline: float, progress: Progress) -
     posterior = builder.on_mesh(problem.parameters.centre, first)
     start = posterior.parts(maximum(problem.spec, posterior, problem.parameters.centre))
     with contextlib.suppress(OutOfTime), until(deadline):
-        for done, blur in enumerate([first, *finer]):
+        for done, blur in enumerate(finer, 1):
             progress(STAGE, done / len(BLURS) / 2)
-            if not done or blur > 1.5 * math.hypot(builder.finest_error, min(start[0][problem.scatters], default=0)):
+            if blur > 2.2 * math.hypot(builder.finest_error, min(start[0][problem.scatters], default=0)):
                 start = climbed(builder, start, blur, tolerance=100)[1]
     return start
 

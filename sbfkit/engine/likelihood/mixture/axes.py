@@ -30,6 +30,11 @@ class Fineness(NamedTuple):
             return Fineness(step, step, 0.03, 0.03) if bent else Fineness(step, step, 0.015, 0.02)
         return Fineness(1.0, 0.55, 0.015, 0.03) if bent else Fineness(1.0, 1.0, 0.003, 0.003)
 
+    @property
+    def unsheared(self) -> "Fineness":
+        """For what holds little of the detail: a rough mesh, and the wide components of a mixture."""
+        return self._replace(sheared_step=self.step)
+
     def steps(self, errors: FloatArray) -> FloatArray:
         return np.asarray(np.clip(SHEARED_MAG, self.sheared_step * errors, self.step * errors))
 

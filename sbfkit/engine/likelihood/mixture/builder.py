@@ -95,7 +95,8 @@ class MeshBuilder:
         values, errors = self._errors
         coarsest = max(COARSEST_MAG, 1.2 * math.hypot(scatter, blurring.rough))
         errors = np.sqrt(errors**2 + blurring.variance(values) + scatter**2)
-        return [Axes.resolving(values, one, fineness.steps, coarsest * (2 if k else 1)) for k, one in enumerate(errors)]
+        wide = [Axes.resolving(values, one, fineness.unsheared.steps, 2 * coarsest) for one in errors[1:]]
+        return [Axes.resolving(values, errors[0], fineness.steps, coarsest), *wide]
 
     def _rounded(self, theta: FloatArray) -> FloatArray:
         """The θ at which to deposit the models. Being round, it is shared by runs that differ in prior or seed."""
@@ -108,7 +109,8 @@ class MeshBuilder:
         unused = np.arange(theta.size) >= len(parameters.reported)
         widths = self.displacement.scatter, self.displacement.excess_noise, self.displacement.dust_scatter
         unused[[place for place in widths if place is not None]] = True
-        unused |= np.isin(parameters.names, BURST_PARAMETERS)
+        # The columns follow the binary fraction exactly.
+        unused |= np.isin(parameters.names, [*BURST_PARAMETERS, "binary_fraction"])
         return np.where(unused, parameters.centre, rounded)
 
     @cached_property
@@ -193,8 +195,7 @@ class MeshBuilder:
         scatter = 0.0 if displacement.scatter is None or blurring.rough else float(theta[displacement.scatter])
         # A fitted scatter may yet fall. It is rounded down, as θ is rounded.
         scatter = SCATTER_STEP * math.floor(SURE_SCATTER * scatter / SCATTER_STEP)
-        unsheared = self._fineness._replace(sheared_step=self._fineness.step)
-        values = displacement.parameters.named(rounded)
+        values, unsheared = displacement.parameters.named(rounded), self._fineness.unsheared
         axes = self._axes(blurring, scatter, unsheared if blurring.rough else self._fineness)
         columns, margin = self._columns(displacement.population.weights(values)), scatter + blurring.rough
         ticks = [one.ticks.tolist() for one in axes]

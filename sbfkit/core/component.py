@@ -60,8 +60,9 @@ class Section(BaseModel):
         return cls
 
 
-Trouble: TypeAlias = Literal["wrong models", "one burst", "unseen cells"]
-"""A poor fit with no systematics; births that fall in one cell; and births that neither data nor prior bound."""
+Trouble: TypeAlias = Literal["wrong models", "one burst", "unseen cells", "slow chains"]
+"""A poor fit with no systematics; births that fall in one cell; births that neither data nor prior bound; and a prior
+of too many numbers for a fit with systematics."""
 
 
 def remedy(trouble: Trouble) -> str:

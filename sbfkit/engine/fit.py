@@ -4,18 +4,19 @@ import time
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from warnings import warn as warn_at_once
 
 import numpy as np
 from astropy.table import Table
 
 from sbfkit.core import registry
 from sbfkit.core.arrays import FloatArray
-from sbfkit.core.errors import collect_warnings, located, warn
+from sbfkit.core.errors import FitWarning, collect_warnings, located, warn
 from sbfkit.core.progress import Progress, quiet
 from sbfkit.core.spec import Spec, SpecSource, label_of
 from sbfkit.engine.inference.chains import Draws
 from sbfkit.engine.inference.posterior import Posterior
-from sbfkit.engine.inference.preparing import prepare
+from sbfkit.engine.inference.preparing import prepare, too_slow
 from sbfkit.engine.inference.solving import Course, Solution, draw, find_peak
 from sbfkit.engine.likelihood.plan import Plan
 from sbfkit.engine.likelihood.prediction import State
@@ -58,7 +59,8 @@ def _tested(solution: Solution, by_star: Posterior, draws: Draws) -> tuple[list[
         if dataset.is_empty:
             checks.append(check_empty(dataset, [list(by_star.predict(one))[index].expected for one in states], rng))
         else:
-            checks.append(check_fit(problem, index, extra, draws, rng))
+            points = solution.posterior.terms[index].points
+            checks.append(check_fit(problem, index, extra, draws, rng, points.trust if points else None))
         warn_of_contaminants(dataset.observation.name, extra, solution.sampled.draws if solution.sampled else draws)
         tables.append(star_table(problem, by_star, index, states))
     return checks, tables
@@ -83,6 +85,8 @@ def solve(spec: Spec, workers: Workers, checkpoint: Checkpoint | None = None, pr
             problem = Problem.of(spec)
             truth = read_truth(problem)
             builder, sampler = prepare(problem, workers)
+        if slow := too_slow(builder, sampler):
+            warn_at_once(slow, FitWarning, stacklevel=3)
         solution = draw(find_peak(builder, course), sampler, course)
         builder, posterior, peak, _, sampled, audit = solution
         problem, spec = builder.problem, spec.model_copy(update={"sampler": sampler})

@@ -10,12 +10,13 @@ or after an ancient dwarf's last stars.
 """
 
 import math
+from collections.abc import Mapping
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from sbfkit.plugin import CompiledLatent, FloatArray, Grid, Kernels, Latent, Prior, compiled
+from sbfkit.plugin import CompiledLatent, FloatArray, Grid, Kernels, Latent, Prior, Trouble, compiled
 
 STEPS = 8
 """The relation rises along this many straight pieces, of equal length in time."""
@@ -195,6 +196,8 @@ class Enrichment(Prior):
     )
 
     mixes_quickly: ClassVar[bool] = True
+
+    remedies: ClassVar[Mapping[Trouble, str]] = {"slow chains": '[prior] kind = "enrichment"'}
 
     def on(self, grid: Grid) -> Latent:
         return _Enriching(self, grid)

@@ -11,7 +11,7 @@ from sbfkit.core import registry
 from sbfkit.core.errors import collect_warnings, located, warn
 from sbfkit.core.spec import Spec, SpecSource, label_of
 from sbfkit.engine.inference.anchoring import check_varied
-from sbfkit.engine.inference.preparing import prepare
+from sbfkit.engine.inference.preparing import prepare, too_slow
 from sbfkit.engine.likelihood.memory import available_bytes, estimate_bytes
 from sbfkit.engine.likelihood.plan import Plan
 from sbfkit.engine.outputs.truth import read_truth
@@ -103,7 +103,8 @@ def check(spec: SpecSource, out: str | Path | None = None) -> Checked:
         problem = Problem.of(spec)
         read_truth(problem)
         if all(dataset.found for dataset in problem.datasets):
-            prepare(problem, Workers())
+            if slow := too_slow(*prepare(problem, Workers())):
+                warn(slow)
             needed = estimate_bytes(problem)
         else:
             check_varied(problem)

@@ -15,6 +15,7 @@ from sbfkit.core.colours import is_colour
 from sbfkit.core.interfaces.observation import Contaminant
 from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.engine.inference.chains import Draws
+from sbfkit.engine.likelihood.steps import Steps
 from sbfkit.engine.outputs.visible import visible_masses
 from sbfkit.engine.problem.dataset import Dataset
 from sbfkit.engine.problem.problem import Problem
@@ -149,8 +150,12 @@ def check_fit(
     contaminants: Mapping[str, Contaminant],
     draws: Draws,
     rng: np.random.Generator,
+    trust: Steps | None = None,
 ) -> Check:
-    """Compare one observation with catalogs from the posterior. `contaminants` are by their shares' names."""
+    """Compare one observation with catalogs from the posterior. `contaminants` are by their shares' names.
+
+    A fit that weighs its stars by `trust` knows the diagram no better than that share of them, so only such is tested.
+    """
     dataset = problem.datasets[index]
     data = dataset.sample.values
     data = data[np.isfinite(data).all(axis=1)]
@@ -169,6 +174,7 @@ def check_fit(
     picks = draws.spread_out(GROUPS)
     stars = np.vstack(idle_workers().here(simulate, list(zip(picks, rng.spawn(GROUPS), strict=True))))
     shown = min(len(stars), SAVED_POOL)
-    model, seen = (_ending_in_a_magnitude(dataset.sample.quantities, values) for values in (stars, data))
-    excess = _excess(model, seen, rng) if len(data) else np.zeros(0)
+    tested = (values[rng.random(len(values)) < trust(values)] if trust else values for values in (stars, data))
+    model, seen = (_ending_in_a_magnitude(dataset.sample.quantities, values) for values in tested)
+    excess = _excess(model, seen, rng) if len(seen) else np.zeros(0)
     return Check(rng.permutation(stars)[:shown], len(dataset.sample.values) / shown, excess)

@@ -1,5 +1,7 @@
 """Whole fits on a mesh: the cache, checkpoints, Dask, memory, and the samplers that were written for responses."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -61,6 +63,25 @@ def test_dask_workers_give_the_same_peak_and_like_draws(spec, whole, monkeypatch
         shared = solve(spec, cluster)
     np.testing.assert_allclose(shared.map.born, whole.map.born, rtol=0.05)
     assert abs(shared.draws("tau50").mean() - whole.draws("tau50").mean()) < whole.draws("tau50").std()
+
+
+def test_a_check_says_which_likelihood_and_sampler_a_spec_gets(spec):
+    bent, rigid = ("\n".join(sbfkit.check(one).lines()) for one in (spec, mocked()))
+    assert "Likelihood: a mesh of moving models, since the systematics bend them\nSampler: langevin" in bent
+    assert "since the models stay where they are\nSampler: hamiltonian" in rigid
+
+
+def test_systematics_under_a_prior_of_many_numbers_are_warned_of_before_the_work(spec, monkeypatch):
+    grid = dict(spec.grid) | {"age": {"min": 2.0, "max": 12, "step": 0.5}, "feh": {"min": -2.0, "max": 0, "step": 0.1}}
+    slow = spec.changed(grid=grid, prior={"kind": "log-gaussian"}, truth=None)
+    assert any("can take hours" in line and '"enrichment"' in line for line in sbfkit.check(slow).warnings)
+    assert not any("can take hours" in line for line in sbfkit.check(spec.changed(grid=grid, truth=None)).warnings)
+    monkeypatch.setattr("sbfkit.engine.fit.find_peak", lambda *_: pytest.fail("the work began"))
+    with (
+        warnings.catch_warnings(action="error", category=sbfkit.FitWarning),
+        pytest.raises(sbfkit.FitWarning, match="hours"),
+    ):
+        sbfkit.fit(slow)
 
 
 def test_a_mesh_that_would_not_fit_in_memory_is_refused(spec, monkeypatch):

@@ -75,7 +75,7 @@ def run(out):
 
     builder = ClusterPosteriorBuilder(Problem.of(given), Workers(2))
     focus, *peak = find_cluster(builder, quiet)
-    builder = builder.focused(focus)
+    builder = builder.focused(focus).pinned(peak[0])
     heights, ends = profile(builder, settle(builder, peak, np.inf, quiet)[3:])
     middle = np.average(PROFILE_GYR, weights=np.exp(heights))
     width = np.sqrt(np.average((PROFILE_GYR - middle) ** 2, weights=np.exp(heights)))

@@ -44,8 +44,9 @@ class ClusterPosteriorBuilder(PosteriorBuilder):
     _shaped_at: FloatArray | None = None
 
     def pinned(self, theta: FloatArray) -> Self:
+        """With coefficients that mean the same in all its models as in those about θ."""
         pinned = copy(self)
-        pinned._shaped_at = theta if self._shaped_at is None else self._shaped_at
+        pinned._shaped_at = theta
         return pinned
 
     def _near(self, dataset: Dataset, focus: FloatArray) -> Points:

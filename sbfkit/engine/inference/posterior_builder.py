@@ -189,14 +189,6 @@ class PosteriorBuilder:
         """The posterior near θ."""
         return self.on_mesh(theta) if Plan.of(self.problem).direct else self.on_responses(theta)
 
-    def focused(self, focus: FloatArray) -> Self:
-        """For a cluster, whose systematics depend on where it lies."""
-        return self
-
-    def pinned(self, theta: FloatArray) -> Self:
-        """For a cluster: with coefficients that mean the same in all its later models as in those about θ."""
-        return self
-
     def star_by_star(self, posterior: Posterior) -> Posterior:
         """One of its posteriors, with every star as a point of its own, and at its full weight."""
         terms = [

@@ -48,7 +48,7 @@ class Site(NamedTuple):
     def build(self, builder: PosteriorBuilder) -> tuple[PosteriorBuilder, Posterior]:
         """The builder that is made for this place, and the posterior."""
         theta = anchoring.inside(builder.problem, self.theta, self.steps)
-        builder = builder.at(theta, fresh_contaminants=True).pinned(theta)
+        builder = builder.at(theta, fresh_contaminants=True)
         return builder, anchoring.anchored(builder, theta, self.steps, self.ratios)
 
 

@@ -84,7 +84,7 @@ def find_peak(builder: PosteriorBuilder, course: Course) -> Solution:
     with course("optimize", search.STAGE):
         if isinstance(cluster := builder, ClusterPosteriorBuilder):
             focus, *start = recall("start", lambda: find_cluster(cluster, course.progress))
-            builder = builder.focused(focus)
+            builder = cluster.focused(focus).pinned(start[0])
         elif plan.mesh:
             start = recall("start", lambda: search.find_start(builder, course.deadline, course.progress))
         found = recall("map", lambda: search.settle(builder, start, course.deadline, course.progress))

@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 
 from sbfkit.engine.outputs.visible import visible_masses

@@ -147,20 +147,11 @@ class ClusterBuilder:
         share = self._slabs[at.slab, 0] * self._ages[1][at.age] * self.sheets.shares[at.sheet]
         return Nodes(first + at.sheet * bands, first + sheets * bands, np.minimum(at.sheet, 1), share)
 
-    def _bending(self, theta: FloatArray, av: float, shift: FloatArray) -> FloatArray:
-        """What the systematics add to the magnitudes at the library's points; shape (point, sheet, band)."""
-        ln_age, feh, _ = self.burst.labels(self.shaped_at)
-        light = self.sheets.curves(np.array([ln_age]), np.array([feh]), av).light[:, 0] + shift
-        return self.displacement.error(light.reshape(-1, shift.size), theta)[:, :-1].reshape(light.shape)
-
-    def _shapes(self, stations: Stations, near: Curves, bending: FloatArray, at: _Layout, spread: float) -> _Shapes:
-        """`near` is the reference isochrone, then a younger and an older one. `spread` is that of ln(age).
-
-        A Gaussian does not turn as it moves. It lies along the bent isochrone, which the stars hold in place.
-        """
+    def _shapes(self, stations: Stations, near: Curves, at: _Layout, spread: float) -> _Shapes:
+        """`near` is the reference isochrone, then a younger and an older one. `spread` is that of ln(age)."""
         _, _, depth, _, dust_depth = self._slabs[at.slab].T
         light, grey = stations.mean(near.light), self._magnitudes(near.light).grey
-        along, reddening = stations.covariance(near.light[:, 0] + bending), stations.mean(near.reddening[:, 0])
+        along, reddening = stations.covariance(near.light[:, 0]), stations.mean(near.reddening[:, 0])
         own = (along + outer(self.sheets.depth(light[:, 0])))[at.station, at.sheet]
         reddening = reddening[at.station, at.sheet]
         own += outer(depth[:, None] * grey) + outer(dust_depth[:, None] * reddening)
@@ -209,7 +200,7 @@ class ClusterBuilder:
         nodes = self._nodes(at, count, sheets, bands)
         nodes.share[real:] = 0
         absolute, shaped = (self._light(surface, nodes, one) for one in (theta, self.shaped_at))
-        own, across, ageing = self._shapes(stations, near, self._bending(theta, av, shift), at, spread)
+        own, across, ageing = self._shapes(stations, near, at, spread)
 
         bare, laid_at = absolute.T + shift + moves, theta * (np.arange(theta.size) < len(parameters.reported))
         more = {parameters.names.index(SPREAD): ageing} if SPREAD in parameters.free else {}

@@ -8,7 +8,7 @@ from sbfkit.engine.likelihood.catalog import Catalog
 from sbfkit.engine.likelihood.keys import row_keys
 from sbfkit.engine.likelihood.mixture.stars import MERGING_STEPS
 
-VARIANCE_STEP = 0.4
+VARIANCE_STEP = 0.3
 """In ln(variance): stars that have errors of their own are merged only within a class of this width."""
 
 

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from sbfkit.plugin import FloatArray, Leg, Posterior, Run
-from sbfkit_plugins.samplers.dynamics import DIVERGENCE, Dynamics, Point, unit
+from sbfkit_plugins.samplers.dynamics import DIVERGENCE, Dynamics, Point, tuned_step, unit
 
 TARGET = 0.75
 """The share of trajectories that the step is tuned to accept."""
@@ -57,6 +57,4 @@ class Adjusted:
 
     def tuned(self, ends: Sequence[FloatArray], run: Run) -> tuple[Self, list[FloatArray]]:
         legs = run(replace(self, tuning=True), ends, TUNING_DRAWS)
-        return replace(self, step=float(np.exp(np.mean([leg.statistics[1] for leg in legs])))), [
-            leg.end for leg in legs
-        ]
+        return replace(self, step=tuned_step(legs)), [leg.end for leg in legs]

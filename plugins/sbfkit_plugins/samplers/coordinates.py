@@ -6,6 +6,7 @@ limits are then walls, off which a chain bounces.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -39,7 +40,7 @@ class Coordinates:
         values = self.lower + self.span * shares
         return np.asarray(np.log(values, out=values, where=self.logged))
 
-    @property
+    @cached_property
     def walls(self) -> FloatArray:
         """Shape (2, parameter): the lower and the upper."""
         return np.array([self._of_shares(INSET), self._of_shares(1 - INSET)])

@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from sbfkit.plugin import FloatArray, Leg, Posterior, Run, Surrogate, Transition
+from sbfkit_plugins.samplers.dynamics import tuned_step
 from sbfkit_plugins.samplers.starts import starts
 
 WARM_UP = (8, 12, 20, 30, 40)
@@ -67,7 +68,7 @@ class Delayed(ABC):
         return Leg(chain, position, np.array([accepted / draws, np.log(steps[draws // 2 :]).mean(), divergences]))
 
     def tuned(self, legs: Sequence[Leg]) -> Self:
-        return replace(self, step=float(np.exp(np.mean([leg.statistics[1] for leg in legs]))))
+        return replace(self, step=tuned_step(legs))
 
 
 def _spreading(posterior: Posterior, recent: FloatArray) -> bool:

@@ -4,13 +4,13 @@ Lengths are in the units of the metric. In those, a Gaussian of d dimensions is 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from sbfkit.plugin import FloatArray, Posterior
+from sbfkit.plugin import FloatArray, Leg, Posterior
 from sbfkit_plugins.samplers.coordinates import Coordinates
 
 DIVERGENCE = 30.0
@@ -24,6 +24,11 @@ class Point(NamedTuple):
     gradient: FloatArray
     force: FloatArray
     """The gradient, in the units of the metric."""
+
+
+def tuned_step(legs: Sequence[Leg]) -> float:
+    """The geometric mean over some tuning legs, each of which gives the log of its step as its second statistic."""
+    return float(np.exp(np.mean([leg.statistics[1] for leg in legs])))
 
 
 def unit(vector: FloatArray) -> FloatArray:
@@ -49,17 +54,13 @@ class Dynamics:
     def radius(self) -> float:
         return math.sqrt(len(self.root))
 
-    @cached_property
-    def _walls(self) -> FloatArray:
-        return self.coordinates.walls
-
     def point(self, posterior: Posterior, place: FloatArray) -> Point:
         height, gradient = self.coordinates.evaluate(posterior, place)
         return Point(place, height, gradient, gradient @ self.root)
 
     def drift(self, place: FloatArray, direction: FloatArray, length: float) -> tuple[FloatArray, FloatArray]:
         """The place and the direction after a straight run, which is reflected at any wall."""
-        (lower, upper), count = self._walls, self._walls.shape[1]
+        (lower, upper), count = self.coordinates.walls, self.coordinates.lower.size
         for _ in range(MOST_BOUNCES):
             velocity = self.root @ direction
             end = place + length * velocity

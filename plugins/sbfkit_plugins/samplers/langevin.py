@@ -7,10 +7,10 @@ from typing import ClassVar, Literal, Self
 
 import numpy as np
 
-from sbfkit.plugin import FloatArray, InputError, Leg, Posterior, Run, Sampler, Transition, warn
+from sbfkit.plugin import FloatArray, Leg, Posterior, Run, Sampler, Transition, warn
 from sbfkit_plugins.samplers.coordinates import Coordinates
-from sbfkit_plugins.samplers.dynamics import DIVERGENCE, Dynamics, Point, unit
-from sbfkit_plugins.samplers.laplace import MAX_DIMENSIONS, gaussian_near
+from sbfkit_plugins.samplers.dynamics import DIVERGENCE, Dynamics, Point, tuned_step, unit
+from sbfkit_plugins.samplers.laplace import check_dimensions, gaussian_near
 from sbfkit_plugins.samplers.moments import Moments
 
 ENERGY_VARIANCE = 0.003
@@ -68,8 +68,8 @@ class Chain:
     def tuned(self, ends: Sequence[FloatArray], draws: int, run: Run) -> tuple[Self, list[FloatArray], FloatArray]:
         """With its step tuned over a leg; the chains' new ends; and their `Moments`, flat."""
         legs = run(replace(self, tuning=True), ends, draws)
-        step = float(np.exp(np.mean([leg.statistics[1] for leg in legs])))
-        return replace(self, step=step), [leg.end for leg in legs], np.sum([leg.statistics[2:] for leg in legs], axis=0)
+        moments = np.sum([leg.statistics[2:] for leg in legs], axis=0)
+        return replace(self, step=tuned_step(legs)), [leg.end for leg in legs], moments
 
     def stretched(self, draws: FloatArray) -> Self:
         """Along the directions in which these positions spread further than chance alone would have them.
@@ -120,11 +120,7 @@ class Langevin(Sampler):
     references: ClassVar[tuple[str, ...]] = ("Robnik & Seljak 2024, PMLR, 253, 111",)
 
     def check(self, size: int) -> None:
-        if size > MAX_DIMENSIONS:
-            raise InputError(
-                f"this posterior has {size:,} dimensions, and langevin takes at most {MAX_DIMENSIONS:,}. "
-                'Use fewer cells, or the prior kind = "enrichment"'
-            )
+        check_dimensions(self.kind, size)
 
     def warm_up(
         self, posterior: Posterior, start: FloatArray, run: Run, rng: np.random.Generator

@@ -12,6 +12,15 @@ from sbfkit.plugin import FloatArray, InputError, Leg, Posterior, Run, Sampler, 
 MAX_DIMENSIONS = 5000
 
 
+def check_dimensions(kind: str, size: int) -> None:
+    """For a sampler that holds the whole covariance."""
+    if size > MAX_DIMENSIONS:
+        raise InputError(
+            f"this posterior has {size:,} dimensions, and {kind} takes at most {MAX_DIMENSIONS:,}. "
+            'Use fewer cells, or the prior kind = "enrichment"'
+        )
+
+
 def covariance_root(precision: FloatArray) -> FloatArray:
     """A matrix that turns unit normals into draws of this precision."""
     return np.asarray(solve_triangular(np.linalg.cholesky(precision), np.eye(len(precision)), lower=True).T)
@@ -46,11 +55,7 @@ class Laplace(Sampler):
     approximate: ClassVar[bool] = True
 
     def check(self, size: int) -> None:
-        if size > MAX_DIMENSIONS:
-            raise InputError(
-                f"this posterior has {size:,} dimensions, and laplace takes at most {MAX_DIMENSIONS:,}. "
-                'Use fewer cells, or the prior kind = "enrichment"'
-            )
+        check_dimensions(self.kind, size)
 
     def warm_up(
         self, posterior: Posterior, start: FloatArray, run: Run, rng: np.random.Generator

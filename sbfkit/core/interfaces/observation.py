@@ -119,7 +119,7 @@ class Blur(ABC):
     def filters(self) -> Sequence[Cut | Fading | Outline] | None:
         """All that a star drawn from `scatter` must still pass, as a product of these. None if it is not one.
 
-        Models that move are counted from these in closed form. Without them, every step of a fit calls `detection`.
+        Models that move are counted from these in closed form. Without them, the count is less exact.
         """
         return None
 

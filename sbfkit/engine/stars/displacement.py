@@ -34,11 +34,6 @@ class Pattern(NamedTuple):
         """Shape (star, band + 1): of each magnitude, and of ln(number of stars)."""
         return np.asarray(np.einsum("sf,sfb->sb", self.shapes @ theta[self.parameters].T, self.effects))
 
-    def node_last(self) -> "Pattern":
-        """For compiled loops: in single precision, and with the stars along the last axis of each array."""
-        shapes, effects = (np.ascontiguousarray(np.moveaxis(part, 0, -1), np.float32) for part in self[:2])
-        return Pattern(shapes, effects, self.parameters)
-
     @property
     def variance(self) -> FloatArray:
         """Shape (star, field): of each field, for coefficients that are unit normals."""

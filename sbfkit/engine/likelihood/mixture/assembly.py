@@ -15,7 +15,7 @@ from sbfkit.engine.likelihood.mixture.counting import Gate
 from sbfkit.engine.likelihood.mixture.edges import Edges
 from sbfkit.engine.likelihood.mixture.model import Counter, Mesh, Reader, Supply
 from sbfkit.engine.likelihood.mixture.reading import LANES
-from sbfkit.engine.likelihood.mixture.spots import Extent, Surroundings
+from sbfkit.engine.likelihood.mixture.spots import Extent, Surroundings, node_last
 from sbfkit.engine.likelihood.mixture.stars import group
 from sbfkit.engine.stars.displacement import Displacement, Pattern
 
@@ -71,12 +71,14 @@ class Assembly:
     def _widths(self) -> tuple[IntArray, FloatArray]:
         """The fitted parameters that widen the nodes, and the covariance that the square of each adds."""
         displacement, shape = self.displacement, self.own.shape
-        every = [
-            (displacement.scatter, np.broadcast_to(np.eye(shape[-1]), shape)),
-            (displacement.excess_noise, self.usual),
-            (displacement.dust_scatter, outer(displacement.reddening(self.bare))),
-        ]
-        fitted = {place: covariance for place, covariance in every if place is not None} | dict(self.more_widths)
+        fitted: dict[int, FloatArray] = {}
+        if displacement.scatter is not None:
+            fitted[displacement.scatter] = np.broadcast_to(np.eye(shape[-1]), shape)
+        if displacement.excess_noise is not None:
+            fitted[displacement.excess_noise] = self.usual
+        if displacement.dust_scatter is not None:
+            fitted[displacement.dust_scatter] = outer(displacement.reddening(self.bare))
+        fitted |= self.more_widths
         return np.array(list(fitted), int), np.reshape(list(fitted.values()), (-1, *shape))
 
     @cached_property
@@ -105,7 +107,7 @@ class Assembly:
             supply=supply,
             reference=self.theta,
             gain=self._change[:, -1].astype(np.float32),
-            patterns=tuple(pattern.node_last() for pattern in self._patterns),
+            patterns=tuple(Pattern._make([*node_last(*one[:2]), one.parameters]) for one in self._patterns),
             widths=widths,
             thinning=self.around.thinning(),
             counter=self._counter(counted, points, origin),

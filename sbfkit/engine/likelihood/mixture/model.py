@@ -97,7 +97,7 @@ class Mesh:
     gain: FloatArray
     """The log of the factor on each node's stars there."""
     patterns: tuple[Pattern, ...]
-    """Each as `Pattern.node_last` gives it."""
+    """With their shapes and effects as `node_last` gives them."""
     widths: IntArray
     """The places in θ of the parameters that widen the nodes' Gaussians, such as a fitted scatter."""
     thinning: Thinning

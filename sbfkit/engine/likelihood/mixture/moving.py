@@ -35,7 +35,7 @@ class Motion(NamedTuple):
 
 @compiled
 def add_change(shapes: FloatArray, effects: FloatArray, coefficients: FloatArray, change: FloatArray) -> None:
-    """For a `Pattern.node_last`, and coefficients of shape (field, shape)."""
+    """For one of `Mesh.patterns`, and coefficients of shape (field, shape)."""
     values = np.empty(CHUNK, f32)
     for start in range(0, change.shape[1], CHUNK):
         first, count = u64(start), u64(min(CHUNK, change.shape[1] - start))

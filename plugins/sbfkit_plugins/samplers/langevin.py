@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +15,10 @@ from sbfkit_plugins.samplers.moments import Moments
 
 ENERGY_VARIANCE = 0.003
 """Of a step's error, for each dimension. The step is tuned to this, and it sets the bias."""
+JOLT, JOLT_PER_DIMENSION, MOST_HALVINGS = 4.0, 0.05, 3
+"""A step's jolt is the square of its length times the change of force that the metric did not foresee. In one stiff
+direction of frequency ω that is (ω × step)⁴, and steps are unstable beyond 16. The error of the energy, which all
+directions share, would hide that one. A step of a larger jolt is taken again in two halves, which may be halved too."""
 MEMORY = 4.0
 """The direction is forgotten over so many radii."""
 FIRST_STEP, LONGEST_STEP = 0.1, 0.8
@@ -32,6 +36,14 @@ START_RADII = (2.0, 1.0, 0.5, 0.25)
 MOST_REFUSED = 0.02
 
 
+class _Stride(NamedTuple):
+    end: Point
+    direction: FloatArray
+    error: float
+    """Of the energy, in the whole step as it was first tried."""
+    refused: bool
+
+
 @dataclass(frozen=True)
 class Chain:
     """A transition. Its end is a place and then a direction."""
@@ -41,6 +53,21 @@ class Chain:
     """In radii."""
     tuning: bool = False
 
+    def _stride(
+        self, posterior: Posterior, here: Point, direction: FloatArray, step: float, nudge: FloatArray, halved: int = 0
+    ) -> _Stride:
+        """One step, in parts where the posterior is too narrow for it. Whole, it would heat or trap the chain there."""
+        length = step * self.dynamics.radius
+        there, onward, error = self.dynamics.step(posterior, here, direction, length, nudge)
+        surprise = step * (there.force - here.force + length * (direction + onward) / 2)
+        smooth = abs(error) < DIVERGENCE and surprise @ surprise < JOLT + JOLT_PER_DIMENSION * direction.size
+        if smooth or halved == MOST_HALVINGS:
+            return _Stride(there, onward, error, not abs(error) < DIVERGENCE)
+        half = self._stride(posterior, here, direction, step / 2, nudge / 2, halved + 1)
+        if not half.refused:
+            half = self._stride(posterior, half.end, half.direction, step / 2, nudge / 2, halved + 1)
+        return half._replace(error=error)
+
     def __call__(self, posterior: Posterior, end: FloatArray, draws: int, rng: np.random.Generator) -> Leg:
         """While tuning, the statistics go on with the log of the step, and then the `Moments`."""
         dynamics, step, (place, direction) = self.dynamics, self.step, np.split(end, 2)
@@ -48,15 +75,15 @@ class Chain:
         here, refused, visited, steps = dynamics.point(posterior, place), 0, list[Point](), []
         for done in range(draws * apart):
             nudge = math.sqrt(math.expm1(2 * step / MEMORY) / place.size) * rng.standard_normal(place.size)
-            there, onward, error = dynamics.step(posterior, here, direction, step * dynamics.radius, nudge)
-            if abs(error) < DIVERGENCE:
-                here, direction = there, onward
-            else:
+            stride = self._stride(posterior, here, direction, step, nudge)
+            if stride.refused:
                 direction, refused = unit(nudge - direction), refused + 1
+            else:
+                here, direction = stride.end, stride.direction
             visited.append(here)
             if self.tuning:
                 # The variance of the error goes as the sixth power of the step.
-                excess = min(error**2 / (ENERGY_VARIANCE * place.size), 12.0) - 1
+                excess = min(stride.error**2 / (ENERGY_VARIANCE * place.size), 12.0) - 1
                 steps.append(step := min(step * math.exp(-excess / 6 / (1 + done / 4) ** 0.6), LONGEST_STEP))
         chain = np.array([dynamics.coordinates.position(one.place) for one in visited[apart - 1 :: apart]])
         statistics = np.array([len(visited), refused])

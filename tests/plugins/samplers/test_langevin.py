@@ -89,3 +89,23 @@ def test_the_metric_is_stretched_along_a_valley_and_left_alone_elsewhere():
     root = Chain(Dynamics(coordinates, np.eye(20)), 0.5).stretched(draws).dynamics.root
     assert 4 < root[0, 0] < 6
     np.testing.assert_allclose(root[1:, 1:], np.eye(19), atol=0.02)
+
+
+class Steep:
+    """Unit normals. The first meets a slope that is too steep for the step that suits the others."""
+
+    def evaluate(self, position):
+        wall = np.exp(min(4 * position[0], 300))
+        return -position @ position / 2 - wall, -position - 4 * wall * (np.arange(position.size) == 0)
+
+
+@pytest.mark.parametrize("size", [20, 200])
+def test_one_steep_direction_among_many_has_the_right_distribution(size):
+    coordinates, rng = Coordinates(np.zeros(0), np.zeros(0), np.zeros(0, bool), size), np.random.default_rng(0)
+    start = np.r_[np.full(size, -1.0), unit(rng.standard_normal(size))]
+    draws = Chain(Dynamics(coordinates, np.eye(size)), 0.4)(Steep(), start, 3000, rng).draws[:, 0]
+    x = np.linspace(-6, 2, 2000)
+    density = np.exp(-x * x / 2 - np.exp(4 * x))
+    mean, sd = np.average(x, weights=density), np.sqrt(np.cov(x, aweights=density))
+    assert abs(draws.mean() - mean) < 0.15 * sd
+    assert draws.std() == pytest.approx(sd, rel=0.15)

@@ -1,8 +1,10 @@
 """Priors on the number of stars born in each cell."""
 
+import pkgutil
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -91,6 +93,22 @@ def births_size(latent: Latent, grid: Grid) -> int:
     return 1 + grid.size * latent.field if isinstance(latent, Coeval) else grid.size
 
 
+class _Imported(NamedTuple):
+    """Unpickles as the function of this name."""
+
+    name: str
+
+    @classmethod
+    def of(cls, function: Any) -> "_Imported | None":
+        """None for a function that another process could not import."""
+        module, name = getattr(function, "__module__", "__main__"), getattr(function, "__name__", "")
+        found = module != "__main__" and getattr(sys.modules.get(module), name, None) is function
+        return cls(f"{module}:{name}") if found else None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pkgutil.resolve_name, (self.name,)
+
+
 class Kernels(NamedTuple):
     """A prior as two functions under `compiled`, and the numbers that they need."""
 
@@ -99,6 +117,11 @@ class Kernels(NamedTuple):
     backward: Callable[[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray], None]
     """backward(z, data, born, by_born, gradient): fill `gradient`."""
     data: FloatArray
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # numba pickles a function's code, which each worker would compile again. By name, it comes from the cache.
+        functions = [_Imported.of(function) or function for function in (self.forward, self.backward)]
+        return Kernels, (*functions, self.data)
 
 
 class CompiledLatent(Latent):

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 
@@ -56,3 +58,10 @@ def test_one_prior_recovers(history):
         draws, (truth,) = getattr(result.history, curve), getattr(result.truth, curve)
         assert (np.abs(draws.mean(axis=0) - truth) < 3.5 * draws.std(axis=0) + 0.02).all()
     assert result.history.age_shares.mean(axis=0)[result.truth.age_shares[0] == 0].sum() < 0.05
+
+
+def test_another_process_gets_the_kernels_that_are_compiled_already():
+    kernels = Enrichment().on(Grid(**GRID)).kernels
+    sent = pickle.dumps(kernels)
+    assert b"numba" not in sent
+    assert pickle.loads(sent).forward is kernels.forward and np.array_equal(pickle.loads(sent).data, kernels.data)

@@ -13,7 +13,8 @@ from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
 from sbfkit.engine.likelihood.prediction import State
 from sbfkit.engine.problem.problem import Problem
 
-DRAWS = 4
+FIRST_DRAWS, DRAWS = 4, 12
+"""The first few settle an audit whose error is under half of its limit. Any other could be a matter of chance."""
 LEAST_LIMIT, LIMIT_PER_ROOT = 1.5, 0.25
 """An error of e in the log likelihood, rms, moves a posterior of d dimensions by about e / √d standard deviations in
 each. The limit on e keeps that to this share, and is never below the first number."""
@@ -29,8 +30,16 @@ class Audit(NamedTuple):
 
     @classmethod
     def of(cls, builder: PosteriorBuilder, posterior: Posterior, states: Sequence[State]) -> Self:
-        exact = np.array([rebuilt(builder, posterior, state.theta).log_likelihood(state) for state in states])
-        return cls(states, exact, 0.0, max(LEAST_LIMIT, LIMIT_PER_ROOT * posterior.size**0.5)).against(posterior)
+        """From `DRAWS` states that are spread through the chains."""
+        limit, stride = max(LEAST_LIMIT, LIMIT_PER_ROOT * posterior.size**0.5), DRAWS // FIRST_DRAWS
+        ordered, exact = [state for start in range(stride) for state in states[start::stride]], list[float]()
+        for count in (FIRST_DRAWS, DRAWS):
+            fresh = ordered[len(exact) : count]
+            exact += [rebuilt(builder, posterior, state.theta).log_likelihood(state) for state in fresh]
+            found = cls(ordered[:count], np.array(exact), 0.0, limit).against(posterior)
+            if found.error < limit / 2:
+                break
+        return found
 
     def against(self, posterior: Posterior) -> Self:
         errors = self.exact - [posterior.log_likelihood(state) for state in self.states]

@@ -27,7 +27,7 @@ class Fineness(NamedTuple):
         """Each further band multiplies the nodes, so more bands make do with less."""
         if bands > 2:
             step = 1.0 if bent and bands == 3 else 1.2
-            return Fineness(step, step, 0.03, 0.03) if bent else Fineness(step, step, 0.015, 0.02)
+            return Fineness(step, step, 0.03, 0.06) if bent else Fineness(step, step, 0.015, 0.02)
         return Fineness(1.0, 0.55, 0.015, 0.03) if bent else Fineness(1.0, 1.0, 0.003, 0.003)
 
     @property

@@ -86,7 +86,9 @@ def solve(spec: Spec, workers: Workers, checkpoint: Checkpoint | None = None, pr
             truth = read_truth(problem)
             builder, sampler = prepare(problem, workers)
         if slow := too_slow(builder, sampler):
+            # Said before the long wait, and kept with the result's other warnings.
             warn_at_once(slow, FitWarning, stacklevel=3)
+            warn(slow)
         solution = draw(find_peak(builder, course), sampler, course)
         builder, posterior, peak, _, sampled, audit = solution
         problem, spec = builder.problem, spec.model_copy(update={"sampler": sampler})

@@ -10,9 +10,7 @@ import numpy as np
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.grid import Axis, Grid
 from sbfkit.core.points import Points
-from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.posterior_builder import FOLLOWING_STEP, PosteriorBuilder, between_responses
-from sbfkit.engine.inference.valley import straightened
 from sbfkit.engine.likelihood.catalog import Blurring, Catalog
 from sbfkit.engine.likelihood.cluster.builder import ClusterBuilder
 from sbfkit.engine.likelihood.cluster.sheets import Sheets
@@ -120,6 +118,3 @@ class ClusterPosteriorBuilder(PosteriorBuilder):
         if not problem.burst.field:
             return cluster, points
         return Summed(super()._model(index, theta, points, False, following)[0], cluster), points
-
-    def on_mesh(self, theta: FloatArray, rough: float = 0.0) -> Posterior:
-        return straightened(super().on_mesh(theta, rough))

@@ -92,7 +92,7 @@ class Posterior:
         return replace(self, terms=terms, lattice=Lattice.point(theta))
 
     def weights(self, theta: FloatArray) -> FloatArray:
-        return self.weigh(self.parameters.named(theta))
+        return self.weigh(self.parameters.named(theta[: len(self.parameters.reported)]))
 
     def weight_slopes(self, theta: FloatArray, weights: FloatArray) -> FloatArray:
         """Of the `weights` at θ; shape (weighted parameter, weight)."""

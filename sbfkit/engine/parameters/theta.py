@@ -124,8 +124,9 @@ class Parameters:
         return self._centre.copy()
 
     def named(self, theta: FloatArray) -> dict[str, float]:
-        """The values of all parameters, fixed ones too."""
-        return self._fixed | dict(zip(self.free, np.asarray(theta, dtype=float).tolist(), strict=True))
+        """The values of all parameters, fixed ones too. θ may end before the coefficients."""
+        names = self.reported if len(theta) == len(self.reported) else self.names
+        return self._fixed | dict(zip(names, np.asarray(theta, dtype=float).tolist(), strict=True))
 
     def vector(self, values: Mapping[str, float]) -> FloatArray:
         """θ, from values by name."""
@@ -154,14 +155,10 @@ class Parameters:
         jacobian = -np.logaddexp(0, bounded) - np.logaddexp(0, -bounded)
         return self.log_prior(self.constrain(position)) + float(jacobian.sum())
 
-    def _through_shifts(self, theta: FloatArray, by_theta: FloatArray) -> FloatArray:
-        """For a subclass whose coefficients also follow the other parameters: the slopes with that added."""
-        return by_theta
-
     def gradient(self, position: FloatArray, by_theta: FloatArray) -> FloatArray:
         """The gradient of `log_density` plus a function of θ whose gradient is `by_theta`."""
         lower, upper, mean, precision = self.table
         share, theta = expit(position), self.constrain(position)
-        slope = self._through_shifts(theta, by_theta - precision * (theta - mean))
+        slope = by_theta - precision * (theta - mean)
         bounded = slope * (upper - lower) * share * (1 - share) + 1 - 2 * share
         return np.where(self._bounded, bounded, COEFFICIENT_UNIT * slope)

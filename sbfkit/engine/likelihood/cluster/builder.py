@@ -59,8 +59,6 @@ class _Shapes(NamedTuple):
 
     own: FloatArray
     """Their covariance, without what fitted parameters add."""
-    across: FloatArray
-    """Projects a move onto the directions across the isochrone."""
     ageing: FloatArray
     """The covariance that a spread in ln(age) of unit variance adds."""
 
@@ -161,7 +159,7 @@ class ClusterBuilder:
         ageing = (1 - SPREAD_APART) * across @ outer(ageing) @ across
         if SPREAD not in self.burst.parameters.free:
             own += spread**2 * ageing
-        return _Shapes(own, across, ageing)
+        return _Shapes(own, ageing)
 
     def _layout(self, light: FloatArray, reddening: FloatArray) -> tuple[_Layout, FloatArray, int]:
         """For the stations' magnitudes (station, sheet, band) and reddening, with neighbours together.
@@ -200,20 +198,19 @@ class ClusterBuilder:
         nodes = self._nodes(at, count, sheets, bands)
         nodes.share[real:] = 0
         absolute, shaped = (self._light(surface, nodes, one) for one in (theta, self.shaped_at))
-        own, across, ageing = self._shapes(stations, near, at, spread)
+        own, ageing = self._shapes(stations, near, at, spread)
 
         bare, laid_at = absolute.T + shift + moves, theta * (np.arange(theta.size) < len(parameters.reported))
         more = {parameters.names.index(SPREAD): ageing} if SPREAD in parameters.free else {}
         steps = np.full(bare.shape, LEAST_ERROR)
         shaped = shaped.T + shift + moves
         placed = Assembly(displacement, theta, laid_at, bare, at.component, steps, own, points.blurring, more, shaped)
-        spreads = own + placed.widened + LEAST_ERROR**2 * np.eye(bands)
         if merge:
+            spreads = own + placed.widened + LEAST_ERROR**2 * np.eye(bands)
             single = np.flatnonzero((at.sheet == 0) & (at.component == 0))
             covariance = (spreads + placed.around.noise()[0])[single]
             points = points.merged(boxes_along(points, placed.around.measured[single], covariance))
-        precision = across @ np.linalg.inv(spreads + placed.usual) @ across
-        supply = OneIsochrone(self.burst, surface, offsets, nodes, absolute, precision, population.log_mass)
+        supply = OneIsochrone(self.burst, surface, offsets, nodes, absolute, population.log_mass)
         # The axes serve only to put neighbouring stars in groups.
         ticks = np.arange(np.nanmin(points.values), np.nanmax(points.values) + 1, GROUP_STEP)
         return placed.mesh(supply, points, Axes(np.tile(ticks, (bands, 1)))), points

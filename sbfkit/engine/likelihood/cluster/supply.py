@@ -36,8 +36,6 @@ class OneIsochrone:
     nodes: Nodes
     reference: FloatArray
     """Shape (band, node): the magnitudes from which the nodes' moves are measured."""
-    precision: FloatArray
-    """Shape (node, band, band): with which one star there tells where the isochrone lies, across it."""
     log_mass: FloatArray
     """The nodes of the IMF's weights."""
 

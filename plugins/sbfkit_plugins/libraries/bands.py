@@ -48,9 +48,27 @@ _BETWEEN_SYSTEMS = re.compile(r"(?:[+,;&]|\band\b)(?![^(]*\))")
 """Parts a header such as "SDSS (AB) + 2MASS (Vega)", but not within brackets."""
 
 
+_SHORTENED = re.compile(r"(?P<camera>uv|ir)?(?P<filter>f\d{3,4}[a-z]+2?)", re.I)
+"""Dartmouth writes "uvf850l" for WFC3's F850LP."""
+_ABSOLUTE = re.compile(r"M(?P<filter>[ubvrijhk])s?")
+"""BaSTI writes "Mk" for the Ks of 2MASS."""
+
+
 def customary_system(band: str) -> System:
     """The system in which a band named INSTRUMENT/FILTER is usually given; Vega for an unknown instrument."""
     return next((one.system for one in _INSTRUMENTS if one.name == band.partition("/")[0]), "vega")
+
+
+def _filter_of(instrument: _Instrument, spelling: str) -> str | None:
+    """The instrument's filter that a column's name spells so."""
+    names = [spelling]
+    if found := _SHORTENED.fullmatch(spelling):
+        names = (
+            [re.sub("L$", "LP", found["filter"].upper())] if not found["camera"] or instrument.name == "WFC3" else []
+        )
+    elif found := _ABSOLUTE.fullmatch(spelling):
+        names = [found["filter"].upper(), f"{found['filter'].upper()}s"]
+    return next((name for name in names if re.fullmatch(instrument.filters, name)), None)
 
 
 def _identify(column: str, photometry: str) -> tuple[_Instrument, str] | None:
@@ -60,11 +78,11 @@ def _identify(column: str, photometry: str) -> tuple[_Instrument, str] | None:
         return None
     named = parts["prefix"] or parts["suffix"] or photometry
     matches = [
-        one
+        (one, name)
         for one in _INSTRUMENTS
-        if re.fullmatch(one.filters, parts["filter"]) and re.search(one.pattern, named, re.I)
+        if (name := _filter_of(one, parts["filter"])) and re.search(one.pattern, named, re.I)
     ]
-    return (matches[0], parts["filter"]) if len(matches) == 1 else None
+    return matches[0] if len(matches) == 1 else None
 
 
 def aliases(columns: Sequence[str], photometry: str) -> dict[str, str]:
@@ -83,14 +101,39 @@ def _stated(text: str, before: str = "") -> System | None:
     return found[0] if len(found) == 1 else None
 
 
+def _instruments_in(text: str) -> list[_Instrument]:
+    return [one for one in _INSTRUMENTS if re.search(one.pattern, text, re.I)]
+
+
+def _parts(photometry: str) -> list[str]:
+    """What a header says of each set of filters. In "GALEX FUV+NUV (Vegamag)" the plus only lists a filter."""
+    parts: list[str] = []
+    for part in _BETWEEN_SYSTEMS.split(re.sub(r"</?\w+>", "", photometry)):
+        first = re.match(r"\s*(\w*)", part)
+        filters = [one.filters for one in _instruments_in(parts[-1])] if parts and not _instruments_in(part) else []
+        if first and any(re.fullmatch(f"(?:{pattern})+", first[1]) for pattern in filters):
+            parts[-1] += f" {part}"
+        else:
+            parts.append(part)
+    return parts
+
+
+def _stated_for_all(parts: Sequence[str]) -> System | None:
+    """A system that is stated once, unless another instrument is named after it."""
+    after = next(
+        (parts[place + 1 :] for place, part in enumerate(parts) if _stated(part) and _instruments_in(part)), ()
+    )
+    return None if any(map(_instruments_in, after)) else _stated(" ".join(parts))
+
+
 def magnitude_systems(columns: Sequence[str], photometry: str) -> dict[str, System]:
     """The system of each column for which the header states one, or whose instrument has a customary one.
 
-    A system that is stated once holds for the whole file, unless its instruments differ in their customs.
+    A system that is stated once, after the instruments, holds for the whole file, unless their customs differ.
     """
     instruments = {column: known[0] for column in columns if (known := _identify(column, photometry))}
-    customs, parts = {one.system for one in instruments.values()}, _BETWEEN_SYSTEMS.split(photometry)
-    shared = _stated(photometry, before=r"\b[Aa]ll (?:in )?") or (_stated(photometry) if len(customs) < 2 else None)
+    customs, parts = {one.system for one in instruments.values()}, _parts(photometry)
+    shared = _stated(photometry, before=r"\b[Aa]ll (?:in )?") or (_stated_for_all(parts) if len(customs) < 2 else None)
     if not shared and len(customs) == len(parts) == 1:
         (shared,) = customs
     systems: dict[str, System] = dict.fromkeys(columns, shared) if shared else {}

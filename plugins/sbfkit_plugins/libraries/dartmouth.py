@@ -20,11 +20,24 @@ _LAST_RGB_EEP = 300
 """Isochrones that go beyond this are numbered in another way, and run through helium burning."""
 _TIP_EEPS = (180, 215)
 _AGB_EEP = 310
+_WFC3_NAME = re.compile(r"(?:uv|ir)f(?:q\d{3}|\d{3}[a-z])")
+"""These fill their fields, and so can touch."""
+
+
+def _names(block: Block) -> list[str]:
+    spaced = _WFC3_NAME.sub(r" \g<0>", " ".join(block.names("M/Mo"))).split()
+    widths = {len(row.split()) for row in block.rows}
+    if len(widths) == 1 and (width := widths.pop()) > len(spaced) + 1:
+        raise InputError(
+            f"line {block.lines[0]}: the rows have {width} values, but {len(spaced)} names stand above them, the "
+            f'last being "{spaced[-1]}". If some names touch, put spaces between them.'
+        )
+    return spaced
 
 
 def _table(block: Block, age_gyr: float, bands: list[str]) -> FloatArray:
     """`_COLUMNS` and the bands. People often add each row's age as a last column, with or without a name."""
-    names = block.names("M/Mo")
+    names = _names(block)
     last = block.rows[0].split()[len(names) :]
     if len(last) == 1 and re.fullmatch(NUMBER, last[0]) and "age" not in map(str.casefold, names):
         names = [*names, "AGE"]
@@ -40,7 +53,7 @@ def _table(block: Block, age_gyr: float, bands: list[str]) -> FloatArray:
 def _models(header: list[str], block: Block, title: str, name: str) -> Models:
     """The isochrone in one block."""
     feh, alpha_fe, helium, metals = (stated_below(header, key) for key in ("[Fe/H]", "[a/Fe]", "Y", "Z"))
-    bands = [each for each in block.names("M/Mo") if each.casefold() not in map(str.casefold, (*_COLUMNS, "AGE"))]
+    bands = [each for each in _names(block) if each.casefold() not in map(str.casefold, (*_COLUMNS, "AGE"))]
     block.expect(stated([title], "EEPS="))
     age_gyr = stated([title], r"AGE\s*=")
     table = _table(block, age_gyr, bands)

@@ -7,18 +7,19 @@ import numpy as np
 
 from sbfkit.plugin import FloatArray, InputError
 
-from .blocks import find, split_blocks, stated_text
+from .blocks import Block, find, split_blocks, stated, stated_text
 from .embedded import read_embedded
 from .isochrone import Isochrone
 from .landmarks import derive_all_phases
 from .model_files import Models
 from .published import PublishedLibrary
+from .stage_tags import EARLY_AGB, HELIUM, RGB, with_numbered_stages
 
 # CMD 3 names its columns in the first way, and CMD 2 in the second.
 _MASS = ("Mini", "M_ini")
 _COLUMNS = (("label", "stage"), _MASS, ("logL", "logL/Lo"), ("logTe",), ("logg",))
-_RGB, _HELIUM, _EARLY_AGB = 3, 4, 7
-"""Values of `label`."""
+_OF_THE_AGB = ("C/O", "M_hec", "period", "pmode", "logMdot")
+"""CMD 2 puts these among the bands."""
 
 
 def _metallicity(names: list[str], table: FloatArray) -> FloatArray:
@@ -26,7 +27,10 @@ def _metallicity(names: list[str], table: FloatArray) -> FloatArray:
     if "mh" in map(str.casefold, names):
         return table[:, find(names, "MH")]
     # In CMD 3, a column Z is the surface abundance.
-    metals = table[:, find(names, "Zini", "Z")]
+    return _from_metals(table[:, find(names, "Zini", "Z")])
+
+
+def _from_metals(metals: FloatArray) -> FloatArray:
     hydrogen = 1 - (0.2485 + 1.78 * metals) - metals
     metallicity: FloatArray = np.round(np.log10(metals / hydrogen / 0.0207), 3)
     return metallicity
@@ -37,9 +41,18 @@ def _age_gyr(names: list[str], table: FloatArray) -> FloatArray:
     return table[:, column] / 1e9 if names[column].casefold() == "age" else 10 ** (table[:, column] - 9)
 
 
+def _nodes(block: Block, names: list[str], table: FloatArray) -> FloatArray:
+    """Each row's [M/H] and age. Early tables of CMD 2 have no column of metals, and state both above the rows."""
+    titles = [line for line in block.heading if re.match(r"#\s*Isochrone\s+Z\s*=", line)][-1:]
+    if titles and not {"mh", "zini", "z"} & set(map(str.casefold, names)):
+        metals, age_gyr = stated(titles, r"\bZ\s*="), stated(titles, r"Age\s*=") / 1e9
+        return np.column_stack([_from_metals(np.full(len(table), metals)), np.full(len(table), age_gyr)])
+    return np.column_stack([_metallicity(names, table), _age_gyr(names, table)])
+
+
 def _bands(names: list[str]) -> list[str]:
     if "mbol" in names:
-        return names[find(names, "mbol") + 1 : find(names, "int_IMF")]
+        return [name for name in names[find(names, "mbol") + 1 : find(names, "int_IMF")] if name not in _OF_THE_AGB]
     return [name for name in names if name.endswith("mag") and name != "mbolmag"]
 
 
@@ -67,15 +80,15 @@ class Parsec(PublishedLibrary):
         isochrones = []
         for block in blocks:
             own = block.names(*_MASS)
-            table = block.numbers(len(own))
+            table = with_numbered_stages(block, own).numbers(len(own))
             with np.errstate(all="ignore"):
-                nodes = np.column_stack([_metallicity(own, table), _age_gyr(own, table)])
+                nodes = _nodes(block, own, table)
             if _bands(own) != bands:
                 raise InputError(f"line {block.lines[0]}: the bands below differ from those above. Split the file.")
             # Letter case tells bands apart: a table can have both zmag and Zmag.
             table = table[:, [*(find(own, *each) for each in _COLUMNS), *map(own.index, bands)]]
             # Later rows are not used, and the last of an isochrone can be a placeholder with log L = −9.999.
-            used = table[:, 0] <= _EARLY_AGB
+            used = table[:, 0] <= EARLY_AGB
             block.checked(np.where(used[:, None], table[:, 1:], table[used.argmax(), 1:]))
             changes = np.flatnonzero((nodes[1:] != nodes[:-1]).any(axis=1)) + 1
             for rows in np.split(np.arange(len(table)), changes):
@@ -90,9 +103,9 @@ class Parsec(PublishedLibrary):
 
     def index(self, isochrone: Isochrone) -> Isochrone:
         # The embedded grid interpolates its labels, and with them stars, across the jump from the tip.
-        isochrone = isochrone.rows((isochrone.phase <= _RGB) | (isochrone.phase >= _HELIUM))
+        isochrone = isochrone.rows((isochrone.phase <= RGB) | (isochrone.phase >= HELIUM))
         label = np.maximum.accumulate(isochrone.phase)
-        helium, asymptotic = np.searchsorted(label, [_HELIUM, _EARLY_AGB]).tolist()
+        helium, asymptotic = np.searchsorted(label, [HELIUM, EARLY_AGB]).tolist()
         if helium < 3:
             raise InputError(f"{isochrone} has no main sequence. Download it again, whole.")
         return derive_all_phases(isochrone, helium, asymptotic)

@@ -89,3 +89,13 @@ def test_a_column_without_a_name_must_hold_the_age(load):
     assert list(load(Dartmouth, with_column(5)).magnitudes) == ["F555W", "F814W"]
     with pytest.raises(InputError, match="is not the age of 5 Gyr"):
         load(Dartmouth, with_column(8))
+
+
+def test_names_that_touch(load):
+    apart, touching = (
+        load(Dartmouth, toy.dartmouth().replace("F555W F814W", names)) for names in ("F555W F160W", "uvf555wirf160w")
+    )
+    assert touching.aliases == {"WFC3/F555W": "uvf555w", "WFC3/F160W": "irf160w"}
+    np.testing.assert_array_equal(touching.magnitudes["irf160w"], apart.magnitudes["F160W"])
+    with pytest.raises(InputError, match="If some names touch"):
+        load(Dartmouth, toy.dartmouth().replace("LogL/Lo F555W F814W", "LogL/LoF555WF814W"))

@@ -43,3 +43,30 @@ def test_extinction_is_refused(load):
 def test_a_file_cut_short_is_refused(load):
     with pytest.raises(InputError, match="cut short"):
         load(Parsec, "\n".join(toy.parsec().splitlines()[:-3]))
+
+
+def tagged(tags):
+    """The early layout of CMD 2, with these tags by row."""
+    lines = []
+    for age in (5, 8):
+        lines.append(f"#\tIsochrone\tZ = 0.01520\t\tAge = \t{age}.000e+09 yr")
+        lines.append("# log(age/yr)\tM_ini\tlogL/Lo\tlogTe\tlogG\tmbol\tV\tI\tlogMdot\tint_IMF\tstage")
+        for place, row in enumerate(toy.rows(0, age)):
+            cells = [round(9 + np.log10(age), 2), *row[:4], 1.0, *row[4:], -99.0, 2.0, tags.get(place, "")]
+            lines.append("\t" + "\t".join(map(str, cells)))
+    return "\n".join(lines)
+
+
+def test_tags_of_stages(load):
+    grid = load(Parsec, tagged({30: "TO", 45: "RGBb", 57: "RGBt", 58: "BHeb"}), phases="rgb")
+    assert (grid.age_gyr.tolist(), list(grid.magnitudes)) == ([5, 8], ["V", "I"])
+    assert grid.feh[0] == pytest.approx(0.015, abs=0.001)
+    assert grid.magnitudes["I"][0, 0, -1] == pytest.approx(toy.rows(0, 5)[57, 5])
+
+
+@pytest.mark.parametrize(
+    ("tags", "message"), [({30: "XYZ"}, 'the stage "XYZ" is none of'), ({}, '"stage" .* is blank')]
+)
+def test_stages_that_cannot_be_told(load, tags, message):
+    with pytest.raises(InputError, match=message):
+        load(Parsec, tagged(tags))

@@ -9,7 +9,16 @@ from sbfkit.core.interfaces.format import Format
 from sbfkit.core.interfaces.history import History
 from sbfkit.core.interfaces.imf import IMF, Slope
 from sbfkit.core.interfaces.inference import Leg, Optimizer, Run, Sampler, Transition
-from sbfkit.core.interfaces.library import BandTable, Corrections, Coverage, Library, Origin, System, Systems
+from sbfkit.core.interfaces.library import (
+    BandTable,
+    CatalogSystem,
+    Corrections,
+    Coverage,
+    Library,
+    Origin,
+    System,
+    Systems,
+)
 from sbfkit.core.interfaces.noise import Completeness, Noise, Scatter, Survey
 from sbfkit.core.interfaces.observation import Blur, Contaminant, Cut, Fading, Observation, Outline, Passbands, Sample
 from sbfkit.core.interfaces.prior import CellLatent, Coeval, CompiledLatent, Kernels, Latent, Prior
@@ -28,6 +37,7 @@ from sbfkit.engine.runtime.compiling import compiled
 from sbfkit.tables import (
     Cells,
     Columns,
+    Label,
     Rows,
     Sign,
     Source,
@@ -45,6 +55,7 @@ __all__ = [
     "BandTable",
     "Blur",
     "BoolArray",
+    "CatalogSystem",
     "CellLatent",
     "Cells",
     "Coeval",
@@ -68,6 +79,7 @@ __all__ = [
     "IntArray",
     "Isochrones",
     "Kernels",
+    "Label",
     "Latent",
     "Leg",
     "Library",

@@ -14,7 +14,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any, Self, cast
 
 from sbfkit.core.errors import InputError, located
-from sbfkit.tables.files import check_size, decode, unpacking_limit
+from sbfkit.tables.files import check_size, decode, refuse_pointer, unpacking_limit
 
 MAX_MEMBERS = 50_000
 MAX_DEPTH = 4
@@ -53,6 +53,7 @@ class Member:
     def text(self) -> str:
         """As `read_text` gives it. Raises `InputError`."""
         with located(self.name):
+            refuse_pointer(self.content)
             return decode(self.content)
 
 

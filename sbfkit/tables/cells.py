@@ -9,7 +9,13 @@ from numpy.typing import NDArray
 from sbfkit.core.arrays import BoolArray, FloatArray
 
 Cells: TypeAlias = NDArray[Any]
-"""One column: numbers (NaN where masked), or `str` objects (empty where masked)."""
+"""One column: numbers (NaN where masked), or `str` objects (empty where masked).
+
+Whole numbers that a float would round, such as identifiers, are text if any is masked.
+"""
+
+LARGEST_EXACT = 2**53
+"""Beyond this, a float does not hold every whole number."""
 
 Role: TypeAlias = Literal["value", "magnitude", "error", "abundance"]
 """What a column holds. It decides which numbers stand for a missing value."""

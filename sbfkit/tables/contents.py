@@ -56,6 +56,12 @@ class Columns:
     """For artificial stars: by band, the index of the column of input magnitudes."""
     positional: bool = False
     """Whether the columns are the bands in their order, as in a MATCH file."""
+    units: Mapping[int, str] = field(default_factory=dict)
+    """By index, the unit of each column that states one."""
+    descriptions: Mapping[int, str] = field(default_factory=dict)
+    """By index, what the file says of a column in words."""
+    comments: tuple[str, ...] = ()
+    """The lines of prose above a table of text."""
 
     def is_rectangular(self) -> bool:
         """Whether each name has an array of `length` cells. Arrays that are built on demand are not built."""

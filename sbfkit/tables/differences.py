@@ -18,7 +18,7 @@ _PLAUSIBLE = 3.0
 def measured_from(true: FloatArray, outputs: FloatArray, differences: bool, sign: Sign | None) -> FloatArray:
     """Measured magnitudes (star, band), NaN where lost. `differences` says what `outputs` holds."""
     if not differences:
-        errors = np.abs(outputs - true)[~np.isnan(outputs)]
+        errors = np.abs(outputs - true)[~np.isnan(outputs - true)]
         if errors.size and np.median(errors) > _PLAUSIBLE:
             raise InputError(
                 f"outputs and inputs typically differ by {np.median(errors):.1f} mag. If the outputs are "
@@ -38,6 +38,9 @@ def measured_from(true: FloatArray, outputs: FloatArray, differences: bool, sign
 
 def _sign_of(true: FloatArray, differences: FloatArray) -> Sign:
     lost = np.isfinite(differences) & (np.abs(differences) >= _LOST)
+    # The mark of a star that was never put in counts only if no other shows the convention.
+    if (lost & np.isfinite(true)).any():
+        lost &= np.isfinite(true)
     # MATCH's own convention, output − input, marks a lost star by a large positive number. The other one
     # shows itself only where an output of 99.999 was subtracted: a bare −99 could be either.
     upward = np.count_nonzero(differences[lost] > 0)

@@ -25,6 +25,10 @@ _OTHER_ARCHIVES = {
     b"\x28\xb5\x2f\xfd": "a zstd archive",
     b"\x1f\x8b": "packed with gzip twice",
 }
+_POINTERS = {
+    rb"version https://(git-lfs|hawser)\.github\.com/spec/": ("Git LFS", "git lfs pull"),
+    rb"(\.\./)*(\.git)?/annex/objects/": ("git-annex", "git annex get"),
+}
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -65,7 +69,19 @@ def read_bytes(path: Path) -> bytes:
     for start, what in _OTHER_ARCHIVES.items():
         if content.startswith(start):
             raise InputError(f"{path.name}: this is {what}. Unpack it, or save the table as CSV.")
+    with located(path.name):
+        refuse_pointer(content)
     return content
+
+
+def refuse_pointer(content: bytes) -> None:
+    """Raise `InputError` for the few lines that a repository holds in place of a large file."""
+    for start, (tool, command) in _POINTERS.items():
+        if re.match(start, content[:200].removeprefix(codecs.BOM_UTF8)):
+            raise InputError(
+                f"this is a {tool} pointer, which only stands for the file. Run `{command}` in a clone of its "
+                "repository, or download the file itself from the repository's page."
+            )
 
 
 def _size(path: Path) -> int:

@@ -1,5 +1,7 @@
 """From a `Source` to its rows, through whichever format recognises the file."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sbfkit.core.errors import InputError, PluginError, located, suggest
@@ -7,6 +9,7 @@ from sbfkit.core.interfaces.source import Source, format_kinds
 from sbfkit.tables.contents import Columns, TableFile
 from sbfkit.tables.files import check_size, read_bytes
 from sbfkit.tables.memory import columns_of
+from sbfkit.tables.names import find
 from sbfkit.tables.rows import Rows
 
 
@@ -33,4 +36,7 @@ def read_rows(source: Source, may_be_empty: bool = False) -> Rows:
     label, columns = source.path.name if source.path else "the table", _columns(source)
     if not columns.length and not may_be_empty:
         raise InputError(f"{label}: there are no rows of data. Check that it was saved whole.")
+    with located(f"{label}: column_units"):
+        units = {find(columns, name): unit for name, unit in source.column_units.items()}
+    columns = replace(columns, units={**columns.units, **units})
     return Rows(label, columns, np.arange(1, columns.length + 1)).where(source.where)

@@ -9,12 +9,15 @@ import numpy as np
 
 from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
 from sbfkit.core.errors import InputError, located, suggest, warn
+from sbfkit.core.interfaces.library import CatalogSystem
 from sbfkit.core.interfaces.source import Where, checked_condition
 from sbfkit.tables import names
 from sbfkit.tables.cells import Cells, Role, as_numbers, without_sentinels
-from sbfkit.tables.conditions import equal, near_misses
+from sbfkit.tables.conditions import equal, is_rounded, near_misses
 from sbfkit.tables.contents import Columns
 from sbfkit.tables.differences import Sign, measured_from
+from sbfkit.tables.fluxes import ab_magnitudes, error_unit, magnitude_errors
+from sbfkit.tables.labels import Label, system_in, system_of_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,15 @@ class Rows:
         """Whether any column goes by `name`."""
         return bool(names.matches(self.columns, name))
 
+    def label_of(self, name: str) -> Label:
+        """What the table says of a column: its own name, its unit and its description."""
+        return self._label(self._find(name))
+
+    def commented_systems(self) -> dict[str, CatalogSystem]:
+        """The comments above the table that name one system of magnitudes, and that system."""
+        comments = (line.strip() for line in self.columns.comments if re.search("mag|system|photometry", line, re.I))
+        return {comment: system for comment in comments if (system := system_in(comment))}
+
     def take(self, keep: BoolArray, reason: str) -> Self:
         """The rows where `keep` is true. The others are counted under `dropped[reason]`."""
         kept = self.row_numbers[np.asarray(keep, dtype=bool)]
@@ -83,7 +95,7 @@ class Rows:
                     f"{self.label}: no row is left after `where` asks for {name} = {condition!r}. "
                     + before._on_offer(name, condition)
                 )
-            before._warn_of_near_misses(name, condition)
+            before._warn_of_doubts(name, condition)
         return rows
 
     def numbers(self, name: str, role: Role = "value") -> FloatArray:
@@ -91,11 +103,23 @@ class Rows:
         return without_sentinels(self._numbers(self._find(name)), role)
 
     def magnitudes(self, bands: Sequence[str], columns: Sequence[str] | None = None) -> FloatArray:
-        """Shape (row, band), NaN where missing. By default the columns are those named as the bands."""
+        """Shape (row, band), NaN where missing. By default the columns are those named as the bands.
+
+        Fluxes that have a unit become AB magnitudes, and are missing unless they are positive.
+        """
         if columns is None and self.columns.positional and not all(map(self.has, bands)):
             self._check_width(len(bands), "one magnitude for each band", "`columns`")
             return self._magnitudes(range(len(bands)))
         return self._magnitudes(self._band_columns(bands, columns, "columns"))
+
+    def errors(self, name: str, of: str) -> FloatArray:
+        """In magnitudes, the errors that the column `name` gives for the magnitudes or fluxes in the column `of`."""
+        error, measured = self.label_of(name), self.label_of(of)
+        with located(self.label):
+            unit = error_unit(error, measured)
+        if unit is None:
+            return self.numbers(name, "error")
+        return magnitude_errors(self.numbers(name), unit, self._magnitude(self._find(of)))
 
     def artificial_stars(
         self,
@@ -103,11 +127,13 @@ class Rows:
         inputs: Sequence[str] | None = None,
         outputs: Sequence[str] | None = None,
         sign: Sign | None = None,
+        gaps: bool = False,
     ) -> tuple[FloatArray, FloatArray]:
         """The true and the measured magnitudes, each (row, band). The measured are NaN where lost.
 
         `inputs` and `outputs` name columns of magnitudes; with `sign`, the outputs are differences.
         A MATCH file needs neither, and needs `sign` only if its lost stars do not show it.
+        With `gaps`, a star may lack an input, and its true magnitude is then NaN.
         """
         count = len(bands)
         differences = sign is not None
@@ -121,7 +147,7 @@ class Rows:
         if set(first) & set(second):
             raise InputError(f"{self.label}: `inputs` and `outputs` share a column. Name different ones.")
         true = self._magnitudes(first)
-        if np.isnan(true).any():
+        if not gaps and np.isnan(true).any():
             raise InputError(
                 f"{self.label}: row {self.row_numbers[np.isnan(true).any(axis=1)][0]} lacks an input "
                 "magnitude. Every artificial star needs one in each band: remove the row."
@@ -132,6 +158,10 @@ class Rows:
             offsets = self._magnitudes(second)
         with located(self.label):
             return true, measured_from(true, offsets, differences, sign)
+
+    def _label(self, index: int) -> Label:
+        unit, description = self.columns.units.get(index, ""), self.columns.descriptions.get(index, "")
+        return Label(self.names[index], unit, description, system_of_table(self.meta))
 
     def _find(self, name: str, advice: str = "") -> int:
         with located(self.label):
@@ -161,7 +191,13 @@ class Rows:
         return numbers
 
     def _magnitudes(self, indices: Sequence[int]) -> FloatArray:
-        return without_sentinels(np.column_stack([self._numbers(index) for index in indices]), "magnitude")
+        return np.column_stack([self._magnitude(index) for index in indices])
+
+    def _magnitude(self, index: int) -> FloatArray:
+        with located(self.label):
+            jansky = self._label(index).jansky()
+        numbers = self._numbers(index)
+        return without_sentinels(numbers, "magnitude") if jansky is None else ab_magnitudes(numbers, jansky)
 
     def _band_columns(self, bands: Sequence[str], given: Sequence[str] | None, key: str) -> list[int]:
         if given is None:
@@ -206,9 +242,15 @@ class Rows:
             low, high = np.array(condition, precision)
         return np.asarray((numbers >= low) & (numbers <= high))
 
-    def _warn_of_near_misses(self, name: str, condition: Any) -> None:
+    def _warn_of_doubts(self, name: str, condition: Any) -> None:
+        cells = self._cells(self._find(name))
+        if is_rounded(cells, condition):
+            warn(
+                f'{self.label}: column "{name}" holds floats, which cannot tell {condition} from its neighbours, so '
+                "`where` may keep other rows too. Save the identifiers as whole numbers or as text."
+            )
         # They are not let through, since "a" and "A" can well be two flags.
-        if missed := near_misses(self._cells(self._find(name)), condition):
+        if missed := near_misses(cells, condition):
             warn(
                 f'{self.label}: `where` asks for {name} = "{condition}", and so leaves out the rows that spell it '
                 f'otherwise, as "{missed[0]}" ({len(missed):,} in all). If they mean the same, spell them alike.'

@@ -24,10 +24,12 @@ def _plain(value: Any) -> Any:
 def write_table(source: Source, path: Path) -> None:
     """As ECSV, with the rows that fail `where` too."""
     rows, table = read_rows(source.model_copy(update={"where": {}}), may_be_empty=True), Table()
-    columns = zip(rows.names, rows.columns.cells, strict=True)
+    columns = zip(rows.names, rows.columns.cells, range(len(rows.names)), strict=True)
     # Numbers go first, because a row that starts with a name such as "#3" would be a comment.
-    for name, cells in sorted(columns, key=lambda column: column[1].dtype.kind == "O"):
+    for name, cells, index in sorted(columns, key=lambda column: column[1].dtype.kind == "O"):
         if cells.ndim == 1:
             table[name] = cells.astype(str) if cells.dtype.kind == "O" else cells
+            table[name].unit = rows.columns.units.get(index)
+            table[name].description = rows.columns.descriptions.get(index)
     table.meta.update(_plain(dict(rows.meta)))
     table.write(path, format="ascii.ecsv", overwrite=True)

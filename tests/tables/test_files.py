@@ -75,3 +75,16 @@ def test_any_bytes_give_text_or_a_clear_error(mark, content):
     except InputError:
         return
     assert not {"\r", "\0"} & set(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "command"),
+    [
+        (f"version https://git-lfs.github.com/spec/v1\noid sha256:{'0' * 64}\nsize 12\n", "git lfs pull"),
+        ("/annex/objects/MD5E-s12--0123.csv\n", "git annex get"),
+    ],
+)
+def test_a_pointer_is_not_taken_for_its_file(tmp_path, text, command):
+    (path := tmp_path / "stars.csv").write_text(text)
+    with pytest.raises(InputError, match=rf"stars\.csv: .* pointer.*{command}"):
+        read_text(path)

@@ -42,8 +42,10 @@ class CurveFile(Source):
     unit: Annotated[Unit, BeforeValidator(_unit_named)] | None = Field(
         None, description="Of the wavelengths. It is needed unless the file states it, or only one is possible."
     )
-    response: Literal["photon", "energy"] = Field(
-        "photon", description='"energy" for a response per unit of energy, as the curves of Bessell 1990 are.'
+    response: Literal["photon", "energy"] | None = Field(
+        None,
+        description='"energy" for a response per unit of energy, as the curves of Bessell 1990 are. By default it '
+        'is "photon", unless the file has a DetectorType of 0, as SVO marks an energy counter.',
     )
 
     def curve(self) -> Curve:
@@ -54,12 +56,23 @@ class CurveFile(Source):
         with located(rows.label):
             wavelength, throughput = _checked(wavelength, throughput)
             lit = wavelength[throughput > _NOISE * throughput.max()][[0, -1]]
-            wavelength = wavelength * _ANGSTROMS[_fitting_unit(lit, self.unit or self._stated_unit(names[0]))]
+            wavelength = wavelength * _ANGSTROMS[_fitting_unit(lit, self.unit or self._stated_unit(rows, names[0]))]
         # Zeros go, but for one at each end, and so do faint wings beyond the spectra.
         first, last = np.flatnonzero(throughput)[[0, -1]]
         kept = slice(max(first - 1, 0), last + 2)
         inside = np.clip(wavelength[kept], *SPECTRA_ANGSTROM)
-        return Curve(inside, throughput[kept] / (inside if self.response == "energy" else 1))
+        return Curve(inside, throughput[kept] / (inside if self._counts_energy(rows) else 1))
+
+    def _counts_energy(self, rows: Rows) -> bool:
+        if self.response:
+            return self.response == "energy"
+        flagged = re.fullmatch(r"0(\.0*)?|energy.*", _keyword(rows, "DetectorType"), re.I)
+        if flagged:
+            warn(
+                f"{rows.label}: its DetectorType marks an energy counter, so the curve is taken as a response per unit "
+                'of energy. That flag can be wrong: state `response` as "energy" or "photon" to settle it.'
+            )
+        return bool(flagged)
 
     def _columns_of(self, rows: Rows) -> tuple[str, ...]:
         if self.columns:
@@ -72,9 +85,13 @@ class CurveFile(Source):
             )
         return tuple(sorted(names, key=lambda name: not _WAVELENGTH.match(name)))
 
-    def _stated_unit(self, column: str) -> Unit | None:
-        """From the name of the wavelengths' column, or from a line of the header."""
-        words = [word for word in re.findall(r"[^\W\d_]+", column) if not _NOT_A_UNIT.fullmatch(word)]
+    def _stated_unit(self, rows: Rows, column: str) -> Unit | None:
+        """From the unit or the name of the wavelengths' column, or from the header."""
+        if unit := rows.label_of(column).stated_unit or _keyword(rows, "WavelengthUnit"):
+            # Angstroms are "0.1 nm" in the standards of the Virtual Observatory and the CDS.
+            words = [re.sub(r"^(0\.1|1e-0?1|10\*\*-1) ?nm$|^(1e-10|10\*\*-10) ?m$", "angstrom", unit)]
+        else:
+            words = [word for word in re.findall(r"[^\W\d_]+", column) if not _NOT_A_UNIT.fullmatch(word)]
         if not words and (stated := _STATED_UNIT.search(self._opening())):
             words = [stated[1] or stated[2]]
         units = {unit for unit in _ANGSTROMS if unit in map(_unit_named, words)}
@@ -87,10 +104,17 @@ class CurveFile(Source):
 
     def _opening(self) -> str:
         try:
-            return read_text(self.path)[:10_000] if self.path else ""
+            text = read_text(self.path)[:10_000] if self.path else ""
         except InputError:
             # A binary table has no lines of text.
             return ""
+        # The markup of a VOTable is no prose.
+        return "" if text.lstrip().startswith("<") else text
+
+
+def _keyword(rows: Rows, name: str) -> str:
+    """The value of one of the table's keywords, in any letter case; empty if it has none."""
+    return next((str(value).strip() for key, value in rows.meta.items() if str(key).casefold() == name.casefold()), "")
 
 
 def _is_blank(rows: Rows, name: str) -> bool:

@@ -1,6 +1,7 @@
 """The built-in corrections: MARCS for cool stars, joined to MIST's tables for hot ones, in any filter."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import ClassVar, Literal, get_args
 
@@ -26,6 +27,7 @@ from sbfkit_plugins.corrections.doubt import doubt
 from sbfkit_plugins.corrections.embedded import EMBEDDED, BandSeries
 from sbfkit_plugins.corrections.marcs_bands import FIXED_ALPHA, AlphaSet
 from sbfkit_plugins.corrections.marcs_download import Download, resampled
+from sbfkit_plugins.corrections.nircam import ZERO_POINTS, ZeroPoint
 from sbfkit_plugins.corrections.series import Axes
 from sbfkit_plugins.libraries.bands import customary_system
 
@@ -73,7 +75,13 @@ class Marcs(Corrections):
         def cool(axes: Axes) -> FloatArray:
             return np.asarray(sum(share * self._cool(band, series, name, axes) for name, share in shares.items()))
 
-        return series.lattice(cool, system)
+        # The series' own offset is that of the MARCS tables, which `_cool` needs to read them.
+        published = self._zero_point(band)
+        offsets = {**series.offsets, "vega": published.ab_less_vega} if published else series.offsets
+        return replace(series, offsets=offsets).lattice(cool, system)
+
+    def sirius_offset(self, band: str) -> float | None:
+        return ZERO_POINTS[band].sirius_less_vega if band in ZERO_POINTS else None
 
     def usual_system(self, band: str) -> System:
         return customary_system(band)
@@ -88,6 +96,9 @@ class Marcs(Corrections):
 
     def doubt(self, band: str, log_teff: FloatArray, log_g: FloatArray, feh: FloatArray) -> FloatArray:
         return doubt(self._series(band).pivot_nm, log_teff, log_g, feh)
+
+    def _zero_point(self, band: str) -> ZeroPoint | None:
+        return None if band in self.curves else ZERO_POINTS.get(band)
 
     def _series(self, band: str) -> BandSeries:
         if band in self.curves:

@@ -13,7 +13,7 @@ _OTHER_VEGA = {
     "Gaia": "the zero points of Gaia DR3",
     "2MASS": "the zero points of Cohen et al. 2003",
     "UBVRI": "Vega near 0.03 mag, as in the MARCS tables",
-    "NIRCam": f"{_VEGA}, not the Sirius-based zero points of JWST's pipeline",
+    "NIRCam": "STScI's for Vega (pmap 1126)",
     "NIRISS": f"{_VEGA}, not the Sirius-based zero points of JWST's pipeline",
 }
 

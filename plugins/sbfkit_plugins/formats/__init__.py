@@ -2,7 +2,8 @@
 
 from sbfkit.plugin import Component, hookimpl
 from sbfkit_plugins.formats.containers import Fits, Hdf5, VOTable
-from sbfkit_plugins.formats.described import Cds, Daophot, Ecsv, Mrt, Rdb
+from sbfkit_plugins.formats.daophot import Daophot
+from sbfkit_plugins.formats.described import Cds, Ecsv, Mrt, Rdb
 from sbfkit_plugins.formats.dolphot import Dolphot
 from sbfkit_plugins.formats.ipac import Ipac
 from sbfkit_plugins.formats.parquet import Parquet

@@ -3,9 +3,11 @@
 import io
 import math
 import re
+from dataclasses import replace
 from typing import Any, Literal
 
 from sbfkit.plugin import Columns, Format, InputError, TableFile, check_size, columns_of
+from sbfkit_plugins.formats.astropy_header import labelled, parsed_header, with_header
 from sbfkit_plugins.formats.choice import choose
 from sbfkit_plugins.formats.guard import parsing
 from sbfkit_plugins.formats.masks import with_masks
@@ -31,7 +33,12 @@ class Fits(Format):
             check_size(hdu.header["NAXIS2"], hdu.header["TFIELDS"])
             if hdu.size > len(file.content):
                 raise InputError("the file is shorter than its header says. Copy it again.")
-            return columns_of(Table.read(hdu))
+            # The header's own spelling, since astropy drops the units that are not in the FITS standard.
+            entries = [
+                {"name": column.name, "unit": column.unit, "description": hdu.header.get(f"TCOMM{number}")}
+                for number, column in enumerate(hdu.columns, 1)
+            ]
+            return labelled(columns_of(Table.read(hdu)), entries)
 
 
 class VOTable(Format):
@@ -56,9 +63,13 @@ class VOTable(Format):
         # The text is decoded already, so its declared encoding no longer holds.
         content = re.sub(r"\A\s*<\?xml[^>]*>", "", file.text).encode()
         with parsing("VOTable"):
-            tables = list(votable.parse(io.BytesIO(b'<?xml version="1.0"?>' + content)).iter_tables())
+            document = votable.parse(io.BytesIO(b'<?xml version="1.0"?>' + content))
+            tables = list(document.iter_tables())
             names = {number: table.name or table.ID or "" for number, table in enumerate(tables)}
-            return columns_of(tables[choose(names, file.hdu)].to_table(use_names_over_ids=True))
+            table = tables[choose(names, file.hdu)]
+            columns = columns_of(table.to_table(use_names_over_ids=True))
+            stated = {one.name: one.value for part in (document, *document.resources, table) for one in part.params}
+            return replace(columns, meta={**stated, **columns.meta})
 
 
 class Hdf5(Format):
@@ -91,8 +102,14 @@ class Hdf5(Format):
             check_size(len(datasets[0]), width, sum(dataset.nbytes for dataset in datasets))
             if fields := datasets[0].dtype.names:
                 records = datasets[0][()]
-                return with_masks({name: records[name] for name in fields})
-            return with_masks({dataset.name.rpartition("/")[2]: dataset[()] for dataset in datasets})
+                found = with_masks({name: records[name] for name in fields})
+                header = root.get(f"{datasets[0].name}.__table_column_meta__")
+                return with_header(found, parsed_header(line.decode() for line in header[()])) if header else found
+            named = {dataset.name.rpartition("/")[2]: dataset for dataset in datasets}
+            units = [
+                {"name": name, "unit": one.attrs.get("unit", one.attrs.get("units"))} for name, one in named.items()
+            ]
+            return labelled(with_masks({name: dataset[()] for name, dataset in named.items()}), units)
 
 
 def _hdf5_tables(root: Any) -> dict[str, dict[str, Any]]:

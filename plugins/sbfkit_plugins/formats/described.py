@@ -1,4 +1,4 @@
-"""Text tables with a header that describes their columns: ECSV, AAS, CDS, DAOPHOT and RDB."""
+"""Text tables with a header that describes their columns: ECSV, AAS, CDS and RDB."""
 
 import re
 from collections import Counter
@@ -9,7 +9,9 @@ from typing import Any, Literal
 import numpy as np
 
 from sbfkit.plugin import Columns, Format, InputError, TableFile, check_size, columns_of, read_text
+from sbfkit_plugins.formats.astropy_header import parsed_header, with_header
 from sbfkit_plugins.formats.guard import parsing
+from sbfkit_plugins.formats.masks import with_masks
 from sbfkit_plugins.formats.splitting import BLANKS, PLAIN_LINE, split_line, split_rows
 
 _BYTE_BY_BYTE = re.compile(r"^Byte-by-byte Description of file:(.*)", re.I | re.M)
@@ -55,8 +57,6 @@ class Ecsv(Format):
         return file.opening.startswith("# %ECSV")
 
     def read(self, file: TableFile) -> Columns:
-        from astropy.table.meta import get_header_from_yaml
-
         # astropy reads only the header: its reader of the rows is slow on large catalogs.
         first = PLAIN_LINE.search(file.text)
         if first is None or not self.recognises(file):
@@ -64,9 +64,8 @@ class Ecsv(Format):
         above = file.text[: first.start()]
         with parsing("ECSV"):
             lines = [line.strip()[1:] for line in above.split("\n")]
-            header = get_header_from_yaml([line for line in lines if line and line[0] != "#"][1:])
+            header = parsed_header([line for line in lines if line and line[0] != "#"][1:])
             types = {str(column["name"]): column["datatype"] for column in header["datatype"]}
-            meta = dict(header.get("meta", {}))
         delimiter = "," if header.get("delimiter") == "," else BLANKS
         if split_line(first[0], delimiter) != [name.strip() for name in types]:
             raise InputError("the line of column names differs from the ECSV header. Make them agree.")
@@ -78,8 +77,9 @@ class Ecsv(Format):
                     cells[name] = column = column.astype(np.float32)
             if f"{name}.mask" in cells:
                 masked = cells[f"{name}.mask"].astype(str) == "True"
-                cells[name] = np.where(masked, "" if column.dtype.kind == "O" else np.nan, column)
-        return Columns(tuple(cells), list(cells.values()), text.rows, meta)
+                (cells[name],) = with_masks({name: np.ma.masked_array(column, masked)}).cells
+        with parsing("ECSV"):
+            return with_header(Columns(tuple(cells), list(cells.values()), text.rows), header)
 
 
 class Mrt(Format):
@@ -117,18 +117,6 @@ class Cds(Format):
             raise InputError("nothing describes its columns. Put the catalog's ReadMe beside it.")
         options: dict[str, Any] = {"readme": read_text(readme[0]).split("\n")} if readme else {}
         return read_with_astropy(file, "Cds", **options)
-
-
-class Daophot(Format):
-    """The output of IRAF's DAOPHOT tasks."""
-
-    kind: Literal["daophot"] = "daophot"
-
-    def recognises(self, file: TableFile) -> bool:
-        return all(re.search(f"^#{letter} ", file.opening, re.M) for letter in "NUF")
-
-    def read(self, file: TableFile) -> Columns:
-        return read_with_astropy(file, "Daophot")
 
 
 class Rdb(Format):

@@ -12,7 +12,7 @@ _FILTER = r"(?P<camera>[A-Za-z0-9]+)_(?P<filter>[A-Z][A-Za-z0-9]+)"
 
 
 class Dolphot(Format):
-    """DOLPHOT's output. A band such as "ACS/F814W" finds its Vega magnitude, combined over the images."""
+    """DOLPHOT's output. A band such as "ACS/F814W" finds its magnitude, combined over the images."""
 
     kind: Literal["dolphot"] = "dolphot"
     references: ClassVar[tuple[str, ...]] = ("Dolphin 2000, PASP, 112, 1383",)
@@ -75,18 +75,18 @@ def _described(path: Path) -> list[str]:
 
 
 def _bands(names: list[str]) -> tuple[dict[str, int], list[str]]:
-    """The column of each band's Vega magnitude, and the images in their order."""
+    """The column of each band's calibrated magnitude, and the images in their order."""
     combined: dict[str, int] = {}
     single: dict[str, list[int]] = {}
     images = []
     for index, name in enumerate(names):
         if magnitude := _MAGNITUDE.fullmatch(name):
-            vega = magnitude[1] == "VEGAMAG "
+            calibrated = magnitude[1] in ("VEGAMAG ", "ABMAG ")
             if not re.fullmatch(_FILTER, magnitude["of"]):
                 images.append(magnitude["of"])
-                if vega and _band_of(magnitude["of"]):
+                if calibrated and _band_of(magnitude["of"]):
                     single.setdefault(_band_of(magnitude["of"]), []).append(index)
-            elif vega:
+            elif calibrated:
                 combined[magnitude["of"].replace("_", "/")] = index
     # DOLPHOT combines nothing for a filter that has one image.
     return {band: found[0] for band, found in single.items() if len(found) == 1} | combined, images

@@ -8,6 +8,7 @@ from itertools import islice
 
 from sbfkit.plugin import InputError, TableFile, cell_number, check_size
 from sbfkit_plugins.formats.numbered import descriptions
+from sbfkit_plugins.formats.row_names import names_of
 from sbfkit_plugins.formats.splitting import (
     BLANKS,
     COMMA_NUMBER,
@@ -21,7 +22,8 @@ _SAMPLE_LINES = 200
 _LONGEST_LINE = 1_000_000
 _UNIT = re.compile(
     r"[\[(].*[\])]|[-=_+: ]{3,}|(m?mags?|magnitudes?|vega|ab|(vega|ab|st) ?mag|dex|deg|degrees?|rad|arcsec"
-    r"|arcmin|mas|pix|pixels?|px|[kmg]?(yr|pc)|km|[mun]?jy|counts?|adu|m_?sun|solmass|units?)(/\w+)?",
+    r"|arcmin|mas|pix|pixels?|px|[kmg]?(yr|pc)|km|counts?|adu|m_?sun|solmass|units?"
+    r"|(1 ?/ ?)?([munµ]|micro|nano)?(jy|jansky|mgy|maggy|maggies)(\^?-?2)?)(/\w+)?",
     re.I,
 )
 
@@ -36,6 +38,10 @@ class Layout:
     """The number of lines before the first row of data."""
     comments: list[str]
     """The comments above that row, without their #."""
+    titles: list[str]
+    """The other lines above it, which do not have a cell for each column."""
+    units: list[str]
+    """From a row of units. Empty if there is none."""
 
 
 @dataclass(frozen=True)
@@ -58,11 +64,12 @@ def find_layout(file: TableFile) -> Layout:
     rows = [split_line(text, delimiter) for text in later]
     width = _usual_width(rows)
     check_size(1, width)
+    typical = [text for text, row in zip(later, rows, strict=True) if len(row) == width]
     rows = [row for row in rows if len(row) == width]
     numeric = [index for index in range(width) if any(_is_number(row[index]) for row in rows)]
     names: list[str] | None
     if file.header_line:
-        names, skip = _stated_header(lines, file.header_line, delimiter)
+        names, skip = _stated_header(lines, file.header_line, delimiter, typical)
     else:
         first = next((line for line in plain if _is_data(split_line(line.text, delimiter), numeric)), None)
         if first is None:
@@ -71,14 +78,19 @@ def find_layout(file: TableFile) -> Layout:
                 "If it is, set `delimiter` and `header_line`."
             )
         above = [line for line in lines if line.number < first.number]
-        names, skip = _header(above, delimiter, width, numeric) if file.header_line is None else (None, 0)
+        names, skip = _header(above, delimiter, typical, numeric) if file.header_line is None else (None, 0)
         if names is None:
             # Rows with many gaps can come before the first sure one.
             starts = (line for line in plain if _is_row(split_line(line.text, delimiter), width, numeric))
             skip = min(next(starts, first).number, first.number) - 1
     top = next((line.number for line in plain if line.number > skip), skip)
     comments = [line.text for line in lines if line.comment and line.number < top]
-    return Layout(delimiter, file.decimal or _decimal(rows), len(names) if names else width, names, skip, comments)
+    width = len(names) if names else width
+    heading = {line: names_of(line.text, typical, delimiter) for line in lines if line.number < top}
+    titles = [line.text for line, cells in heading.items() if len(cells) != width and not line.comment]
+    fitting = [cells for cells in heading.values() if len(cells) == width and cells != names]
+    units = next(filter(_has_units, fitting), [])
+    return Layout(delimiter, file.decimal or _decimal(rows), width, names, skip, comments, titles, units)
 
 
 def bare_header(file: TableFile) -> list[str] | None:
@@ -192,10 +204,15 @@ def _is_units(cells: list[str]) -> bool:
     return 2 * units > len(telling) and not any(map(_is_number, cells))
 
 
-def _stated_header(lines: list[_Line], number: int, delimiter: str) -> tuple[list[str], int]:
+def _has_units(cells: list[str]) -> bool:
+    """Whether a line holds units, and is no rule."""
+    return _is_units(cells) and any(letter.isalpha() for letter in "".join(cells))
+
+
+def _stated_header(lines: list[_Line], number: int, delimiter: str, rows: list[str]) -> tuple[list[str], int]:
     if lines[0].number != number:
         raise InputError(f"`header_line` is {number}, but that line is blank. Count the lines from 1.")
-    return split_line(lines[0].text, delimiter), _after_units(lines, delimiter)
+    return names_of(lines[0].text, rows, delimiter), _after_units(lines, delimiter)
 
 
 def _after_units(lines: list[_Line], delimiter: str) -> int:
@@ -208,11 +225,12 @@ def _after_units(lines: list[_Line], delimiter: str) -> int:
     return last
 
 
-def _header(above: list[_Line], delimiter: str, width: int, numeric: list[int]) -> tuple[list[str] | None, int]:
+def _header(above: list[_Line], delimiter: str, rows: list[str], numeric: list[int]) -> tuple[list[str] | None, int]:
     """The names among the lines above the data, and the number of lines that they and their units end."""
+    width = len(split_line(rows[0], delimiter))
 
     def merit(line: _Line) -> tuple[bool, bool, bool, int]:
-        cells = split_line(line.text, delimiter)
+        cells = split[line]
         units = _is_units(cells)
         # Of lines that fit equally, a title comes before the names, and units after them.
         order = -line.number if units else line.number
@@ -222,6 +240,8 @@ def _header(above: list[_Line], delimiter: str, width: int, numeric: list[int]) 
     prose = descriptions([line.text for line in above if line.comment])
     above = [line for line in above if not (line.comment and line.text in prose)]
     split = {line: split_line(line.text, delimiter) for line in above}
+    if all(len(cells) != width for cells in split.values()):
+        split |= {line: names_of(line.text, rows, delimiter) for line in above if not line.comment}
     fitting = [
         line
         for line, cells in split.items()
@@ -236,4 +256,4 @@ def _header(above: list[_Line], delimiter: str, width: int, numeric: list[int]) 
             )
         return None, 0
     best = max(fitting, key=merit)
-    return split_line(best.text, delimiter), _after_units(above[above.index(best) :], delimiter)
+    return split[best], _after_units(above[above.index(best) :], delimiter)

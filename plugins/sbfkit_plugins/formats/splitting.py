@@ -24,6 +24,8 @@ SHEET_ERROR = r"^\s*#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)"
 COMMA_NUMBER = r"[+\-−]?[0-9]*,[0-9]+([eEdD][+-]?[0-9]+)?"
 POINT_NUMBER = r"[+\-−]?[0-9]*\.[0-9]+([eEdD][+-]?[0-9]+)?"
 _WHOLE = r"^-?[0-9]{1,19}$"
+_LONG_WHOLE = r"^[+-]?[0-9]{16,}(\.0*)?$"
+"""A float may round such a number."""
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -73,7 +75,11 @@ class TextCells(Sequence[Cells]):
         whole = all(
             pc.all(pc.match_substring_regex(part, _WHOLE), min_count=0).as_py() for part in (filled[:99], filled)
         )
-        for kind in [pa.int64(), pa.float64()] if whole else [pa.float64()]:
+        kinds = [pa.int64()] if whole and not filled.null_count else []
+        long = cells.filter(pc.greater(pc.binary_length(cells), 15))
+        if not pc.any(pc.match_substring_regex(long, _LONG_WHOLE)).as_py():
+            kinds.append(pa.float64())
+        for kind in kinds:
             with suppress(pa.ArrowInvalid):
                 return filled.cast(kind).to_numpy(zero_copy_only=False)
         return cells.to_numpy(zero_copy_only=False)

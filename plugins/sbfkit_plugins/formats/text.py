@@ -37,13 +37,21 @@ def read_delimited(file: TableFile) -> Columns:
     layout = find_layout(file)
     cells = split_rows(_without_summary(file), layout.skip, layout.delimiter, layout.width, layout.decimal)
     listed = sextractor_names(layout.comments, layout.width) if file.header_line is None else None
+    comments = (*layout.comments, *layout.titles)
     if listed and layout.names is None:
-        return _listed_columns(listed, cells)
+        return replace(_listed_columns(listed, cells), comments=comments)
     names = tuple(name or f"col{place}" for place, name in enumerate(layout.names or [""] * layout.width, 1))
     # Any remark with a word for each column passes for a header, and must not hide the names of the numbered lines.
     taken = {name.casefold() for name in names}
     aliases = {name: index for index, name in enumerate(listed or ()) if name.casefold() not in taken}
-    return Columns(names, cells, cells.rows, aliases=aliases, positional=layout.names is None)
+    columns = Columns(names, cells, cells.rows, aliases=aliases, positional=layout.names is None)
+    return replace(columns, units=stated_units(layout.units), comments=comments)
+
+
+def stated_units(cells: list[str]) -> dict[int, str]:
+    """By column, from the cells of a row of units, without the brackets around them."""
+    units = (re.sub(r"^[\[(](.*)[\])]$", r"\1", cell) for cell in cells)
+    return {index: unit for index, unit in enumerate(units) if unit.strip("- ")}
 
 
 def _listed_columns(names: list[str], cells: TextCells) -> Columns:

@@ -7,7 +7,8 @@ from typing import Literal
 
 from sbfkit.plugin import Columns, Format, InputError, TableFile
 from sbfkit_plugins.formats.choice import choose
-from sbfkit_plugins.formats.text import read_delimited
+from sbfkit_plugins.formats.splitting import split_line
+from sbfkit_plugins.formats.text import read_delimited, stated_units
 
 # Starting with the line break, and not with ^, lets the search skip through a large file.
 _HEADING = re.compile(r"\n#(?:RESOURCE=|Table[\t;|, ]+(?P<id>[^\s:]*):)")
@@ -44,15 +45,19 @@ class Vizier(Format):
         # Blank lines stand in for all that is left out, so that messages count lines as the file does.
         text = "\n" * file.text.count("\n", 0, table.start)
         rule = _RULE.fullmatch(table.header[-1][0])
+        units: dict[int, str] = {}
         if rule and file.header_line is None:
             names = table.header[0]
             text += "\n" * file.text.count("\n", table.start, names.start())
             file = replace(file, header_line=len(text) + 1, delimiter=file.delimiter or rule["delimiter"])
             text += names[0] + "\n" * file.text.count("\n", names.end(), table.header[-1].end())
             text += file.text[table.header[-1].end() : table.end]
+            if len(table.header) == 3 and file.delimiter:
+                units = stated_units(split_line(table.header[1][0], file.delimiter))
         else:
             text += file.text[table.start : table.end]
-        return read_delimited(replace(file, content=text.encode(), encoding="utf-8"))
+        columns = read_delimited(replace(file, content=text.encode(), encoding="utf-8"))
+        return replace(columns, units={**columns.units, **units})
 
 
 def _tables(text: str) -> list[_Table]:

@@ -30,7 +30,7 @@ class CatalogNoise(Noise):
                 'Give one, or use the noise "curves" with a table.'
             )
         bound = self.model_copy()
-        errors = catalog_errors(survey.rows, survey.stars, self.columns, self.quantity)
+        errors = catalog_errors(survey.rows, survey.stars, self.columns, self.quantity, survey.columns)
         bound._errors, bound._typical = errors, {}
         for band, column, error in zip(survey.bands, self.columns, errors.T, strict=True):
             magnitude, known = survey.stars.filled().brightness(band), np.isfinite(error)

@@ -60,7 +60,7 @@ class Curves(Noise, Source):
             raise InputError('the noise "curves" needs `path` to a table, or a catalog whose errors `columns` names.')
         if self.where:
             raise InputError("`where` has no effect without `path`. Move it to the catalog.")
-        errors = catalog_errors(survey.rows, survey.stars, self.columns, self.quantity)
+        errors = catalog_errors(survey.rows, survey.stars, self.columns, self.quantity, survey.columns)
         points = []
         for band, error in zip(survey.bands, errors.T, strict=True):
             with located(f"{survey.rows.label}: {band}"):

@@ -8,6 +8,7 @@ from pydantic import AllowInfNan, Field
 
 from sbfkit.plugin import BoolArray, FloatArray, InputError, Sign, Source, Survey, is_colour, warn
 from sbfkit_plugins.noise.false_recoveries import DOUBLED_FLUX, false_recoveries
+from sbfkit_plugins.observations.systems import warn_of_other_systems
 
 _FEWEST_RECOVERED = 200
 _SUSPICIOUS_SHARE = 0.2
@@ -27,6 +28,8 @@ class Injections:
     """How many more would count as recovered, had they not been matched to a brighter neighbour."""
     quality_cuts: tuple[str, ...]
     """The columns of the catalog's `where` that these stars were cut on too."""
+    without_input: int = 0
+    """How many more the table has, which were not put into every band and are left out."""
 
     @property
     def counts(self) -> dict[str, int]:
@@ -34,6 +37,7 @@ class Injections:
             "artificial_stars": len(self.true),
             "recovered": int(self.recovered.sum()),
             "false_recoveries": self.false_recoveries,
+            **({"left_out_for_lack_of_an_input": self.without_input} if self.without_input else {}),
         }
 
 
@@ -64,7 +68,16 @@ class InjectionSource(Source):
                 "instead: the artificial stars tell how their errors go together."
             )
         rows = self.read()
-        true, measured = rows.artificial_stars(survey.bands, self.inputs, self.outputs, self.sign)
+        true, measured = rows.artificial_stars(survey.bands, self.inputs, self.outputs, self.sign, gaps=True)
+        for columns in self.inputs, self.outputs:
+            warn_of_other_systems(rows, survey.bands, columns or survey.bands, survey.systems)
+        tested = np.asarray(np.isfinite(true).all(axis=1))
+        if not tested.any():
+            raise InputError(
+                f"{rows.label}: no artificial star has an input magnitude in every band. "
+                "Check `inputs`, or fit only the bands that were tested together."
+            )
+        rows, true, measured = rows.take(tested, "no input"), true[tested], measured[tested]
         # Numbered columns mean one thing in the catalog and another here.
         shared = {} if rows.columns.positional else {k: v for k, v in survey.where.items() if rows.has(k)}
         absent = [name for name in survey.where if name not in shared]
@@ -86,7 +99,7 @@ class InjectionSource(Source):
             )
         if doubt:
             warn(f"{rows.label}: {doubt}")
-        return Injections(rows.label, true, measured, recovered, false.size, tuple(shared))
+        return Injections(rows.label, true, measured, recovered, false.size, tuple(shared), int((~tested).sum()))
 
     def _doubt(self, false: int, found: int) -> str:
         """What to tell the user if neighbours can hardly explain so many false recoveries; otherwise nothing."""

@@ -1,6 +1,7 @@
 """The errors that a catalog states for its own stars."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
@@ -10,7 +11,10 @@ from sbfkit.plugin import FloatArray, InputError, Limits, Magnitudes, Number, Po
 
 Quantity: TypeAlias = Literal["magnitude", "flux-over-error"]
 
-QUANTITY_HELP = "What the error columns hold: errors in magnitudes, or flux over its error, as in Gaia."
+QUANTITY_HELP = (
+    "What the error columns hold: errors in magnitudes, or flux over its error, as in Gaia. "
+    "The errors of fluxes are converted by their unit."
+)
 
 Scale: TypeAlias = Annotated[
     Number, Limits(0), Positive, Field(title="Scale of the errors", description="Multiplies every error.")
@@ -22,14 +26,28 @@ def converted(values: FloatArray, quantity: Quantity) -> FloatArray:
     return values if quantity == "magnitude" else 2.5 / np.log(10) / values
 
 
-def read_errors(rows: Rows, columns: Sequence[str], bands: Sequence[str], quantity: Quantity) -> FloatArray:
-    """Errors in magnitudes, of shape (row, band); NaN where missing or zero. Negative ones are refused."""
+def _stated(rows: Rows, column: str, quantity: Quantity, of: str | None) -> FloatArray:
+    if quantity != "magnitude":
+        return rows.numbers(column)
+    if of is not None and rows.has(of):
+        return rows.errors(column, of)
+    if (label := rows.label_of(column)).flux_unit:
+        raise InputError(f'{rows.label}: column "{column}" is in {label.unit}. Give these errors in magnitudes.')
+    return rows.numbers(column, "error")
+
+
+def read_errors(
+    rows: Rows, columns: Sequence[str], bands: Sequence[str], quantity: Quantity, measured: Sequence[str] = ()
+) -> FloatArray:
+    """Errors in magnitudes, of shape (row, band); NaN where missing or zero. Negative ones are refused.
+
+    `measured` names each band's own column, which the errors of fluxes need.
+    """
     if len(columns) != len(bands):
         raise InputError(
             f"`columns` is {list(columns)}, for {len(bands)} bands. Name each band's errors, in their order."
         )
-    role: Literal["error", "value"] = "error" if quantity == "magnitude" else "value"
-    values = np.column_stack([rows.numbers(column, role) for column in columns])
+    values = np.column_stack([_stated(rows, column, quantity, of) for column, of in zip_longest(columns, measured)])
     for row, band in np.argwhere(values < 0)[:1]:
         raise InputError(
             f'{rows.label}: row {rows.row_numbers[row]}, column "{columns[band]}": {values[row, band]:g} is '
@@ -39,9 +57,11 @@ def read_errors(rows: Rows, columns: Sequence[str], bands: Sequence[str], quanti
     return converted(values, quantity)
 
 
-def catalog_errors(rows: Rows, stars: Magnitudes, columns: Sequence[str], quantity: Quantity) -> FloatArray:
+def catalog_errors(
+    rows: Rows, stars: Magnitudes, columns: Sequence[str], quantity: Quantity, measured: Sequence[str] = ()
+) -> FloatArray:
     """As `read_errors`, and NaN where a star lacks the band. Refuses columns that cannot be errors."""
-    errors = np.where(np.isnan(stars.values), np.nan, read_errors(rows, columns, stars.bands, quantity))
+    errors = np.where(np.isnan(stars.values), np.nan, read_errors(rows, columns, stars.bands, quantity, measured))
     for column, magnitude, error in zip(columns, stars.values.T, errors.T, strict=True):
         if 2 * (error < 1).sum() < max(np.isfinite(magnitude).sum(), 1):
             other = "flux-over-error" if quantity == "magnitude" else "magnitude"

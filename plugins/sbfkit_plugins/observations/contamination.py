@@ -1,6 +1,6 @@
 """Stars that are not of the population: outliers, and a foreground."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import Field
 from scipy.spatial import KDTree
 
-from sbfkit.plugin import Contaminant, FloatArray, InputError, Magnitudes, Points, Source, is_colour
+from sbfkit.plugin import CatalogSystem, Contaminant, FloatArray, InputError, Magnitudes, Points, Source, is_colour
 from sbfkit_plugins.observations.measurement import Measurement
+from sbfkit_plugins.observations.systems import warn_of_other_systems
 
 MOST_CENTRES = 3000
 OUTLIER_WIDTHS = (0.6, 0.25)
@@ -164,9 +165,12 @@ class Foreground(Source):
         "magnitudes, which are put through the noise and the completeness.",
     )
 
-    def cloud(self, measurement: Measurement, columns: tuple[str, ...] | None) -> Cloud:
+    def cloud(
+        self, measurement: Measurement, columns: tuple[str, ...] | None, systems: Mapping[str, CatalogSystem]
+    ) -> Cloud:
         rows, rng = self.read(), np.random.default_rng(0)
         stars = rows.magnitudes(measurement.bands, self.columns or columns)
+        warn_of_other_systems(rows, measurement.bands, self.columns or columns or measurement.bands, systems)
         stars = stars[np.isfinite(stars).all(axis=1)]
         if not self.observed:
             stars = measurement.measure(Magnitudes(measurement.bands, stars), rng)[1]

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self, get_args
 
 import numpy as np
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from sbfkit.plugin import (
     Blur,
+    CatalogSystem,
     Completeness,
     Contaminant,
     Fitted,
@@ -39,7 +40,7 @@ from sbfkit_plugins.observations.measurement import Measurement
 from sbfkit_plugins.observations.mistaken_columns import check_columns
 from sbfkit_plugins.observations.quality_cuts import check_photometric_cuts
 from sbfkit_plugins.observations.region import Polygon, Range, Region
-from sbfkit_plugins.observations.systems import system_field, with_default_system
+from sbfkit_plugins.observations.systems import catalog_systems, system_field, with_customs
 
 FITTED_SCATTER = Fitted(normal=(0.0, 0.03))
 MOST_OUTLIERS = 0.05
@@ -115,11 +116,6 @@ class Photometry(Observation):
             return table | {"completeness": {"kind": getattr(chosen, "default_completeness", "complete")}}
         return table
 
-    @model_validator(mode="before")
-    @classmethod
-    def _default_system(cls, table: object) -> object:
-        return with_default_system(table, "bands")
-
     @field_validator("bands")
     @classmethod
     def _spell_colours(cls, bands: tuple[str, ...]) -> tuple[str, ...]:
@@ -151,6 +147,13 @@ class Photometry(Observation):
     def passbands(self) -> Passbands:
         scatter = self.model_error if isinstance(self.model_error, Fitted) else None
         return Passbands(self.bands, self.system, self.extinction_ratios, self.offsets, scatter=scatter)
+
+    def passbands_for(self, rows: Rows | None) -> Passbands:
+        stated, systems = self.passbands(), self._systems(rows)
+        return stated if stated.system in get_args(CatalogSystem) else replace(stated, system=systems)
+
+    def _systems(self, rows: Rows | None) -> dict[str, CatalogSystem]:
+        return catalog_systems(self.passbands().system, self.bands, self.columns or self.bands, rows)
 
     def magnitude_limits(self) -> Mapping[str, Range]:
         return {band: limits for band, limits in self.cuts.items() if band in self.bands}
@@ -188,6 +191,8 @@ class Photometry(Observation):
             self.catalog.where if self.catalog else {},
             Magnitudes(self.bands, sample.values) if sample else None,
             sample.rows if sample else None,
+            self.columns or self.bands,
+            with_customs(self._systems(sample.rows if sample else None), self.bands),
         )
         if survey.stars is not None:
             check_columns(survey.stars, models.magnitudes, self.columns or self.bands)
@@ -243,7 +248,8 @@ class Photometry(Observation):
             clouds["clump"] = self._clump
         if self.foreground:
             with located("foreground"):
-                clouds["foreground"] = self.foreground.cloud(self._measurement, self.columns)
+                systems = with_customs(self._systems(sample.rows), self.bands)
+                clouds["foreground"] = self.foreground.cloud(self._measurement, self.columns, systems)
         found = {name: cloud.contaminant(name, sample.values) for name, cloud in clouds.items()}
         if self.outliers:
             found["outlier"] = replace(found["outlier"], most_share=MOST_OUTLIERS, advice=OUTLIER_ADVICE)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat, PrivateAttr, model_validator
+from pydantic import Field, PositiveFloat, PrivateAttr
 
 from sbfkit.plugin import (
     FloatArray,
@@ -19,7 +19,7 @@ from sbfkit.plugin import (
 )
 from sbfkit_plugins.observations.quality_cuts import check_spectroscopic_cuts
 from sbfkit_plugins.observations.region import Range, Region
-from sbfkit_plugins.observations.systems import system_field, with_default_system
+from sbfkit_plugins.observations.systems import system_field
 
 
 class Columns(Section):
@@ -42,11 +42,6 @@ class Spectroscopy(Observation):
     simulated_error: PositiveFloat = Field(0.05, description="The mean error in a simulation with no catalog.")
 
     _errors: FloatArray | None = PrivateAttr(None)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _default_system(cls, table: object) -> object:
-        return with_default_system(table, "selection")
 
     def passbands(self) -> Passbands:
         return Passbands(tuple(self.ranges), self.system, self.extinction_ratios, key="selection")

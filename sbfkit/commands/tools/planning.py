@@ -16,6 +16,7 @@ from sbfkit.engine.parameters.plugin_parameters import held_at_centre, plugin_pa
 from sbfkit.engine.problem.declaring import declare_parameters
 from sbfkit.engine.problem.loading import checked_prior, load_population
 from sbfkit.engine.stars.tracks import Tracks
+from sbfkit.tables.reading import read_rows
 
 MAX_STARS = 5_000_000
 BEYOND_CUTS = 1.0
@@ -49,7 +50,10 @@ def _models(spec: Spec, index: int, rng: np.random.Generator) -> FloatArray:
     """True magnitudes along the whole grid's isochrones, with every companion, distance and dust allowed."""
     population, (parameters, _) = load_population(spec), declare_parameters(spec, checked_prior(spec))
     with located(f"observations[{index}]"):
-        photometer = population.photometer(spec.observations[index].passbands())
+        # The tests may be planned before the catalog is made.
+        catalog = spec.observations[index].catalog
+        rows = read_rows(catalog, may_be_empty=True) if catalog and all(map(Path.exists, catalog.files())) else None
+        photometer = population.photometer(spec.observations[index].passbands_for(rows))
     lower, upper, mean = parameters.table[:3]
     reach = _PRIOR_SDS * np.array([free.sd for free in parameters.free.values()])
     lower, upper = np.maximum(lower, mean - reach), np.minimum(upper, mean + reach)

@@ -12,7 +12,9 @@ from sbfkit.core.component import Component
 from sbfkit.core.isochrones import Isochrones
 
 System: TypeAlias = Literal["vega", "ab", "st"]
-Systems: TypeAlias = Literal["vega", "ab", "st", "usual"] | dict[str, System]
+CatalogSystem: TypeAlias = Literal["vega", "ab", "st", "sirius"]
+"""A catalog may also have the Vega magnitudes whose zero points STScI takes from Sirius."""
+Systems: TypeAlias = Literal["vega", "ab", "st", "sirius", "usual"] | dict[str, CatalogSystem]
 """One system for all bands, or each band's customary one, or systems by band."""
 
 
@@ -62,6 +64,10 @@ class Corrections(Component):
     def usual_system(self, band: str) -> System:
         """The system in which catalogs give any band, unless a spec says otherwise."""
         return "vega"
+
+    def sirius_offset(self, band: str) -> float | None:
+        """A star's Sirius-based magnitude less its Vega magnitude. None if the band has no such zero point."""
+        return None
 
     def origin(self, band: str, system: System) -> Origin:
         """Where the corrections of one of `bands` come from, for the user's summary."""

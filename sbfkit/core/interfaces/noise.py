@@ -9,6 +9,7 @@ import numpy as np
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.component import Component, DefaultKind
+from sbfkit.core.interfaces.library import CatalogSystem
 from sbfkit.core.interfaces.source import Where
 from sbfkit.core.magnitudes import Magnitudes
 
@@ -73,6 +74,10 @@ class Survey:
     """The stars that are fitted; NaN where one lacks a band. None while there is no catalog."""
     rows: "Rows | None" = None
     """The catalog's rows for `stars`, in their order."""
+    columns: tuple[str, ...] = ()
+    """Each band's column in `rows`, where that is known."""
+    systems: Mapping[str, CatalogSystem] = field(default_factory=dict)
+    """By band, the catalog's magnitude system, where that is known."""
 
 
 class Noise(Component):

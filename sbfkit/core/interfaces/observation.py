@@ -156,6 +156,10 @@ class Observation(Component):
         """The bands that `Points.magnitudes` must hold."""
         return Passbands()
 
+    def passbands_for(self, rows: "Rows | None") -> Passbands:
+        """As `passbands`, with the magnitude systems that the catalog's `rows` state, if it has a catalog."""
+        return self.passbands()
+
     def has_diagram(self, quantities: Sequence[str]) -> bool:
         """Whether these quantities of its `Sample` are drawn as a colour-magnitude diagram.
 

@@ -64,6 +64,9 @@ class Source(Section):
     hdu: NonNegativeInt | str | None = Field(
         None, description="Which table of a FITS, VOTable, HDF5 or VizieR file: its name or number."
     )
+    column_units: dict[str, str] = Field(
+        default_factory=dict, description='By column, a unit such as "nJy" or "mag", in place of what the table states.'
+    )
     table: SkipJsonSchema[Any] = Field(
         None, exclude=True, repr=False, description="In Python: an astropy Table or a DataFrame."
     )

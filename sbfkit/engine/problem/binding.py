@@ -11,6 +11,7 @@ from sbfkit.core.points import Points
 from sbfkit.engine.problem.dataset import Dataset
 from sbfkit.engine.stars.population import Population
 from sbfkit.engine.stars.sampling import sample_models
+from sbfkit.tables import Rows
 from sbfkit.tables.reading import read_rows
 
 MAX_STARS = 20_000_000
@@ -25,11 +26,8 @@ def _check_empty(observation: Observation, sample: Sample) -> None:
     raise InputError(f"{rows.label}: no star is left (dropped: {reasons}). Check the columns and cuts")
 
 
-def read_sample(observation: Observation) -> Sample | None:
-    """The stars that are fitted, as the observation picks them. None if there is no catalog."""
-    if observation.catalog is None:
-        return None
-    rows = read_rows(observation.catalog, may_be_empty=True)
+def read_sample(observation: Observation, rows: Rows) -> Sample:
+    """The stars that are fitted, as the observation picks them from its catalog's rows."""
     if not rows.read and not isinstance(observation.area, float):
         raise InputError(
             f"{rows.label}: there are no rows of data. Check that it was saved whole. If the search found no star, "
@@ -52,7 +50,8 @@ def bind(
     observation: Observation, population: Population, values: Mapping[str, float], area: float | None
 ) -> tuple[Dataset, Points]:
     """The dataset, and the model stars that it was shown. An empty catalog is shown to it as none."""
-    photometer = population.photometer(observation.passbands())
-    dataset = Dataset(observation, photometer, area, read_sample(observation))
+    rows = read_rows(observation.catalog, may_be_empty=True) if observation.catalog else None
+    photometer = population.photometer(observation.passbands_for(rows))
+    dataset = Dataset(observation, photometer, area, None if rows is None else read_sample(observation, rows))
     models = sample_models(population, photometer, values)
     return replace(dataset, observation=observation.bind(dataset.stars_if_any, models)), models

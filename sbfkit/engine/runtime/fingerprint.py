@@ -61,7 +61,7 @@ def input_checksums(value: Any) -> dict[str, str]:
             content = [
                 c.tolist() if c.dtype.kind == "O" else hashlib.sha256(c.tobytes()).hexdigest() for c in cells.cells
             ]
-            found[f"table {index} in memory"] = _digest([list(cells.names), content])
+            found[f"table {index} in memory"] = _digest([cells.names, content, cells.units, cells.descriptions])
     return found
 
 

@@ -175,7 +175,8 @@ def draw_mock(problem: Problem, simulation: Simulation, seed: int) -> Mock:
                 columns = _targets(partial(observe_batch, dataset), simulation.stars.get(stated.name, usual))
             if not row_count(columns) and (dataset is counted or not isinstance(stated.area, float)):
                 raise InputError("no simulated star is observed. Raise simulation.born, or widen the cuts")
-        catalog = as_catalog(columns, stated.catalog.where if stated.catalog else {})
+        real = dataset.found.rows if dataset.found else None
+        catalog = as_catalog(columns, stated.catalog.where if stated.catalog else {}, real)
         observations.append(stated.model_copy(update={"catalog": catalog}))
 
     truth, systematics = _truth(spec.grid, births, known), spec.systematics

@@ -8,12 +8,12 @@ import numpy as np
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.errors import InputError, PluginError, suggest, warn
-from sbfkit.core.interfaces.library import BandTable, Corrections, Origin, System, Systems
+from sbfkit.core.interfaces.library import BandTable, CatalogSystem, Corrections, Origin, System, Systems
 from sbfkit.core.isochrones import Isochrones
 
 SUN = (np.log10([5772.0]), np.array([4.44]), np.array([0.0]))
 """log Teff, log g and [Fe/H]."""
-SYSTEM_NAMES = {"vega": "Vega", "ab": "AB", "st": "ST"}
+SYSTEM_NAMES = {"vega": "Vega", "ab": "AB", "st": "ST", "sirius": "Sirius-based Vega"}
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Band:
     """One band of an observation."""
 
     name: str
-    system: System
+    system: CatalogSystem
     column: FloatArray | None
     """The library's own magnitudes, which are preferred."""
     table: BandTable | None
@@ -32,6 +32,13 @@ class Band:
     """Gives the extinction, unless `ratio` does."""
     ratio: float | None = None
     """A_band / A_V, where the user states it."""
+    shift: float = 0.0
+    """What `system` adds to a magnitude in `base`. `column` has it already."""
+
+    @property
+    def base(self) -> System:
+        """The system of its tables."""
+        return "vega" if self.system == "sirius" else self.system
 
     def correction(self, log_teff: FloatArray, log_g: FloatArray, feh: FloatArray, av: float) -> FloatArray:
         """The bolometric corrections from `table`. Raises `PluginError` unless each star has a finite one."""
@@ -48,7 +55,7 @@ class Band:
         values = table.correction(log_teff, log_g, feh, av)
         if np.shape(values) != feh.shape or not np.isfinite(values).all():
             raise PluginError(f'the corrections "{self.corrections.kind}" must give each star a finite "{self.name}"')
-        return values
+        return values - self.shift
 
     def doubt(self, log_teff: FloatArray, log_g: FloatArray, feh: FloatArray) -> FloatArray | None:
         """As `Corrections.doubt`. A library's own magnitudes are taken on trust."""
@@ -62,24 +69,35 @@ class BandFinder:
     isochrones: Isochrones
     corrections: Corrections
 
-    def system_of(self, name: str, stated: Systems) -> System:
-        """As stated; or Vega, where the library has the band so; or that in which it is usually published."""
+    def system_of(self, name: str, stated: Systems) -> CatalogSystem:
+        """As stated, or else that in which the band is usually published, whichever the library has."""
         if isinstance(stated, dict):
             if name in stated:
                 return stated[name]
         elif stated != "usual":
             return stated
-        if (column := self._column_of(name)) and self.isochrones.system_of(column) == "vega":
-            return "vega"
         return self.corrections.usual_system(self.known_as(name, self.corrections, "vega") or name)
 
-    def find(self, name: str, system: System, ratio: float | None, dusty: bool) -> Band:
+    def find(self, name: str, system: CatalogSystem, ratio: float | None, dusty: bool) -> Band:
         """Raises `InputError` if the band is unknown, or if it is `dusty` and its extinction is."""
+        if system == "sirius":
+            return self._based_on_sirius(self.find(name, "vega", ratio, dusty))
         band = self._own(name, system) if self._column_of(name) else self._corrected(name, system)
         if ratio is not None:
             extinction = f"{ratio:g} A_V, as the spec states"
             return replace(band, ratio=ratio, origin=replace(band.origin, extinction=extinction))
         return self._with_extinction(band) if dusty else band
+
+    def _based_on_sirius(self, band: Band) -> Band:
+        shift = self.corrections.sirius_offset(self.known_as(band.name, self.corrections, "vega") or band.name)
+        if shift is None:
+            raise InputError(
+                f'"{band.name}" has no Sirius-based zero point in the corrections "{self.corrections.kind}". '
+                f'State the system band by band, as in system = {{ "{band.name}" = "vega" }}'
+            )
+        origin = replace(band.origin, zero_point=f"{band.origin.zero_point}, moved by {shift:+.3f} for Sirius")
+        column = None if band.column is None else band.column + shift
+        return replace(band, system="sirius", column=column, shift=shift, origin=origin)
 
     def _column_of(self, name: str) -> str | None:
         return name if name in self.isochrones.magnitudes else self.isochrones.aliases.get(name)
@@ -130,7 +148,12 @@ class BandFinder:
 
     def _warn_of_lookalikes(self, name: str) -> None:
         """A column that could not be identified may well be this band."""
-        pattern = re.compile(rf"(?<![A-Za-z]){re.escape(name.rpartition('/')[2])}(?![a-z])")
+        short = name.rpartition("/")[2]
+        # Files spell F850LP as uvf850l, and Ks as K or Mk.
+        loosely = (
+            rf"(?i:{re.escape(short[:5])})" if re.match(r"F\d{3}", short) else rf"^M_?{re.escape(short[:1].lower())}s?$"
+        )
+        pattern = re.compile(rf"(?<![A-Za-z]){re.escape(short).replace('Ks', 'Ks?')}(?![a-z])|{loosely}")
         unnamed = (one for one in self.isochrones.magnitudes if one not in self.isochrones.aliases.values())
         if alike := [column for column in unnamed if pattern.search(column.removesuffix("mag"))]:
             warn(
@@ -142,11 +165,11 @@ class BandFinder:
         """The band with a table of reddening: from the run's corrections or, if they hold none, the default ones."""
         interface: Any = Corrections
         for corrections in (self.corrections, interface.model_validate({})):
-            if known := self.known_as(band.name, corrections, band.system):
+            if known := self.known_as(band.name, corrections, band.base):
                 reused = band.table if corrections is self.corrections else None
-                table = reused or corrections.table(known, band.system, self.isochrones.alpha_fe)
+                table = reused or corrections.table(known, band.base, self.isochrones.alpha_fe)
                 if table.max_av is not None:
-                    extinction = corrections.origin(known, band.system).extinction
+                    extinction = corrections.origin(known, band.base).extinction
                     extinction += "" if self.isochrones.theory else "; every star is taken for one like the Sun"
                     return replace(band, reddening_table=table, origin=replace(band.origin, extinction=extinction))
         advice = self.corrections.advice(band.name)

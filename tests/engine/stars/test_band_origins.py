@@ -8,7 +8,7 @@ import sbfkit
 from sbfkit.core.errors import collect_warnings
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.stars.bands import SUN, BandFinder
-from sbfkit.plugin import Coverage, InputError
+from sbfkit.plugin import Coverage, FitWarning, InputError
 from sbfkit_plugins.corrections import Marcs
 from sbfkit_plugins.libraries import Dartmouth, Parsec
 from tests.plugins.libraries import toy
@@ -73,3 +73,30 @@ def test_a_fit_that_rests_on_doubtful_corrections_says_so(masses, faintest, warn
     observation = photometry(bands=("UBVRI/B", "UBVRI/I"), noise=errors, cuts={"UBVRI/I": (0, faintest)})
     spec = mocked(observation, grid=GRID | {"mass": dict(zip(("min", "max"), masses, strict=True))})
     assert any("known to be off by over 0.05 mag" in one for one in sbfkit.check(spec).warnings) == warned
+
+
+@pytest.mark.parametrize(("column", "band"), [("wfc_f606w", "ACS/F606W"), ("Mk", "2MASS/Ks"), ("Kmag", "2MASS/Ks")])
+def test_a_likely_column_is_named_however_it_is_spelled(tmp_path, column, band):
+    finder = parsec_with(tmp_path, "A measurement of our own", f"{column.removesuffix('mag')}mag othermag")
+    with pytest.warns(FitWarning, match="is not known to be that band"):
+        finder.find(band, "vega", None, False)
+
+
+def test_a_library_does_not_change_the_catalogs_system(tmp_path):
+    finder = parsec_with(tmp_path, "Roman latest filters, Vegamags", "F062mag F158mag")
+    with pytest.warns(FitWarning, match="moved by"):
+        band = finder.find("Roman/F158", finder.system_of("Roman/F158", "usual"), None, False)
+    assert band.system == "ab"
+    np.testing.assert_allclose(band.column - finder.isochrones.magnitudes["F158mag"], 1.29, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "vega_jy", "sirius_jy"), [("F070W", 2765.9, 2927.3), ("F150W", 1171.8, 1193.3), ("F444W", 184.3, 184.8)]
+)
+def test_nircam_has_the_zero_points_of_stsci(tmp_path, name, vega_jy, sirius_jy):
+    finder, band = parsec_with(tmp_path, "Gaia EDR3", "Gmag G_RPmag"), f"NIRCam/{name}"
+    ab, vega, sirius = (finder.find(band, one, None, True).correction(*SUN, 0.0)[0] for one in ("ab", "vega", "sirius"))
+    assert 3630.78 * 10 ** (-0.4 * (np.array([vega, sirius]) - ab)) == pytest.approx([vega_jy, sirius_jy], rel=1e-4)
+    own = parsec_with(tmp_path, "JWST NIRCam (Vegamags)", f"{name}mag othermag")
+    moved = own.find(band, "sirius", None, True).column - own.isochrones.magnitudes[f"{name}mag"]
+    np.testing.assert_allclose(moved, 2.5 * np.log10(sirius_jy / vega_jy))

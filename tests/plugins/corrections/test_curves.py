@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sbfkit
-from sbfkit.plugin import InputError
+from sbfkit.plugin import FitWarning, InputError
 from sbfkit_plugins.corrections import Marcs
 from sbfkit_plugins.corrections.curve_file import CurveFile
 from sbfkit_plugins.corrections.fitting.instruments import from_sedpy
@@ -87,3 +87,27 @@ def test_a_fit_in_such_a_band_reruns_from_its_own_folder(tmp_path):
     assert result.map.born.sum() == pytest.approx(result.truth.born.sum(), rel=0.3)
     assert any("the curve in curve.txt (pivot 598 nm)" in line for line in sbfkit.check(spec).lines())
     assert sbfkit.Spec.load(tmp_path / "result/run.toml").library.corrections.curves["mine"].curve().pivot > 5900
+
+
+def from_svo(folder, detector, unit="Angstrom", keyword="Angstrom", scale=1):
+    rows = "".join(f"<TR><TD>{a * scale}</TD><TD>{b}</TD></TR>" for a, b in zip(ANGSTROM, THROUGHPUT, strict=True))
+    (path := folder / "curve.xml").write_text(
+        f"""<?xml version="1.0"?><VOTABLE version="1.1"><RESOURCE><TABLE>
+        <PARAM name="WavelengthUnit" value="{keyword}" datatype="char" arraysize="*"/>
+        <PARAM name="DetectorType" value="{detector}" datatype="char" arraysize="*"/>
+        <FIELD name="Wavelength" unit="{unit}" datatype="double"/><FIELD name="Transmission" datatype="double"/>
+        <DATA><TABLEDATA>{rows}</TABLEDATA></DATA></TABLE></RESOURCE></VOTABLE>"""
+    )
+    return path
+
+
+@pytest.mark.parametrize("keys", [{}, {"unit": "AA"}, {"unit": "0.1nm"}, {"unit": ""}, {"unit": "nm", "scale": 0.1}])
+def test_a_votable_states_its_unit(tmp_path, keys):
+    np.testing.assert_allclose(CurveFile(path=from_svo(tmp_path, 1, **keys)).curve().wavelength, ANGSTROM)
+
+
+def test_svos_mark_of_an_energy_counter_holds_unless_the_spec_says_otherwise(tmp_path):
+    path = from_svo(tmp_path, 0)
+    with pytest.warns(FitWarning, match="state `response`"):
+        np.testing.assert_allclose(CurveFile(path=path).curve().throughput, THROUGHPUT / ANGSTROM)
+    np.testing.assert_allclose(CurveFile(path=path, response="photon").curve().throughput, THROUGHPUT)

@@ -5,6 +5,7 @@ import pytest
 
 from sbfkit.core.errors import FitWarning
 from sbfkit.plugin import Corrections, InputError
+from sbfkit_plugins.corrections.embedded import EMBEDDED
 from sbfkit_plugins.corrections.marcs import Marcs
 from sbfkit_plugins.corrections.marcs_download import Download
 from sbfkit_plugins.corrections.series import occupied
@@ -46,7 +47,9 @@ def test_warm_stars_follow_the_marcs_tables_with_and_without_dust(data, band, al
     warm = np.isfinite(nodes.values[0]) & occupied(feh, log_g, teff) & (teff >= 4000) & (teff <= 7500) & (feh >= -2.5)
     table = Marcs(alpha=alpha).table(band, "vega", None)
     clear, dusty = (at(table, teff[warm], log_g[warm], feh[warm], nodes.av[k]) - nodes.values[k][warm] for k in (0, -1))
-    assert rms(clear) < 0.004 and rms(dusty - clear) < 0.007
+    # NIRCam has STScI's zero point, 2245.2 Jy, in place of that of the tables.
+    moved = 2.5 * np.log10(3630.78 / 2245.2) - EMBEDDED.bands[band]["offsets"]["vega"] if "NIRCam" in band else 0
+    assert rms(clear - moved) < 0.004 and rms(dusty - clear) < 0.007
 
 
 @pytest.mark.parametrize("band", ["ACS/F475W", "WFC3/F336W", "Gaia/G", "NIRCam/F150W"])

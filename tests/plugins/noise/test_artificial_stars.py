@@ -193,3 +193,18 @@ def test_the_manual_states_the_results_on_held_out_stars(data, name):
     row = next(line for line in lines if line.startswith(f"| {name} |"))
     stated = [float(cell.strip(" %")) for cell in row.split("|")[2:-1]]
     np.testing.assert_allclose(held_out_figures(data / "catalogs" / REAL[name][0]), stated, atol=0.06)
+
+
+def test_tests_that_lack_an_input_are_counted_and_left_out(tmp_path):
+    true, measured = simulated(1000, faintest=23)
+    kept = np.isfinite(measured[:, 0])
+    # No test is lost, so only the mark of the missing band shows which way the differences run.
+    table = np.vstack([np.tile([99.999, 21, 99.999, 0.01], (190, 1)), np.hstack([true, measured - true])[kept]])
+    np.savetxt(path := tmp_path / "stars.fake", table)
+    noise = Noise.model_validate(KIND | {"path": path})
+    tests = noise.bind(Survey(BANDS)).injections
+    np.testing.assert_allclose(tests.measured, measured[kept])
+    assert (tests.counts["artificial_stars"], tests.counts["left_out_for_lack_of_an_input"]) == (kept.sum(), 190)
+    np.savetxt(path, table[:190])
+    with pytest.raises(InputError, match="no artificial star has an input magnitude in every band"):
+        noise.bind(Survey(BANDS))

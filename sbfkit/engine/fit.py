@@ -29,6 +29,7 @@ from sbfkit.engine.outputs.result_groups import build_tree
 from sbfkit.engine.outputs.star_table import star_table
 from sbfkit.engine.outputs.truth import read_truth
 from sbfkit.engine.outputs.verdicts import convergence, goodness, resolution, warn_of_contaminants
+from sbfkit.engine.problem.band_shift import warn_of_shift
 from sbfkit.engine.problem.inline_tables import with_tables_as_files
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.runtime.checkpoint import Checkpoint
@@ -62,6 +63,7 @@ def _tested(solution: Solution, by_star: Posterior, draws: Draws) -> tuple[list[
             points = solution.posterior.terms[index].points
             checks.append(check_fit(problem, index, extra, draws, rng, points.trust if points else None))
         warn_of_contaminants(dataset.observation.name, extra, solution.sampled.draws if solution.sampled else draws)
+        warn_of_shift(problem, dataset, extra, draws.parameters)
         tables.append(star_table(problem, by_star, index, states))
     return checks, tables
 

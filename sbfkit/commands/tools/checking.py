@@ -16,6 +16,7 @@ from sbfkit.engine.likelihood.memory import available_bytes, estimate_bytes
 from sbfkit.engine.likelihood.plan import Plan
 from sbfkit.engine.outputs.truth import read_truth
 from sbfkit.engine.problem.band_origins import origin_lines
+from sbfkit.engine.problem.band_shift import mending_shift
 from sbfkit.engine.problem.dataset import Dataset
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.runtime.workers import Workers
@@ -89,7 +90,8 @@ def _warn_if_apart(problem: Problem, dataset: Dataset) -> None:
     if 2 * far.sum() > far.size:
         warn(
             f'{far.mean():.0%} of the stars of "{dataset.observation.name}" lie over {_FAR_MAG} mag from the '
-            "isochrones. Check the distance, the extinction, the order of the bands and the grid."
+            "isochrones. Check the distance, the extinction, the order of the bands and the grid. "
+            f"{mending_shift(problem, dataset)}".strip()
         )
 
 

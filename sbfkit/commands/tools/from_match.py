@@ -12,7 +12,7 @@ import tomli_w
 
 from sbfkit.commands.tools.match_files import RunFiles
 from sbfkit.commands.tools.match_filters import bands_of, system_of
-from sbfkit.commands.tools.match_flags import Flags, read_flags
+from sbfkit.commands.tools.match_flags import DEFAULT_MODELS, Flags, read_flags
 from sbfkit.commands.tools.match_param import MatchParam, Range, read_match_param
 from sbfkit.commands.tools.new_file import write_new
 from sbfkit.core.errors import InputError, located
@@ -59,10 +59,12 @@ def _imf(slope: float | None, flags: Flags, notes: list[str]) -> dict[str, Any]:
 
 
 def _library(param: MatchParam, flags: Flags, notes: list[str]) -> dict[str, Any]:
-    kind, flag = flags.library, flags.chosen.get("models")
+    kind, flag = flags.library, flags.chosen.get("models", f"MATCH's default, {DEFAULT_MODELS},")
     if not kind:
-        cause = f"The models of {flag} are not embedded" if flag else "No flag names the isochrones"
-        notes.append(f'{cause}. The library is "mist", which has the widest range; see `sbfkit plugins library`.')
+        notes.append(
+            f'The models of {flag} are not embedded. The library is "mist", which has the widest range; '
+            "see `sbfkit plugins library`."
+        )
     elif param.age_bins_gyr[0][0] < (youngest := EMBEDDED[kind].age_gyr[0]) and kind != "mist":
         notes.append(
             f'The embedded "{kind}" starts at {youngest:g} Gyr, after the youngest bin, so the library is "mist". '

@@ -2,6 +2,9 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
+
+from sbfkit.core.interfaces.library import Corrections
 
 _PREFIXES = {"WFC": "ACS", "UVIS": "WFC3", "IR": "WFC3", "JWST": "NIRCam"}
 _CODED = re.compile(rf"({'|'.join(_PREFIXES)})(\d{{3}}[A-Z]+2?)")
@@ -17,10 +20,12 @@ _GROUND = (
     | {name: f"2MASS/{name}" for name in ("J", "H", "Ks")}
     | {f"{name}p": f"SDSS/{name}" for name in "ugriz"}
     | {f"{name}p1": f"PS1/{name}" for name in "grizyw"}
+    | {f"GALEX{name}": f"GALEX/{name}" for name in ("FUV", "NUV")}
+    | {f"GALEX{name}": f"UBVRI/{name}" for name in "UBV"}
 )
 _NEAREST = ("2MASS/J", "2MASS/H", "SDSS/")
 """MATCH's name does not say which of several like filters it is."""
-_AB = ("SDSS/", "PS1/")
+_AB = ("SDSS/", "PS1/", "GALEX/")
 
 
 def _own_camera(name: str) -> str | None:
@@ -47,6 +52,17 @@ def _bare_bands(names: Sequence[str], notes: list[str]) -> dict[str, str]:
     return bands
 
 
+def _note_missing_curves(bands: Sequence[str], notes: list[str]) -> None:
+    interface: Any = Corrections
+    embedded = interface.model_validate({}).bands("vega")
+    for band in bands:
+        if band not in embedded:
+            notes.append(
+                f'"{band}" is not embedded, so the fit needs its curve, as in [library.corrections.curves] '
+                f'"{band}" = "curve.xml". The SVO Filter Profile Service has such files.'
+            )
+
+
 def bands_of(names: Sequence[str], notes: list[str]) -> dict[str, str]:
     """The band for each of a run's filters, in their order. What is assumed is added to `notes`."""
     bands = _bare_bands([name for name in names if _BARE.fullmatch(name)], notes)
@@ -59,6 +75,7 @@ def bands_of(names: Sequence[str], notes: list[str]) -> dict[str, str]:
                 notes.append(f'The filter {name} is taken to be "{bands[name]}". Check it.')
         elif name not in bands:
             notes.append(f"The filter {name} is kept as it is. `sbfkit library KIND` lists the names of bands.")
+    _note_missing_curves(list(bands.values()), notes)
     return {name: bands.get(name, name) for name in names}
 
 
@@ -68,6 +85,8 @@ def system_of(bands: Sequence[str], notes: list[str]) -> str:
     if len(in_ab) == len(bands):
         notes.append("The magnitudes are taken to be AB, as is usual for these filters.")
         return "ab"
+    if any(band.startswith("NIRCam/") for band in bands):
+        notes.append('NIRCam is taken to have Vega\'s zero points. For those of DOLPHOT, set its `system` to "sirius".')
     if in_ab:
         notes.append(f"All magnitudes are taken to be Vega, but {', '.join(in_ab)} are usually AB. Check `system`.")
     return "vega"

@@ -15,6 +15,8 @@ from sbfkit.core.errors import InputError
 
 _MODELS = {"mist": "mist", "parsec": "parsec", "basti": "basti", "dart": "dartmouth", "padua": "parsec", "victoria": ""}
 """The nearest embedded library, by how a flag begins. MATCH has variants such as -MIST_fast and -BASTI02nov."""
+DEFAULT_MODELS = "-PADUA06"
+"""What calcsfh uses if no flag names the models."""
 _IMFS = ("kroupa", "chabrier", "salpeter")
 _MODES = ("zinc", "ssp", "setz")
 _IDLE = ("full", "verb", "allstars", "mcdata", "dt", "dz")
@@ -45,8 +47,9 @@ class Flags:
 
     @property
     def library(self) -> str:
-        """The kind that is nearest to the models; empty if none is, or none were named."""
-        return next((kind for start, kind in _MODELS.items() if self.choice("models").startswith(start)), "")
+        """The kind that is nearest to the models; empty if none is."""
+        models = self.choice("models") or DEFAULT_MODELS.lstrip("-").casefold()
+        return next((kind for start, kind in _MODELS.items() if models.startswith(start)), "")
 
     def _choose(self, what: str, word: str) -> None:
         if self.chosen.setdefault(what, word).casefold() != word.casefold():

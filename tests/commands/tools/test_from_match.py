@@ -56,7 +56,7 @@ def test_everything_carries_over_or_is_noted(tmp_path, encoding, newline):
     assert (field.catalog.path, field.foreground.path) == (tmp_path / "a.match", tmp_path / "control.dat")
     for words in ("-zinc", "combine gates", "no IMF slope", "YOUR_ARTIFICIAL_STARS", "every CMD"):
         assert words in notes
-    assert (spec.prior.kind, spec.systematics.kind, spec.library.kind) == ("enrichment", "smooth", "mist")
+    assert (spec.prior.kind, spec.systematics.kind, spec.library.kind) == ("enrichment", "smooth", "parsec")
 
 
 @pytest.mark.parametrize(("first", "kind", "slope"), [("1.35", "power-law", -2.35), ("-1", "kroupa", -2.3)])
@@ -168,8 +168,10 @@ def test_a_bad_flag_is_named(tmp_path, flags, words):
     [
         ("F439W F555W F814W", "WFPC2/F439W WFPC2/F555W WFPC2/F814W", "vega", 'put "ACS/"'),
         ("F475W F814W F160W", "ACS/F475W ACS/F814W WFC3/F160W", "vega", "WFPC2 has no F475W"),
-        ("JWST090W JWST150W2 JWST444W", "NIRCam/F090W NIRCam/F150W2 NIRCam/F444W", "vega", ""),
+        ("JWST090W JWST150W2 JWST444W", "NIRCam/F090W NIRCam/F150W2 NIRCam/F444W", "vega", "sirius"),
         ("WFC850LP IR098M HRC555W", "ACS/F850LP WFC3/F098M HRC555W", "vega", "HRC555W is kept"),
+        ("GALEXFUV GALEXNUV GALEXV", "GALEX/FUV GALEX/NUV UBVRI/V", "vega", "GALEX/NUV are usually AB"),
+        ("F555W F702W F814W", "WFPC2/F555W WFPC2/F702W WFPC2/F814W", "vega", '"WFPC2/F702W" is not embedded'),
         ("V I Ks", "UBVRI/V UBVRI/I 2MASS/Ks", "vega", ""),
         ("gp1 rp1 ip", "PS1/g PS1/r SDSS/i", "ab", "taken to be AB"),
     ],

@@ -34,7 +34,8 @@ from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.runtime.checkpoint import Checkpoint
 from sbfkit.engine.runtime.fingerprint import fingerprint
 from sbfkit.engine.runtime.workers import Workers, open_workers
-from sbfkit.results import Result, check_destination
+from sbfkit.results import Result
+from sbfkit.results.folder import claimed_folder
 
 STAR_DRAWS = 12
 
@@ -138,14 +139,13 @@ def fit(
     keeps a checkpoint there, from which `resume` goes on. `workers` is the number of cores to use, by
     default all; `scheduler` is the address of a Dask scheduler whose workers are to be used.
     """
-    label, spec, checkpoint = label_of(spec), Spec.load(spec), Checkpoint()
-    if out is not None:
-        check_destination(Path(out), force)
-        checkpoint = Checkpoint.open(Path(out), fingerprint(spec), resume)
-    with open_workers(workers, scheduler) as pool, located(label):
-        result = solve(spec, pool, checkpoint, progress)
-    if out is not None:
-        progress("Writing the result", None)
-        result.save(out, force)
-        checkpoint.discard()
+    label, spec = label_of(spec), Spec.load(spec)
+    with claimed_folder(out, force):
+        checkpoint = Checkpoint() if out is None else Checkpoint.open(Path(out), fingerprint(spec), resume)
+        with open_workers(workers, scheduler) as pool, located(label):
+            result = solve(spec, pool, checkpoint, progress)
+        if out is not None:
+            progress("Writing the result", None)
+            result.save(out, force)
+            checkpoint.discard()
     return result

@@ -8,16 +8,17 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from fnmatch import fnmatchcase
 from pathlib import Path
 
 from sbfkit.core.errors import InputError
+from sbfkit.results.lock import LOCK_FILE, check_unlocked, locked
 
 _MANIFEST = ".sbfkit-files.json"  # the checksum of each file that sbfkit wrote in the folder
 _STAGING = ".sbfkit-staging-"
 CHECKPOINT_FOLDER = ".checkpoint"
-_NOT_CONTENT = (CHECKPOINT_FOLDER, _MANIFEST)
+_NOT_CONTENT = (CHECKPOINT_FOLDER, LOCK_FILE, _MANIFEST)
 
 
 def check_destination(folder: str | Path, force: bool = False) -> None:
@@ -29,6 +30,7 @@ def check_destination(folder: str | Path, force: bool = False) -> None:
             raise InputError(f"{folder}: {nearest} is not a folder. Choose another output folder.")
         if not os.access(nearest, os.W_OK | os.X_OK):
             raise InputError(f"{folder}: no permission to write in {nearest}. Choose another output folder.")
+        check_unlocked(folder)
         names = sorted(path.name for path in folder.iterdir()) if folder.is_dir() else []
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}. Choose another output folder.") from None
@@ -38,6 +40,19 @@ def check_destination(folder: str | Path, force: bool = False) -> None:
             f"{folder}: the folder is not empty (it holds {content[0]}). Choose another, or pass --force "
             "(force=True in Python) to replace what sbfkit wrote there."
         )
+
+
+@contextmanager
+def claimed_folder(folder: str | Path | None, force: bool = False) -> Iterator[None]:
+    """Check a long run's destination, if it has one, and keep other runs out of it until the block ends."""
+    with ExitStack() as stack:
+        if folder is not None:
+            check_destination(folder, force)
+            try:
+                stack.enter_context(locked(Path(folder)))
+            except OSError as error:
+                raise InputError(f"{folder}: {error.strerror or error}. Choose another output folder.") from None
+        yield
 
 
 @contextmanager

@@ -20,7 +20,8 @@ from sbfkit.engine.runtime.workers import Workers, open_workers
 from sbfkit.engine.simulation.mock import simulate
 from sbfkit.report import Page, literal, new_figure, save_figure
 from sbfkit.report.style import BLUE, ORANGE
-from sbfkit.results import check_destination, staged_folder, write_json
+from sbfkit.results import staged_folder, write_json
+from sbfkit.results.folder import claimed_folder
 
 HEADER = ("Quantity", "Mean error", "Posterior sd", "Mean error / sd", "In 68% interval", "In 95% interval")
 
@@ -170,12 +171,12 @@ def calibrate(
         raise InputError("calibration needs 2 or more catalogs; 20 begin to tell something")
     if not spec.sampler.gives_draws:
         raise InputError(f'sampler: "{spec.sampler.kind}" gives no error bars to calibrate. Choose another kind')
-    if out is not None:
-        check_destination(Path(out), force)
-    Problem.of(spec)
-    specs = [_drawn_from(spec, kind) for kind in ([draw_from] if isinstance(draw_from, str) else draw_from)] or [spec]
-    jobs = [(specs[k % len(specs)], spec.seed + k) for k in range(catalogs)]
-    calibration = run_trials(jobs, workers, scheduler, progress)
-    if out is not None:
-        calibration.save(out, force)
+    with claimed_folder(out, force):
+        Problem.of(spec)
+        libraries = [draw_from] if isinstance(draw_from, str) else draw_from
+        specs = [_drawn_from(spec, kind) for kind in libraries] or [spec]
+        jobs = [(specs[k % len(specs)], spec.seed + k) for k in range(catalogs)]
+        calibration = run_trials(jobs, workers, scheduler, progress)
+        if out is not None:
+            calibration.save(out, force)
     return calibration

@@ -16,7 +16,8 @@ from sbfkit.engine.fit import solve
 from sbfkit.engine.runtime.workers import Workers, open_workers
 from sbfkit.engine.simulation.mock import simulate
 from sbfkit.report import Page, history_figure, save_figure
-from sbfkit.results import Result, check_destination, staged_folder, write_json
+from sbfkit.results import Result, staged_folder, write_json
+from sbfkit.results.folder import claimed_folder
 
 SEED = 1
 PRIORS = ("lomax", "log-gaussian")
@@ -152,10 +153,10 @@ def reproduce(
     chosen = list(dict.fromkeys(name.lower() for name in cases or known))
     for name in set(chosen) - set(known):
         raise InputError(f'there is no case "{name}". {suggest(name, known)}')
-    check_destination(Path(out), force)
     found, jobs = Reproduction(), [(name, prior) for name in chosen if name in CASES for prior in PRIORS]
     figures: list[tuple[bytes, str]] = []
     with (
+        claimed_folder(out, force),
         staged_folder(out, force) as staged,
         open_workers(workers, scheduler, processes=workers is not None) as pool,
     ):

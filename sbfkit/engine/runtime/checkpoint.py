@@ -27,40 +27,35 @@ def _keep(path: Path, arrays: list[NDArray[Any]]) -> None:
 class Checkpoint:
     """Remembers steps in a folder; without one, it remembers nothing."""
 
-    def __init__(self, folder: Path | None = None, begin: Callable[[], None] | None = None) -> None:
-        """`begin` readies the folder, and is called once, before the first step."""
-        self.folder, self._begin = folder, begin
+    def __init__(self, folder: Path | None = None, fingerprint: str = "", afresh: bool = False) -> None:
+        """Each step is kept with the `fingerprint`, and read for no other. `afresh` first empties the folder."""
+        self.folder, self._key, self._afresh = folder, np.frombuffer(fingerprint.encode(), np.uint8), afresh
 
     @classmethod
     def open(cls, out: Path, fingerprint: str, resume: bool) -> Self:
         """The checkpoint in a result folder. `fingerprint` stands for the spec, the inputs and the code."""
-        key, own = out / CHECKPOINT_FOLDER / "key.npz", np.frombuffer(fingerprint.encode(), np.uint8)
-        if resume and (found := read_arrays(key)):
-            if not np.array_equal(found[0], own):
-                raise InputError(
-                    f"{out}: the spec, an input file or an installed package has changed since this run "
-                    "began, so it cannot be resumed. Undo the change, or start again without --resume"
-                )
-            return cls(out / CHECKPOINT_FOLDER)
-
-        # Left until the first step, so that a run which is refused touches nothing.
-        def begin() -> None:
-            cls(out / CHECKPOINT_FOLDER).discard()
-            _keep(key, [own])
-
-        return cls(out / CHECKPOINT_FOLDER, begin)
+        found = read_arrays(out / CHECKPOINT_FOLDER / "key.npz") if resume else None
+        if found and found[0].tobytes() != fingerprint.encode():
+            raise InputError(
+                f"{out}: the spec, an input file or an installed package has changed since this run "
+                "began, so it cannot be resumed. Undo the change, or start again without --resume"
+            )
+        return cls(out / CHECKPOINT_FOLDER, fingerprint, afresh=not found)
 
     def recall(self, step: str, run: Callable[[], list[FloatArray]]) -> list[FloatArray]:
         """What `run` gave for this step before; or else run it, and keep that."""
         if self.folder is None:
             return run()
-        if self._begin:
-            self._begin()
-            self._begin = None
+        # Left until the first step, so that a run which is refused touches nothing.
+        if self._afresh:
+            self.discard()
+            _keep(self.folder / "key.npz", [self._key])
+            self._afresh = False
         path = self.folder / f"{step}.npz"
-        if (arrays := read_arrays(path)) is None:
-            arrays = run()
-            _keep(path, arrays)
+        if (kept := read_arrays(path)) and np.array_equal(kept[0], self._key):
+            return kept[1:]
+        arrays = run()
+        _keep(path, [self._key, *arrays])
         return arrays
 
     def discard(self) -> None:

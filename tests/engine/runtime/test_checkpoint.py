@@ -3,6 +3,7 @@
 import errno
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from sbfkit.core.errors import InputError
 from sbfkit.core.spec import Spec
 from sbfkit.engine.fit import fit
 from sbfkit.engine.runtime.archive import read_arrays
+from sbfkit.engine.runtime.checkpoint import Checkpoint
 from sbfkit.engine.simulation.mock import simulate
 from sbfkit.results import Result
 from tests.specs import fit_in_new_process, photometry, small
@@ -106,7 +108,7 @@ def test_after_a_kill(run, sampler, tmp_path_factory, tmp_path):
             assert process.stdout.readline() == "writing\n"
         finally:
             process.kill()
-    assert [path.name for path in (tmp_path / "out").iterdir()] == [".checkpoint"]
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == [".checkpoint", ".sbfkit-lock"]
     assert all(map(read_arrays, (tmp_path / "out").rglob("*.npz")))
     assert len(list((tmp_path / "out").rglob("*.npz"))) == 6
     resumed = fit_in_new_process(run, tmp_path / "out", "--resume")
@@ -128,3 +130,21 @@ def test_a_changed_spec_or_input_is_refused(tmp_path, cut_short):
 def test_without_resume_another_runs_checkpoint_is_not_used(run, whole, cut_short):
     out = cut_short(KeyboardInterrupt, 4, pytest.raises(KeyboardInterrupt), Spec.load(run).changed(seed=2))
     xr.testing.assert_equal(fit(run, out).data["posterior"].dataset, whole.data["posterior"].dataset)
+
+
+def test_a_step_that_another_spec_left_in_the_folder_is_not_read(tmp_path):
+    slower, quicker = (Checkpoint.open(tmp_path, key, resume=False) for key in ("old", "young"))
+    slower.recall("map", lambda: [np.ones(1)])
+    quicker.recall("leg-1", lambda: [np.full(1, 8.2)])
+    assert slower.recall("leg-1", lambda: [np.full(1, 11.9)]) == [11.9]
+
+
+def test_a_second_fit_is_refused_while_the_first_runs(run, tmp_path):
+    def intrude(stage, share):
+        if stage == "Finding the MAP":
+            with ThreadPoolExecutor(1) as pool:
+                refusals.append(pool.submit(fit, run, tmp_path, force=True, resume=True).exception())
+
+    refusals = []
+    fit(Spec.load(run).changed(sampler={"kind": "none"}), tmp_path, progress=intrude)
+    assert "another run of sbfkit is writing" in str(refusals[0]) and Result.open(tmp_path)

@@ -1,6 +1,7 @@
 """Numbers that a spec either fixes or fits."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias
 
@@ -9,6 +10,7 @@ from pydantic import AfterValidator, Field, PlainValidator, SerializeAsAny, mode
 from pydantic.fields import FieldInfo
 
 from sbfkit.core.component import Section
+from sbfkit.core.errors import InputError
 
 
 class Fitted(Section):
@@ -91,3 +93,14 @@ def is_parameter(field: FieldInfo) -> bool:
 def for_observation(prefix: str, observation: str) -> str:
     """The name in a result of one observation's parameter. netCDF would take a "/" in it for a group."""
     return (prefix + observation).replace("/", "_")
+
+
+def check_apart(key: str, names: Iterable[str], in_result: Callable[[str], str]) -> None:
+    """Raise `InputError` if two of these names are spelt alike in a result, and so would share their parameters."""
+    first: dict[str, str] = {}
+    for name in names:
+        if (other := first.setdefault(in_result(name), name)) != name:
+            raise InputError(
+                f'{key}: "{other}" and "{name}" would share their parameters, since a result spells both as '
+                f'"{in_result(name)}". Rename one of them'
+            )

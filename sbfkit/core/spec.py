@@ -88,7 +88,7 @@ class Spec(Section):
     @classmethod
     def _fit_scatter(cls, observations: tuple[Observation, ...], info: ValidationInfo) -> tuple[Observation, ...]:
         fitted = "systematics" in info.data and info.data["systematics"].fits_scatter
-        return tuple(one.with_fitted_scatter() for one in observations) if fitted else observations
+        return tuple(one.with_fitted_scatter() if fitted else one.without_fitted_scatter() for one in observations)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -62,7 +62,8 @@ def _tested(solution: Solution, by_star: Posterior, draws: Draws) -> tuple[list[
         else:
             points = solution.posterior.terms[index].points
             checks.append(check_fit(problem, index, extra, draws, rng, points.trust if points else None))
-        warn_of_contaminants(dataset.observation.name, extra, solution.sampled.draws if solution.sampled else draws)
+        every = solution.sampled.draws if solution.sampled else draws
+        warn_of_contaminants(dataset.observation.name, len(dataset.sample.values), extra, every)
         tables.append(star_table(problem, by_star, index, states))
     return checks, tables
 

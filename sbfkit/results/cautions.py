@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
+from scipy.special import bdtrc
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.scatters import SCATTERS
@@ -15,6 +16,8 @@ POOR_FIT = 0.01
 STRAINED_SIGMAS = 3.0
 """Beyond so many standard deviations, systematics strain their prior."""
 
+_FAR_SIGMAS = 3.0
+_BY_CHANCE = 0.025
 _EDGE_SHARE = 0.10
 _EDGE_CONTRAST = 2.0
 # Of the draws, this many lie within half a standard deviation of a limit: 14% for a flat posterior,
@@ -31,7 +34,24 @@ def cautions(history: BirthFunction, parameters: dict[str, xr.DataArray], free_f
         )
     for name, variable in parameters.items():
         draws = np.ravel(variable.values)
-        yield from _prior_limits(name, draws, variable.attrs.get("lower"), variable.attrs.get("upper"))
+        notes = variable.attrs
+        yield from _far_from_prior(name, draws, notes.get("prior_mean", 0.0), notes.get("prior_sd", np.inf))
+        yield from _prior_limits(name, draws, notes.get("lower"), notes.get("upper"))
+
+
+def is_clearly_above(limit: float, share: float, stars: int) -> bool:
+    """Whether this share of so many stars is more than chance would give, were their true share the limit."""
+    return share > limit and bool(bdtrc(int(share * stars) - 1, stars, limit) < _BY_CHANCE)
+
+
+def _far_from_prior(name: str, draws: FloatArray, mean: float, sd: float) -> Iterator[str]:
+    median = float(np.median(draws))
+    if (sigmas := abs(median - mean) / sd) > _FAR_SIGMAS:
+        yield (
+            f"{name} ends at {median:.4g}, which is {sigmas:.1f} standard deviations from its prior of {mean:g} ± "
+            f"{sd:g}. The data and that prior disagree, and other parameters may be making up for it. Check the "
+            "prior, or widen it."
+        )
 
 
 def _grid_edges(shares: FloatArray, edges: FloatArray, key: str, ends: tuple[str, str], unit: str) -> Iterator[str]:

@@ -122,3 +122,16 @@ def test_a_cluster_with_impossible_true_values_is_refused(parameters, message):
     spec = small(photometry(model_error={"uniform": (0, 0.1)}), prior={"kind": "cluster"})
     with pytest.raises(InputError, match=message):
         simulate(spec.changed(simulation={"born": 500, "parameters": parameters}))
+
+
+@pytest.mark.parametrize(
+    ("second", "stars", "refusal"),
+    [
+        (photometry(name="wide", area=1e7), {}, r"observations\[1\].area.*limit is 50,000,000"),
+        (spectroscopy(), {"targets": 10**10}, "simulation.stars.targets.*20,000,000"),
+        (spectroscopy(), {"targets": 10**7}, "limit of 10,000,000 births"),
+    ],
+)
+def test_a_simulation_beyond_the_limits_is_refused_at_once(second, stars, refusal):
+    with pytest.raises(InputError, match=refusal):
+        simulate(small(photometry(), second, stars=stars))

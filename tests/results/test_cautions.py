@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from sbfkit.results.cautions import is_clearly_above
 from tests.results.synthetic import assemble, groups, plain
 
 EDGES = np.arange(8.0, 14)
@@ -49,3 +50,20 @@ def test_a_pile_at_a_prior_limit(draws, side):
 def test_they_follow_the_fits_own_warnings():
     first, second = assemble(groups([[9, 1, 0]], [1, 2], [0, 1, 2, 3]), {"warnings": ["Earlier."]}).warnings
     assert first == "Earlier." and "most metal-poor" in second
+
+
+@pytest.mark.parametrize(("median", "sd", "warned"), [(19.25, 0.15, True), (19.7, 0.15, False), (19.25, np.inf, False)])
+def test_a_parameter_far_from_its_prior(median, sd, warned):
+    data = groups(np.ones((*NORMAL.shape, 1, 1)), [1, 2], [0, 1], distance_modulus=median + 0.02 * NORMAL)
+    data["posterior"]["distance_modulus"].attrs = {"prior_mean": 20.0, "prior_sd": sd}
+    assert ["5.0 standard deviations from its prior of 20 ± 0.15" in one for one in assemble(data).warnings] == [
+        True
+    ] * warned
+
+
+@pytest.mark.parametrize(
+    ("share", "stars", "expected"),
+    [(0.063, 15, False), (0.3, 2, False), (0.3, 15, True), (0.85, 5, True), (0.063, 5000, True), (0.04, 10**6, False)],
+)
+def test_a_share_of_outliers_is_judged_by_the_number_of_stars(share, stars, expected):
+    assert is_clearly_above(0.05, share, stars) == expected

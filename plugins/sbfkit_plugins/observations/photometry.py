@@ -32,6 +32,7 @@ from sbfkit.plugin import (
     kinds,
     located,
     suggest,
+    warn,
 )
 from sbfkit_plugins.observations import membership
 from sbfkit_plugins.observations.contamination import Cloud, Foreground
@@ -39,9 +40,9 @@ from sbfkit_plugins.observations.measurement import Measurement
 from sbfkit_plugins.observations.mistaken_columns import check_columns
 from sbfkit_plugins.observations.quality_cuts import check_photometric_cuts
 from sbfkit_plugins.observations.region import Polygon, Range, Region
+from sbfkit_plugins.observations.scatter_defaults import FITTED_SCATTER, FIXED_SCATTER, KEPT_DEFAULT, without_default
 from sbfkit_plugins.observations.systems import system_field, with_default_system
 
-FITTED_SCATTER = Fitted(normal=(0.0, 0.03))
 MOST_OUTLIERS = 0.05
 OUTLIER_ADVICE = (
     "no model explains them. Look at the residuals, then widen the grid, mask those stars, or add a foreground."
@@ -79,7 +80,7 @@ class Photometry(Observation):
     noise: Noise = Field(description="Measured magnitudes, given true ones.")
     completeness: Completeness = Field(description="By default, the kind that goes with the noise.")
     model_error: Annotated[Parameter, Limits(0, 1)] = Field(
-        0.02,
+        FIXED_SCATTER,
         description="Added in quadrature to each band, in mag. With systematics, it is fitted unless it is given.",
     )
     outliers: bool = Field(True, description="A broad component for stars that no model explains.")
@@ -105,6 +106,12 @@ class Photometry(Observation):
     _measurement: Measurement = PrivateAttr()
     _sample: Sample | None = PrivateAttr(None)
     _clump: Cloud | None = PrivateAttr(None)
+    _keeps_fixed_default: bool = PrivateAttr(False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_scatter(cls, table: object) -> object:
+        return without_default(table)
 
     @model_validator(mode="before")
     @classmethod
@@ -156,8 +163,18 @@ class Photometry(Observation):
         return {band: limits for band, limits in self.cuts.items() if band in self.bands}
 
     def with_fitted_scatter(self) -> Self:
+        return self._with_default_scatter(FITTED_SCATTER)
+
+    def without_fitted_scatter(self) -> Self:
+        return self._with_default_scatter(FIXED_SCATTER)
+
+    def _with_default_scatter(self, default: float | Fitted) -> Self:
         stated = "model_error" in self.model_fields_set
-        return self if stated else self.model_copy(update={"model_error": FITTED_SCATTER})
+        copy = self.model_copy(update={} if stated else {"model_error": default})
+        copy._keeps_fixed_default = default is FITTED_SCATTER and copy.model_error == FIXED_SCATTER
+        if not stated:
+            copy.model_fields_set.discard("model_error")
+        return copy
 
     def read(self, rows: Rows) -> Sample:
         sample = Sample(rows, self.bands, rows.magnitudes(self.bands, self.columns))
@@ -202,6 +219,8 @@ class Photometry(Observation):
             check_photometric_cuts(sample, survey.where, self.read, completeness.modelled_cuts())
         bound = self.model_copy()
         variance = None if errors is None else errors**2
+        if self._keeps_fixed_default:
+            warn(KEPT_DEFAULT.format(name=self.name))
         # A fitted scatter is added by the core.
         scatter = 0.0 if isinstance(self.model_error, Fitted) else self.model_error
         bound._measurement = Measurement(

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from sbfkit.plugin import FloatArray, InputError, Leg, Posterior, Run, Sampler, Transition, climb, curvature
+from sbfkit_plugins.samplers.count_check import check_count
 
 MAX_DIMENSIONS = 5000
 
@@ -61,4 +62,5 @@ class Laplace(Sampler):
         self, posterior: Posterior, start: FloatArray, run: Run, rng: np.random.Generator
     ) -> tuple[Transition, Sequence[FloatArray]]:
         peak, root = gaussian_near(posterior, start)
+        check_count(posterior, peak, root)
         return _Gaussian(peak, root), [peak] * self.chains

@@ -30,11 +30,16 @@ class IMF(Component):
     def density(self, mass: FloatArray, values: Mapping[str, float]) -> FloatArray:
         """dn/dm up to a constant, for masses in M☉. `values` holds each `Parameter` field's current value."""
 
-    def extend(self, grid: FloatArray, density: Callable[[FloatArray], FloatArray]) -> tuple[float, float]:
-        """The mass in stars of all masses, and the number of stars within the masses of `grid`."""
-        mass = np.union1d(grid, np.geomspace(*STELLAR_MASSES, 400))
+    def density_beyond(
+        self, mass: FloatArray, grid: FloatArray, density: Callable[[FloatArray], FloatArray]
+    ) -> FloatArray:
+        """dn/dm at any masses, for a `density` that holds within the masses of `grid`."""
         anchor = mass if self.beyond_grid == "same" else np.clip(mass, grid[0], grid[-1])
         kroupa = [np.minimum((m / 0.5) ** -1.3, (m / 0.5) ** -2.3) for m in (mass, anchor)]
-        extended = density(anchor) * kroupa[0] / kroupa[1]
-        total = np.trapezoid(extended * mass**2, np.log(mass))
+        return np.asarray(density(anchor) * kroupa[0] / kroupa[1])
+
+    def extend(self, grid: FloatArray, density: Callable[[FloatArray], FloatArray]) -> tuple[float, float]:
+        """The mass in stars of 0.08 to 100 M☉, and the number of stars within the masses of `grid`."""
+        mass = np.union1d(np.clip(grid, *STELLAR_MASSES), np.geomspace(*STELLAR_MASSES, 400))
+        total = np.trapezoid(self.density_beyond(mass, grid, density) * mass**2, np.log(mass))
         return float(total), float(np.trapezoid(density(grid) * grid, np.log(grid)))

@@ -1,7 +1,7 @@
 """Kinds of data."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self
 
@@ -174,6 +174,18 @@ class Observation(Component):
     def with_fitted_scatter(self) -> Self:
         """Under systematics: a copy whose `passbands` ask for a fitted scatter, unless the user has stated one."""
         return self
+
+    def without_fitted_scatter(self) -> Self:
+        """With no systematics: a copy in which whatever `with_fitted_scatter` changed is undone."""
+        return self
+
+    def measures(self, quantities: Sequence[str]) -> Collection[Literal["age", "feh"]]:
+        """The scales that these quantities of its `Sample` fix, whatever the library's own labels may be.
+
+        A fit with systematics leaves out the library's error in each. By default that is "feh", if a quantity is
+        named "[Fe/H]", "[M/H]" or "feh".
+        """
+        return ("feh",) if {"[fe/h]", "[m/h]", "feh"} & {name.casefold() for name in quantities} else ()
 
     @abstractmethod
     def read(self, rows: "Rows") -> Sample:

@@ -14,16 +14,21 @@ from sbfkit.engine.inference.chains import Draws
 from sbfkit.engine.problem.problem import Problem
 
 
+def _is_measured(problem: Problem, scale: str) -> bool:
+    with_stars = (one for one in problem.datasets if one.stars_if_any)
+    return any(scale in one.observation.measures(one.sample.quantities) for one in with_stars)
+
+
 def feh_scale_error(problem: Problem) -> float:
-    """In dex. It is 0 for a cluster, and beside any other observation than photometry, which may fix the scale."""
-    if problem.burst or not problem.distortion or not all(one.displacement for one in problem.datasets):
+    """In dex. It is 0 for a cluster, and beside an observation that measures this scale."""
+    if problem.burst or not problem.distortion or _is_measured(problem, "feh"):
         return 0.0
     return problem.distortion.feh_error
 
 
 def age_scale_errors(problem: Problem, ages_gyr: FloatArray) -> FloatArray:
-    """In ln(age), at each of these ages. They are 0 for a cluster."""
-    if problem.burst or not problem.distortion:
+    """In ln(age), at each of these ages. They are 0 in the like cases."""
+    if problem.burst or not problem.distortion or _is_measured(problem, "age"):
         return np.zeros(ages_gyr.size)
     return np.array([problem.distortion.age_error(age) for age in ages_gyr.tolist()])
 

@@ -25,12 +25,15 @@ def stored_variables(variables: Mapping[str, tuple[Any, ...]]) -> dict[str, Any]
 
 
 def _notes(problem: Problem) -> dict[str, dict[str, Any]]:
-    """The attributes of each parameter: the limits of its prior and, for a plugin's, its label."""
+    """The attributes of each parameter: its prior and, for a plugin's, its label."""
     free, titles = dict(problem.parameters.free), {one.name: one.field.title for one in problem.varied}
     if isinstance(prior := problem.latent, FittedPrior):
         free |= {f"prior_{name}": one for name, one in prior.own.free.items()}
         titles |= {f"prior_{name}": one.title for name, one in zip(prior.own.names, prior.fields, strict=True)}
-    notes: dict[str, dict[str, Any]] = {name: {"lower": one.lower, "upper": one.upper} for name, one in free.items()}
+    notes: dict[str, dict[str, Any]] = {
+        name: {"lower": one.lower, "upper": one.upper, "prior_mean": one.mean, "prior_sd": one.sd}
+        for name, one in free.items()
+    }
     for name, title in titles.items():
         notes[name]["long_name"] = title or name
     return notes

@@ -13,7 +13,7 @@ from sbfkit.core.spec import Spec
 from sbfkit.engine.inference.chains import Draws, Sampled
 from sbfkit.engine.outputs.predictive import Check, p_value
 from sbfkit.engine.problem.problem import Problem
-from sbfkit.results.cautions import POOR_FIT
+from sbfkit.results.cautions import POOR_FIT, is_clearly_above
 from sbfkit.results.resolution import is_concentrated, unresolved_axes
 
 
@@ -72,10 +72,10 @@ def goodness(problem: Problem, checks: list[Check]) -> dict[str, Any]:
     return {"p_value": p_value(checks), "observations": each}
 
 
-def warn_of_contaminants(name: str, contaminants: Mapping[str, Contaminant], draws: Draws) -> None:
+def warn_of_contaminants(name: str, stars: int, contaminants: Mapping[str, Contaminant], draws: Draws) -> None:
     """Warn of any that take too many of one observation's stars. They are given by their shares' names."""
     for key, one in contaminants.items():
-        if (share := float(np.median(draws.parameters[key]))) > one.most_share:
+        if is_clearly_above(one.most_share, share := float(np.median(draws.parameters[key])), stars):
             warn(f'{one.name.capitalize()}s take {share:.0%} of the stars of "{name}": {one.advice}')
 
 

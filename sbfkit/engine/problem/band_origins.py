@@ -16,6 +16,8 @@ DOUBTFUL_MAG = 0.05
 _TOLERATED_SHARE = 0.1
 """A fit is said to rest on doubtful stars if they are more than this share of a catalog."""
 _MOST_STARS = 2000
+DRAWN_WITH = "simulated_with"
+"""The key in a mock catalog's metadata that says where each band's magnitudes came from."""
 
 
 def _nearest_models(sample: Sample | None, models: Points) -> Points | None:
@@ -39,15 +41,23 @@ def _warn_of(name: str, band: Band, stars: Points, doubt: FloatArray) -> None:
     )
 
 
+def source_of(band: Band) -> str:
+    return f"{band.name}: {band.origin.magnitudes}"
+
+
 def band_origins(name: str, photometer: Photometer, sample: Sample | None, models: Points) -> dict[str, Any]:
-    """Each band's origin, as a result keeps it. Warns if the observation `name` rests on doubtful corrections."""
+    """Each band's origin, as a result keeps it. Warns if the observation `name` rests on doubtful corrections.
+
+    Stars that were drawn from those same corrections have none of their errors.
+    """
     stars, origins = _nearest_models(sample, models), {}
+    drawn_with = sample.rows.meta.get(DRAWN_WITH, ()) if sample else ()
     for band in photometer.bands:
         entry: dict[str, Any] = {"system": band.system, **vars(band.origin)}
         if stars is not None and (doubt := band.doubt(stars.log_teff, stars.log_g, stars.feh)) is not None:
             share = float(np.mean(doubt > DOUBTFUL_MAG))
             entry |= {"typical_error_mag": round(float(np.median(doubt)), 3), "doubtful_share": round(share, 3)}
-            if share > _TOLERATED_SHARE:
+            if share > _TOLERATED_SHARE and source_of(band) not in drawn_with:
                 _warn_of(name, band, stars, doubt)
         origins[band.name] = entry
     return origins

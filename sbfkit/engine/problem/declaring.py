@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 from sbfkit.core.errors import InputError, located
 from sbfkit.core.interfaces.prior import Coeval, Latent
-from sbfkit.core.parameters import Fitted, Limits
+from sbfkit.core.parameters import Fitted, Limits, check_apart, for_observation
 from sbfkit.core.scatters import DUST_SCATTER, EXCESS_NOISE, MODEL_ERROR
 from sbfkit.core.spec import Spec
 from sbfkit.engine.parameters.plugin_parameters import PluginParameter
@@ -25,6 +25,8 @@ def band_offsets(spec: Spec) -> dict[str, float | Free]:
             value = fixed_or_free(offset)
             if offsets.setdefault(offset_name(band), value) != value:
                 raise InputError(f'offsets: observations share the offset of "{band}". Give it in only one')
+    bands = [band for one in spec.observations for band in one.passbands().bands if offset_name(band) in offsets]
+    check_apart("offsets", bands, offset_name)
     return offsets
 
 
@@ -63,6 +65,7 @@ def declare_parameters(spec: Spec, latent: Latent, varied: Sequence[PluginParame
 
     `varied` are the fitted parameters of the library and the observations, which `spec` must hold as plain numbers.
     """
+    check_apart("observations", [one.name for one in spec.observations], lambda name: for_observation("", name))
     weighted = MassFunction(spec.imf).parameters(IMF_PREFIX) | declared(spec.binaries, "binary_")
     with located("prior"):
         own = burst.declare(latent, spec.grid) if isinstance(latent, Coeval) else {}

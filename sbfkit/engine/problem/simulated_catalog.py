@@ -18,9 +18,9 @@ def joined(parts: Sequence[Mapping[str, FloatArray]], most: int | None = None) -
     return {name: np.concatenate([part[name] for part in parts])[:most] for name in parts[0]}
 
 
-def as_catalog(columns: Mapping[str, FloatArray], where: Where) -> Source:
+def as_catalog(columns: Mapping[str, FloatArray], where: Where, meta: Mapping[str, object] | None = None) -> Source:
     """Columns as a catalog. Every row passes the quality cuts, which stay so that the noise is the same."""
-    table = Table(dict(columns))
+    table = Table(dict(columns), meta=meta)
     for name, condition in where.items():
         if name.casefold() not in map(str.casefold, table.colnames):
             table[name] = [np.clip(0.0, *condition) if isinstance(condition, tuple) else condition] * len(table)

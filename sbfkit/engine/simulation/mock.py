@@ -14,7 +14,9 @@ from sbfkit.core.errors import InputError, PluginError, located, suggest
 from sbfkit.core.grid import Grid
 from sbfkit.core.points import Births
 from sbfkit.core.scatters import SCATTERS
-from sbfkit.core.spec import Simulation, Spec, SpecSource
+from sbfkit.core.spec import MAX_BORN, Simulation, Spec, SpecSource
+from sbfkit.engine.problem.band_origins import DRAWN_WITH, source_of
+from sbfkit.engine.problem.binding import MAX_STARS
 from sbfkit.engine.problem.dataset import Dataset
 from sbfkit.engine.problem.declaring import band_offsets
 from sbfkit.engine.problem.inline_tables import with_tables_as_files
@@ -27,6 +29,8 @@ from sbfkit.tables import Source
 
 DEFAULT_SLOPE = -2.0
 DEFAULT_TARGETS = 200
+TARGET_BATCH = BATCH // 4
+MOST_BATCHES = 200
 
 Values: TypeAlias = Mapping[str, float]
 
@@ -87,9 +91,13 @@ class Mock:
 def _targets(draw: Callable[[], dict[str, FloatArray]], count: int) -> dict[str, FloatArray]:
     """`count` stars, from as many populations as it takes."""
     parts: list[dict[str, FloatArray]] = []
-    while sum(map(row_count, parts)) < count:
-        if len(parts) == 200:
-            raise InputError(f"hardly any star is selected, so {count} cannot be drawn. Widen the selection")
+    while (found := sum(map(row_count, parts))) < count:
+        hoped = (found + 5 * found**0.5 + 15) * MOST_BATCHES / max(len(parts), 1)
+        if len(parts) == MOST_BATCHES or (parts and hoped < count):
+            raise InputError(
+                f"hardly any star is selected, so {count} cannot be drawn from the limit of "
+                f"{MOST_BATCHES * TARGET_BATCH:,} births. Widen the selection, or lower simulation.stars"
+            )
         parts.append(draw())
     return joined(parts, count)
 
@@ -147,8 +155,21 @@ def _truth(grid: Grid, births: Births, values: Values) -> Source:
     return Source(table=Table({"age_gyr": age.ravel(), "feh": feh.ravel(), "born": born}, meta=values))
 
 
+def _check_size(problem: Problem, simulation: Simulation) -> None:
+    for index, dataset in enumerate(problem.datasets):
+        if (born := simulation.born * (dataset.area or 1)) > MAX_BORN:
+            raise InputError(
+                f"observations[{index}].area: {born:.3g} stars would be born in it, and the limit is {MAX_BORN:,}. "
+                "Lower the area, or simulation.born"
+            )
+    for name, count in simulation.stars.items():
+        if count > MAX_STARS:
+            raise InputError(f"simulation.stars.{name}: the limit for one observation is {MAX_STARS:,}. Lower it")
+
+
 def draw_mock(problem: Problem, simulation: Simulation, seed: int) -> Mock:
     """Simulate every observation of a problem. Each sees stars of its own."""
+    _check_size(problem, simulation)
     spec, values, rng = problem.spec, true_values(problem, simulation), np.random.default_rng((seed, 3))
     known = _without_coefficients(problem, values)
     problem, values = _true_problem(problem, simulation, values)
@@ -158,7 +179,7 @@ def draw_mock(problem: Problem, simulation: Simulation, seed: int) -> Mock:
     populate = partial(_populate, problem, simulation, values, rng)
 
     def observe_batch(dataset: Dataset) -> dict[str, FloatArray]:
-        return observe(problem, dataset, populate(BATCH / 4), values, rng)
+        return observe(problem, dataset, populate(TARGET_BATCH), values, rng)
 
     births = populate(simulation.born)
     if problem.burst and not _draws_burst(problem, simulation) and len(births):
@@ -175,7 +196,8 @@ def draw_mock(problem: Problem, simulation: Simulation, seed: int) -> Mock:
                 columns = _targets(partial(observe_batch, dataset), simulation.stars.get(stated.name, usual))
             if not row_count(columns) and (dataset is counted or not isinstance(stated.area, float)):
                 raise InputError("no simulated star is observed. Raise simulation.born, or widen the cuts")
-        catalog = as_catalog(columns, stated.catalog.where if stated.catalog else {})
+        meta = {DRAWN_WITH: [source_of(band) for band in dataset.photometer.bands]}
+        catalog = as_catalog(columns, stated.catalog.where if stated.catalog else {}, meta)
         observations.append(stated.model_copy(update={"catalog": catalog}))
 
     truth, systematics = _truth(spec.grid, births, known), spec.systematics

@@ -4,6 +4,7 @@ import pytest
 from sbfkit.engine.inference.chains import Draws
 from sbfkit.engine.outputs.library_scales import _transfer, age_scale_errors, feh_scale_error, with_scale_errors
 from sbfkit.engine.problem.problem import Problem
+from sbfkit_plugins.observations.spectroscopy import Spectroscopy
 from tests.specs import GRID, mocked, photometry, spectroscopy
 
 SMOOTH = {"kind": "smooth"}
@@ -41,3 +42,10 @@ def test_a_burst_of_known_label_is_spread_by_the_error_of_the_scale_of_age(spec)
     np.testing.assert_allclose(moved.sum(axis=1), 1)
     logs = np.log(moved[..., 0] @ ages / ages[12])
     assert abs(logs.mean()) < 0.004 and logs.std() == pytest.approx(age_scale_errors(problem, ages)[12], rel=0.05)
+
+
+def test_only_the_scale_that_an_observation_measures_loses_its_error(spec, monkeypatch):
+    problem = Problem.of(spec)
+    assert problem.datasets[1].observation.measures(("mass",)) == ()
+    monkeypatch.setattr(Spectroscopy, "measures", lambda self, quantities: ("age",))
+    assert feh_scale_error(problem) > 0.1 and age_scale_errors(problem, OLD) == 0

@@ -12,7 +12,7 @@ from sbfkit.plugin import Coverage, InputError
 from sbfkit_plugins.corrections import Marcs
 from sbfkit_plugins.libraries import Dartmouth, Parsec
 from tests.plugins.libraries import toy
-from tests.specs import GRID, mocked, photometry, small
+from tests.specs import GRID, mocked, photometry, small, with_catalog
 
 
 def parsec_with(folder, system, columns):
@@ -72,4 +72,6 @@ def test_a_fit_that_rests_on_doubtful_corrections_says_so(masses, faintest, warn
     errors = {"kind": "curves", "table": Table({"magnitude": [0, 20], "error": [0.02, 0.02]}), "columns": ["error"] * 2}
     observation = photometry(bands=("UBVRI/B", "UBVRI/I"), noise=errors, cuts={"UBVRI/I": (0, faintest)})
     spec = mocked(observation, grid=GRID | {"mass": dict(zip(("min", "max"), masses, strict=True))})
-    assert any("known to be off by over 0.05 mag" in one for one in sbfkit.check(spec).warnings) == warned
+    real = with_catalog(spec, Table(spec.observations[0].catalog.table, meta={"origin": "a telescope"}))
+    assert any("known to be off by over 0.05 mag" in one for one in sbfkit.check(real).warnings) == warned
+    assert not any("known to be off" in one for one in sbfkit.check(spec).warnings)

@@ -43,3 +43,9 @@ def test_a_power_law_goes_on_with_kroupas_slopes_and_companions_add_their_mass()
     above = 1.3**2.3 * (1.3**-0.3 - 100**-0.3) / 0.3
     singles = (below + (1.3**2 - 0.4**2) / 2 + above) / 0.9
     assert model.mass_per_born(values) == pytest.approx(singles * (1 + 0.3 * 7 / 9), rel=2e-4)
+
+
+def test_the_mass_formed_ends_at_100_suns_wherever_the_grid_does():
+    model, _ = population({"kind": "salpeter"})
+    mass, _ = model.imf.model_copy(update={"beyond_grid": "same"}).extend(np.geomspace(0.05, 300, 500), salpeter)
+    assert mass == pytest.approx((0.08**-0.35 - 100**-0.35) / 0.35, rel=1e-4)

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from sbfkit.engine.fit import fit
     from sbfkit.engine.simulation.mock import Mock, simulate
     from sbfkit.report import compare
+    from sbfkit.report.journal import write_journal_tables
     from sbfkit.report.match import write_match_history
     from sbfkit.results import Result
 
@@ -57,6 +58,7 @@ _MODULES = {
     "reproduce": "commands.studies.reproduction",
     "schema": "commands.tools.json_schema",
     "simulate": "engine.simulation.mock",
+    "write_journal_tables": "report.journal",
     "write_match_history": "report.match",
 }
 
@@ -82,6 +84,7 @@ __all__ = [
     "reproduce",
     "schema",
     "simulate",
+    "write_journal_tables",
     "write_match_history",
 ]
 

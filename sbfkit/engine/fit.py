@@ -1,31 +1,33 @@
 """The main job: from a spec to a result."""
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from warnings import warn as warn_at_once
 
 import numpy as np
+import xarray as xr
 from astropy.table import Table
 
 from sbfkit.core import registry
-from sbfkit.core.arrays import FloatArray
-from sbfkit.core.errors import FitWarning, collect_warnings, located, warn
+from sbfkit.core.errors import FitWarning, InputError, collect_warnings, located, warn
 from sbfkit.core.progress import Progress, quiet
 from sbfkit.core.spec import Spec, SpecSource, label_of
 from sbfkit.engine.inference.chains import Draws
 from sbfkit.engine.inference.posterior import Posterior
+from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
 from sbfkit.engine.inference.preparing import prepare, too_slow
 from sbfkit.engine.inference.solving import Course, Solution, draw, find_peak
 from sbfkit.engine.likelihood.plan import Plan
-from sbfkit.engine.likelihood.prediction import State
+from sbfkit.engine.outputs.detection import detection
 from sbfkit.engine.outputs.distortion_map import distortion_map
 from sbfkit.engine.outputs.isochrone_band import isochrone_band
 from sbfkit.engine.outputs.library_scales import with_scale_errors
 from sbfkit.engine.outputs.predictive import Check, check_empty, check_fit
 from sbfkit.engine.outputs.provenance import provenance
-from sbfkit.engine.outputs.result_groups import build_tree
+from sbfkit.engine.outputs.result_groups import build_tree, peak_group
 from sbfkit.engine.outputs.star_table import star_table
 from sbfkit.engine.outputs.truth import read_truth
 from sbfkit.engine.outputs.verdicts import convergence, goodness, resolution, warn_of_contaminants
@@ -36,18 +38,21 @@ from sbfkit.engine.runtime.fingerprint import fingerprint
 from sbfkit.engine.runtime.workers import Workers, open_workers
 from sbfkit.results import Result
 from sbfkit.results.folder import claimed_folder
+from sbfkit.results.unseen import ages_seen, unseen_spans
 
 STAR_DRAWS = 12
 
 
-def _detected(posterior: Posterior, state: State) -> FloatArray:
-    """The share of each cell's births that enters the first catalog. A cell with no births has the cluster's."""
-    detected = next(posterior.predict(state)).detected
-    if not posterior.burst:
-        return detected
-    born = state.born + 1e-12 * state.born[-1]
-    seen, births = (posterior.on_grid(replace(state, born=part)).ravel() for part in (born * detected, born))
-    return np.asarray(np.divide(seen, births, out=np.full(seen.size, detected[-1]), where=births > 0))
+def _without_systematics(builder: PosteriorBuilder, course: Course) -> xr.Dataset | None:
+    """The best fit of the library as it stands. None if it cannot explain the stars, or the time runs out."""
+    aside = replace(course, progress=quiet, checkpoint=Checkpoint(), seconds={})
+    with course("without_systematics", "Fitting without the systematics"), collect_warnings(), suppress(InputError):
+        if time.time() < course.deadline:
+            rigid = builder.problem.with_systematics(lambda _: None, [])
+            builder, posterior, peak = find_peak(prepare(rigid, builder.workers)[0], aside)[:3]
+            if time.time() < course.deadline:
+                return peak_group(builder.problem, Draws.at(posterior, peak[None, None]))
+    return None
 
 
 def _tested(solution: Solution, by_star: Posterior, draws: Draws) -> tuple[list[Check], list[Table]]:
@@ -98,15 +103,16 @@ def solve(spec: Spec, workers: Workers, checkpoint: Checkpoint | None = None, pr
             # Approximate draws stray from the posterior's curved ridges, and would fit worse than the model can.
             tested = best if sampler.approximate else draws
             checks, tables = _tested(solution, by_star, tested)
-        extras = {
-            "truth": truth,
-            "systematics": distortion_map(problem, draws),
-            "isochrone": isochrone_band(problem, tested),
-        }
-        unresolved = resolution(problem, draws, sampled is not None)
+        detected, stars_per_born = detection(by_star, posterior.scaled(posterior.state(peak)))
+        seen = ages_seen(draws.born.reshape(-1, *spec.grid.shape), stars_per_born)
+        seen |= bool(problem.burst and not problem.burst.field)
+        unresolved = resolution(problem, draws, seen, sampled is not None)
         if sampled:
-            draws = with_scale_errors(problem, draws, np.random.default_rng((spec.seed, 5)))
-        detected = _detected(by_star, posterior.state(peak))
+            draws = with_scale_errors(problem, draws, np.random.default_rng((spec.seed, 5)), seen)
+        systematics = distortion_map(problem, draws)
+        extras = {"truth": truth, "systematics": systematics, "isochrone": isochrone_band(problem, tested)}
+        if systematics and systematics.attrs["strained"]:
+            extras["without_systematics"] = _without_systematics(builder, course)
         summary = {
             **convergence(spec, sampled),
             "sampler": sampler.kind if sampled else "none",
@@ -115,6 +121,7 @@ def solve(spec: Spec, workers: Workers, checkpoint: Checkpoint | None = None, pr
             **_counts(problem),
             "goodness_of_fit": goodness(problem, checks),
             **unresolved,
+            "unseen_ages": unseen_spans(seen, spec.grid.age.bounds),
             **({"cluster": problem.burst.described(posterior.state(peak).theta)} if problem.burst else {}),
             "warnings": warnings,
             "provenance": provenance(replace(problem, spec=spec)),

@@ -19,7 +19,7 @@ from sbfkit.report.page import Page
 from sbfkit.report.style import PALETTE, legend, new_figure, save_figure
 from sbfkit.report.wording import interval, label, number
 from sbfkit.results import Result, staged_folder, write_ecsv
-from sbfkit.results.envelope import envelope_tables
+from sbfkit.results.envelope import envelope_tables, quotable
 
 Compared: TypeAlias = Result | MatchSolution
 
@@ -67,8 +67,8 @@ def compare(
         page.warnings(_cautions(compared))
         page.figure(
             save_figure(comparison_figure(compared), staged, "comparison"),
-            "The results overlaid, each on its own grid. Lines are geometric medians, and bands hold "
-            "16–84% of the draws.",
+            "The results overlaid, each on its own grid. Lines are each cell's median, and bands hold "
+            "16–84% of the draws. Any ages that a fit cannot see are hatched, and left out of its curves.",
         )
         _explain_match(page, compared)
         _tabulate(page, compared, tables["envelope"])
@@ -91,13 +91,18 @@ def comparison_figure(results: Mapping[str, Compared]) -> Figure:
     entries: dict[str, Any] = {}
     styles = itertools.cycle(itertools.product((False, True), PALETTE))
     for (name, result), (dashed, colour) in zip(results.items(), styles, strict=False):
-        history = result.history
-        panels.draw_steps(rate, history.age_edges, history.sfr, colour, dashed)
+        history = result.seen_history.pointwise if isinstance(result, Result) else result.history
+        rates = history.sfr
+        if isinstance(result, Result):
+            rates = panels.only_where(result.seen, rates)
+            panels.mark_unseen(rate, result, colour)
+            panels.mark_unseen(cumulative, result, colour)
+        panels.draw_steps(rate, history.age_edges, rates, colour, dashed)
         panels.draw_steps(mdf, history.feh_edges, history.mdf, colour, dashed)
         panels.draw_curve(cumulative, history.age_edges, history.cumulative_sfh, colour, dashed)
         panels.draw_curve(cumulative_mdf, history.feh_edges, history.cumulative_mdf, colour, dashed)
         for quantity, ax in densities.items():
-            if quantity in result.estimates:
+            if quantity in quotable(result):
                 draws = result.draws(quantity) if isinstance(result, Result) else [result.estimates[quantity].median]
                 panels.draw_density(ax, np.asarray(draws), colour)
         entries[name] = Line2D([], [], color=colour, linestyle="--" if dashed else "-")
@@ -143,21 +148,21 @@ def _tabulate(page: Page, results: Mapping[str, Compared], envelope: Table) -> N
         "lowest 16th percentile to the highest 84th, so it holds the statistical errors too."
     )
     rows = []
-    for row in envelope:
-        shown = {key: number(row[key], (row["high"] - row["low"]) / 2) for key in envelope.colnames[3:]}
+    for row in envelope[~envelope["rests_on_prior"]]:
+        shown = {key: number(row[key], (row["high"] - row["low"]) / 2) for key in envelope.colnames[3:-1]}
         ranges = "{median_min} to {median_max}", "±{systematic}", "{low} to {high}"
         rows.append([label(row["name"]), *(text.format(**shown) for text in ranges)])
     page.table(["Quantity", "Medians", "Systematic", "Envelope"], rows)
 
     def cell(result: Compared, name: str) -> str:
-        if name not in result.estimates:
+        if name not in quotable(result):
             return "–"
         median, ends = interval(estimate := result.estimates[name])
         bounded = result.sampled if isinstance(result, Result) else estimate.high > estimate.low
         return f"{median} ({ends})" if bounded else median
 
     page.heading("Each result")
-    names = dict.fromkeys(name for result in results.values() for name in result.estimates)
+    names = dict.fromkeys(name for result in results.values() for name in quotable(result))
     page.table(
         ["Median (16–84%)", *results],
         ([label(name), *(cell(result, name) for result in results.values())] for name in names),

@@ -14,7 +14,7 @@ from sbfkit.report.sampler_figures import diagnostics_figure, joint_figure
 from sbfkit.report.style import save_figure
 from sbfkit.report.systematics_figure import SYSTEMATICS_CAPTION, systematics_figure
 from sbfkit.report.timeline_figure import has_timeline, timeline_caption, timeline_figure
-from sbfkit.report.wording import counted, interval, is_lone_cluster, label, number, worth_showing
+from sbfkit.report.wording import counted, estimate_columns, is_lone_cluster, number, worth_showing
 from sbfkit.results import Result, file_stems
 from sbfkit.results.cautions import POOR_FIT
 from sbfkit.results.resolution import unresolved_axes
@@ -23,7 +23,7 @@ _DOUBTFUL_FIT = 0.05
 _WORST_SHOWN = 8
 
 
-def write_fit_report(result: Result, folder: Path, figures: bool = True) -> None:
+def write_fit_report(result: Result, folder: Path, figures: bool = True, geometric: bool = False) -> None:
     """Write `report.html` in `folder` and, unless `figures` is false, the figures that it shows."""
     names = ", ".join(observed.name for observed in result.observations)
     page = Page(f"sbfkit fit of {names}" if names else "sbfkit fit")
@@ -33,7 +33,7 @@ def write_fit_report(result: Result, folder: Path, figures: bool = True) -> None
 
     page.heading("The cluster" if result.cluster else "Birth function")
     if figures:
-        _population_figures(page, result, folder)
+        _population_figures(page, result, folder, geometric)
     _estimates(page, result)
 
     page.heading("Data and model")
@@ -60,15 +60,16 @@ def _section(result: Result, key: str) -> dict[str, Any]:
     return result.summary.get(key) or {}
 
 
-def _population_figures(page: Page, result: Result, folder: Path) -> None:
+def _population_figures(page: Page, result: Result, folder: Path, geometric: bool) -> None:
     if (figure := isochrone_figure(result)) is not None:
         page.figure(save_figure(figure, folder, "isochrone"), ISOCHRONE_CAPTION)
     if result.cluster and result.sampled:
         _corner_plot(page, result, folder)
     if not is_lone_cluster(result):
-        page.figure(save_figure(history_figure(result), folder, "history"), history_caption(result))
+        png = save_figure(history_figure(result, geometric=geometric), folder, "history")
+        page.figure(png, history_caption(result, geometric))
     if has_timeline(result) and not result.cluster:
-        page.figure(save_figure(timeline_figure(result), folder, "timeline"), timeline_caption(result))
+        page.figure(save_figure(timeline_figure(result, geometric), folder, "timeline"), timeline_caption(result))
 
 
 def _convergence_verdict(page: Page, result: Result) -> None:
@@ -116,21 +117,19 @@ def _p_value(value: float | None) -> str:
 
 
 def _estimates(page: Page, result: Result) -> None:
-    header = ["Quantity", *(["Median", "16–84%"] if result.sampled else ["MAP"])]
-    rows = []
-    for name in worth_showing(result):
-        estimate = result.estimates[name]
-        row = [label(name, result), *interval(estimate)][: len(header)]
-        if result.true_values:
-            row.append(number(result.true_values.get(name), (estimate.high - estimate.low) / 2))
-        rows.append(row)
-    page.table(header + (["Truth"] if result.true_values else []), rows)
+    columns = estimate_columns(result)
+    page.table(list(columns), zip(*columns.values(), strict=True))
     taus = " τ₅₀ and τ₉₀ are the lookback times by which 50% and 90% of it had formed."
     page.paragraph(
         "Stars born are those within the grid's mass range, dead ones included. Mass formed also counts the "
-        "IMF beyond that range, and companions." + ("" if is_lone_cluster(result) else taus)
+        "IMF beyond that range, and companions." + (taus if "tau50" in worth_showing(result) else "")
     )
-    for axis in () if result.cluster else unresolved_axes(result.history.born):
+    if "mass_today" in result.estimates:
+        page.paragraph(
+            "The stellar mass today is that of the living stars, at their initial masses, and of the white dwarfs, "
+            "neutron stars and black holes that the dead have left."
+        )
+    for axis in () if result.cluster else unresolved_axes(result.seen_history.born):
         widened = axis in result.summary.get("unresolved", ())
         page.paragraph(
             f"One or two {axis} cells hold most of the births, and stars are taken as uniform within a cell. The "

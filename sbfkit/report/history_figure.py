@@ -11,42 +11,42 @@ from matplotlib.patches import Patch
 
 from sbfkit.core.arrays import BoolArray
 from sbfkit.report import panels
-from sbfkit.report.style import BLUE, ORANGE, colour_bar, given_or_new, legend, new_figure
-from sbfkit.results import BirthFunction, Result
+from sbfkit.report.style import BLUE, GREY, ORANGE, colour_bar, given_or_new, legend, new_figure
+from sbfkit.results import Band, BirthFunction, Result
 
 _NEGLIGIBLE = 0.02  # of the most populous age cell
 
 
-def plot_sfh(result: Result, ax: Axes | None = None) -> Axes:
-    """The star-formation rate against age."""
+def plot_sfh(result: Result, ax: Axes | None = None, *, geometric: bool = False) -> Axes:
+    """The star-formation rate against age: each cell's median or, with `geometric`, the median of whole curves."""
     panels.age_axis(ax := given_or_new(ax), result.history.age_edges)
-    panels.finish_from_zero(ax, *panels.draw_rates(ax, result)[1:])
+    panels.finish_from_zero(ax, *panels.draw_rates(ax, result, geometric)[1:])
     return ax
 
 
-def plot_cumulative_sfh(result: Result, ax: Axes | None = None) -> Axes:
+def plot_cumulative_sfh(result: Result, ax: Axes | None = None, *, geometric: bool = False) -> Axes:
     """The share of the mass that is older than each age."""
     panels.age_axis(ax := given_or_new(ax), result.history.age_edges)
-    panels.draw_fraction_older(ax, result)
-    panels.finish_fraction(ax, "Fraction older")
+    panels.draw_fraction_older(ax, result, geometric)
+    panels.finish_fraction(ax, panels.of_seen("Fraction older", result))
     return ax
 
 
-def plot_mdf(result: Result, ax: Axes | None = None) -> Axes:
+def plot_mdf(result: Result, ax: Axes | None = None, *, geometric: bool = False) -> Axes:
     """The metallicity distribution."""
     panels.feh_axis(ax := given_or_new(ax), result.history.feh_edges)
-    for layer, colour, dashed in panels.layers(result):
+    for layer, colour, dashed in panels.layers(result, geometric):
         panels.draw_steps(ax, layer.feh_edges, layer.mdf, colour, dashed)
-    panels.finish_from_zero(ax, "Fraction per dex")
+    panels.finish_from_zero(ax, panels.of_seen("Fraction per dex", result))
     return ax
 
 
-def plot_cumulative_mdf(result: Result, ax: Axes | None = None) -> Axes:
+def plot_cumulative_mdf(result: Result, ax: Axes | None = None, *, geometric: bool = False) -> Axes:
     """The share of the mass that is more metal-poor than each [Fe/H]."""
     panels.feh_axis(ax := given_or_new(ax), result.history.feh_edges)
-    for layer, colour, dashed in panels.layers(result):
+    for layer, colour, dashed in panels.layers(result, geometric):
         panels.draw_curve(ax, layer.feh_edges, layer.cumulative_mdf, colour, dashed)
-    panels.finish_fraction(ax, "Fraction more metal-poor")
+    panels.finish_fraction(ax, "Fraction poorer (seen ages)" if result.unseen_ages else "Fraction more metal-poor")
     return ax
 
 
@@ -61,45 +61,51 @@ def plot_parameter(result: Result, name: str, ax: Axes | None = None) -> Axes:
 
 
 def plot_age_metallicity(result: Result, ax: Axes | None = None) -> Axes:
-    """The MAP's mean [Fe/H] and its dispersion at each age."""
+    """The posterior of the mean [Fe/H] at each age."""
     panels.age_axis(ax := given_or_new(ax), result.history.age_edges)
-    _draw_relation(ax, result.map, result.truth)
-    ax.set(ylim=result.history.feh_edges[[0, -1]], ylabel="[Fe/H]")
+    for layer, colour, dashed in panels.layers(result):
+        _draw_relation(ax, layer, colour, dashed)
+    panels.mark_unseen(ax, result)
+    ax.set(ylim=result.history.feh_edges[[0, -1]], ylabel="Mean [Fe/H]")
     return ax
 
 
 def plot_births(result: Result, ax: Axes | None = None) -> Axes:
     """The MAP's births in each cell of age and [Fe/H]."""
     panels.age_axis(ax := given_or_new(ax), result.history.age_edges)
-    _draw_plane(ax, result.map, result.truth)
+    truth = next((layer for layer, _, _ in panels.layers(result)[1:]), None)
+    _draw_plane(ax, result.map.within(result.seen), truth)
+    panels.mark_unseen(ax, result)
     ax.set(ylim=result.history.feh_edges[[0, -1]], ylabel="[Fe/H]")
     return ax
 
 
-def history_figure(result: Result) -> Figure:
+def history_figure(result: Result, *, geometric: bool = False) -> Figure:
     """The SFH, the IMF slope, the age-metallicity relation, the MAP, the MDF and the cumulative SFH."""
     figure, (rate, slope, relation, plane, mdf, cumulative) = new_figure(2, 3, gaps=(0.62, 0.78))
-    plot_sfh(result, rate)
+    plot_sfh(result, rate, geometric=geometric)
     if parameter := _imf_parameter(result):
         plot_parameter(result, parameter, slope)
     else:
-        plot_cumulative_mdf(result, slope)
+        plot_cumulative_mdf(result, slope, geometric=geometric)
     plot_age_metallicity(result, relation)
     plot_births(result, plane)
-    plot_mdf(result, mdf)
-    plot_cumulative_sfh(result, cumulative)
-    legend(figure, _legend_entries(result))
+    plot_mdf(result, mdf, geometric=geometric)
+    plot_cumulative_sfh(result, cumulative, geometric=geometric)
+    legend(figure, _legend_entries(result, geometric))
     return figure
 
 
-def history_caption(result: Result) -> str:
+def history_caption(result: Result, geometric: bool = False) -> str:
     """What `history_figure` shows of this result."""
     middle = "the IMF's posterior" if _imf_parameter(result) else "the cumulative metallicity distribution"
+    lines = "geometric medians of whole curves, but for the mean [Fe/H]" if geometric else "each cell's median"
     return (
-        f"The recovered birth function. Top: the star-formation history, {middle}, and the MAP's mean [Fe/H] "
-        "and its dispersion at each age, faint where almost no stars formed. Bottom: the MAP, the "
+        f"The recovered birth function. Top: the star-formation history, {middle}, and the mean [Fe/H] "
+        "at each age, faint where almost no stars formed. Bottom: the MAP, the "
         "metallicity distribution, and the cumulative star-formation history."
-        + (" Lines are geometric medians, and bands hold 16–84% of the draws." if result.sampled else "")
+        + (f" Lines are {lines}, and bands hold 16–84% of the draws." if result.sampled else "")
+        + panels.unseen_caption(result)
         + (" The truth is orange; its outlines hold 68% and 95% of the stars." if result.truth else "")
     )
 
@@ -109,12 +115,15 @@ def _imf_parameter(result: Result) -> str | None:
     return min(names, key=lambda name: name != "imf_slope", default=None)
 
 
-def _legend_entries(result: Result) -> dict[str, Any]:
-    entries: dict[str, Any] = {"Posterior median" if result.sampled else "MAP": Line2D([], [], color=BLUE)}
+def _legend_entries(result: Result, geometric: bool) -> dict[str, Any]:
+    median = "Geometric median" if geometric else "Posterior median"
+    entries: dict[str, Any] = {median if result.sampled else "MAP": Line2D([], [], color=BLUE)}
     if result.sampled:
         entries["16–84%"] = Patch(color=BLUE, alpha=panels.BAND_ALPHA, linewidth=0)
     if result.true_values:
         entries["Truth"] = Line2D([], [], color=ORANGE, dashes=(3, 1.2))
+    if result.unseen_ages:
+        entries["Unseen ages"] = Patch(edgecolor=GREY, **panels.UNSEEN_STYLE)
     return entries
 
 
@@ -141,14 +150,8 @@ def _outline(ax: Axes, grid: BirthFunction, cells: BoolArray, width: float) -> N
     ax.hlines(metallicities[feh], ages[age], ages[age + 1], ORANGE, lw=width, capstyle="projecting")
 
 
-def _draw_relation(ax: Axes, best: BirthFunction, truth: BirthFunction | None) -> None:
-    edges = best.age_edges
-    for history, colour, place in [(best, BLUE, 0.38 if truth else 0.5), (truth, ORANGE, 0.62)]:
-        if history is None:
-            continue
-        ages = edges[:-1] + place * np.diff(edges)
-        (mean,), (dispersion,) = history.age_metallicity()
-        matters = history.age_shares[0] >= _NEGLIGIBLE * history.age_shares.max()
-        for shown, alpha in ((matters, 1.0), (~matters, 0.2)):
-            ax.vlines(ages[shown], (mean - dispersion)[shown], (mean + dispersion)[shown], colour, lw=0.8, alpha=alpha)
-            ax.plot(ages[shown], mean[shown], "o", color=colour, markersize=2.8, mew=0, alpha=alpha)
+def _draw_relation(ax: Axes, history: BirthFunction, colour: str, dashed: bool) -> None:
+    band, shares = Band.pointwise(history.age_metallicity()[0]), np.median(history.age_shares, axis=0)
+    matters = shares >= _NEGLIGIBLE * shares.max()
+    for shown, opacity in ((matters, 1.0), (~matters, 0.3)):
+        panels.draw_steps(ax, history.age_edges, panels.only_where(shown, band), colour, dashed, opacity)

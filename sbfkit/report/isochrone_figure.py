@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +13,7 @@ from sbfkit.core.arrays import FloatArray
 from sbfkit.core.colours import diagram_axes, project
 from sbfkit.core.errors import InputError
 from sbfkit.report.panels import axis_labels
-from sbfkit.report.style import GREY, INK, ORANGE, given_or_new, legend, new_figure, title
+from sbfkit.report.style import GREY, INK, ORANGE, given_or_new, legend, literal, new_figure, title
 from sbfkit.results import Result
 
 ISOCHRONE_CAPTION = (
@@ -24,6 +25,8 @@ _MOST_STARS = 20_000
 _BRIGHT_BLUE = "#3d9bff"
 _TURNOFF_MAG = (-1.6, 1.1)
 """The close view reaches so far above and below the turnoff."""
+_FEWEST_NEAR, _WIDEST_CLOSE_VIEW = 6, 0.7
+"""The close view is left out with fewer stars, or if it spans more than this share of the whole diagram's height."""
 
 
 def _limits(values: FloatArray, margin: float) -> tuple[float, float]:
@@ -58,10 +61,32 @@ def _with_isochrone(result: Result) -> dict[str, int]:
     return {one.name: k for k, one in drawn if np.isfinite(one.values).all(axis=1).any()}
 
 
-def plot_isochrone(
-    result: Result, ax: Axes | None = None, *, turnoff: bool = False, observation: str | None = None
-) -> Axes:
-    """Draws of a cluster's isochrone over its stars: over all of them, or with `turnoff` over those near that."""
+class _Diagram(NamedTuple):
+    """Each array's last axis is (colour, magnitude)."""
+
+    stars: FloatArray
+    member: FloatArray
+    curves: dict[str, FloatArray]
+    labels: list[str]
+
+    @property
+    def members(self) -> FloatArray:
+        return self.stars[self.member >= min(0.5, self.member.max())]
+
+    def near_turnoff(self) -> FloatArray:
+        """The members there."""
+        members = self.members
+        top, bottom = _turnoff(self.curves["fitted"], members[:, 1].max()) + np.array(_TURNOFF_MAG)
+        return np.asarray(members[(members[:, 1] > top) & (members[:, 1] < bottom)])
+
+    def has_close_view(self) -> bool:
+        """Whether the turnoff has stars, and a view of them would differ from that of all."""
+        if len(near := self.near_turnoff()) < _FEWEST_NEAR:
+            return False
+        return bool(np.ptp(_limits(near[:, 1], 0)) < _WIDEST_CLOSE_VIEW * np.ptp(_limits(self.members[:, 1], 0)))
+
+
+def _diagram(result: Result, observation: str | None) -> _Diagram:
     observed = result.observation(observation)
     if (k := _with_isochrone(result).get(observed.name)) is None:
         raise InputError(
@@ -71,27 +96,40 @@ def plot_isochrone(
     stars = project(observed.values, plane)
     member = np.ones(len(stars)) if table is None else np.asarray(table["p_member"])
     picks = np.random.default_rng(0).permutation(np.flatnonzero(np.isfinite(stars).all(axis=1)))[:_MOST_STARS]
-    stars, member = stars[picks], member[picks]
     curves = {name: result.data["isochrone"].dataset[f"{name}_{k}"].values @ plane.T for name in ("fitted", "library")}
-    inside = stars[member >= min(0.5, member.max())]
-    if turnoff:
-        top, bottom = _turnoff(curves["fitted"], inside[:, 1].max()) + np.array(_TURNOFF_MAG)
-        near = inside[(inside[:, 1] > top) & (inside[:, 1] < bottom)]
-        inside = near if len(near) > 5 else inside
-    _draw(ax := given_or_new(ax), stars, member, curves)
-    colour, magnitude = axis_labels(observed.quantities, plane)
+    return _Diagram(stars[picks], member[picks], curves, axis_labels(observed.quantities, plane))
+
+
+def plot_isochrone(
+    result: Result, ax: Axes | None = None, *, turnoff: bool = False, observation: str | None = None
+) -> Axes:
+    """Draws of a cluster's isochrone over its stars: over all of them, or with `turnoff` over those near that."""
+    diagram = _diagram(result, observation)
+    near = diagram.near_turnoff() if turnoff else diagram.members
+    inside = near if len(near) >= _FEWEST_NEAR else diagram.members
+    _draw(ax := given_or_new(ax), diagram.stars, diagram.member, diagram.curves)
+    colour, magnitude = diagram.labels
     ax.set(xlim=_limits(inside[:, 0], 0.25), ylim=_limits(inside[:, 1], 0.05)[::-1], xlabel=colour, ylabel=magnitude)
     return ax
 
 
 def isochrone_figure(result: Result) -> Figure | None:
-    """For each photometry, the whole diagram and the turnoff. None unless a cluster was fitted."""
+    """For each photometry, the whole diagram and any closer view of the turnoff. None unless a cluster was fitted."""
     if not (names := _with_isochrone(result)):
         return None
-    figure, axes = new_figure(len(names), 2, panel_height=3.6, top=0.5)
-    for name, whole, close in zip(names, axes[::2], axes[1::2], strict=True):
-        title(plot_isochrone(result, whole, observation=name), "All stars")
-        title(plot_isochrone(result, close, turnoff=True, observation=name), "The turnoff")
+    views = [
+        (name, turnoff)
+        for name in names
+        for turnoff in (False, True)
+        if not turnoff or _diagram(result, name).has_close_view()
+    ]
+    figure, axes = new_figure(
+        math.ceil(len(views) / 2), min(len(views), 2), panels=len(views), panel_height=3.6, top=0.5
+    )
+    for (name, turnoff), ax in zip(views, axes, strict=True):
+        heading = "The turnoff" if turnoff else "All stars"
+        plot_isochrone(result, ax, turnoff=turnoff, observation=name)
+        title(ax, f"{heading}: {literal(name)}" if len(names) > 1 else heading)
     entries = {
         "Members": Line2D([], [], color=INK, marker="o", markersize=3, lw=0),
         "Likely non-members": Line2D([], [], color=GREY, marker="o", markersize=3, lw=0),

@@ -2,7 +2,7 @@
 
 from html import escape
 
-from sbfkit.report.wording import interval, label, worth_showing
+from sbfkit.report.wording import estimate_columns, worth_showing
 from sbfkit.results import Result
 
 
@@ -12,8 +12,8 @@ def _row(cells: list[str], tag: str = "td") -> str:
 
 def summarise_result(result: Result) -> str:
     """As HTML: the state of the chains, the estimates and the warnings."""
-    header = ["Quantity", "Name", *(["Median", "16–84%"] if result.sampled else ["MAP"])]
-    rows = [[label(name, result), name, *interval(result.estimates[name])] for name in worth_showing(result)]
-    table = _row(header, "th") + "".join(_row(row[: len(header)]) for row in rows)
+    columns = estimate_columns(result)
+    columns = {"Quantity": columns.pop("Quantity"), "Name": worth_showing(result)} | columns
+    table = _row(list(columns), "th") + "".join(_row(list(row)) for row in zip(*columns.values(), strict=True))
     warnings = "".join(f"<li>{escape(warning)}</li>" for warning in result.warnings)
     return f"<p><b>{escape(repr(result).strip('<>'))}</b></p><table>{table}</table><ul>{warnings}</ul>"

@@ -1,16 +1,19 @@
 """Panels that show a history, alone or over others."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from sbfkit.core.arrays import FloatArray
-from sbfkit.report.style import BLUE, ORANGE, literal, logarithmic, scaled_label
+from sbfkit.core.arrays import BoolArray, FloatArray
+from sbfkit.report.style import BLUE, GREY, ORANGE, literal, logarithmic, scaled_label
 from sbfkit.report.wording import label, short_names
 from sbfkit.results import Band, BirthFunction, Result
+from sbfkit.results.unseen import in_words
 
 BAND_ALPHA = 0.25
+UNSEEN_STYLE: dict[str, Any] = {"facecolor": "none", "hatch": "////", "linewidth": 0, "alpha": 0.45}
 _LOGARITHMIC_SPAN = 15
 
 
@@ -35,9 +38,11 @@ def feh_axis(ax: Axes, edges: FloatArray) -> None:
     ax.set(xlim=(edges[0], edges[-1]), xlabel="[Fe/H]")
 
 
-def draw_steps(ax: Axes, edges: FloatArray, band: Band, colour: str, dashed: bool = False) -> None:
+def draw_steps(
+    ax: Axes, edges: FloatArray, band: Band, colour: str, dashed: bool = False, opacity: float = 1.0
+) -> None:
     """A value in each cell, shaded where it has an interval."""
-    _draw(ax, np.repeat(edges, 2)[1:-1], [np.repeat(y, 2) for y in _curves(band)], colour, dashed)
+    _draw(ax, np.repeat(edges, 2)[1:-1], [np.repeat(y, 2) for y in _curves(band)], colour, dashed, opacity)
 
 
 def draw_curve(ax: Axes, edges: FloatArray, band: Band, colour: str, dashed: bool = False) -> None:
@@ -47,23 +52,52 @@ def draw_curve(ax: Axes, edges: FloatArray, band: Band, colour: str, dashed: boo
     _draw(ax, x, [np.interp(x, edges, y) for y in _curves(band)], colour, dashed)
 
 
-def layers(result: Result) -> list[tuple[BirthFunction, str, bool]]:
-    """The posterior and any truth, each with its colour and whether it is dashed."""
-    return [(result.history, BLUE, False)] + ([(result.truth, ORANGE, True)] if result.truth else [])
+def layers(result: Result, geometric: bool = False) -> list[tuple[BirthFunction, str, bool]]:
+    """The posterior and any truth over the seen ages, each with its colour and whether it is dashed."""
+    found = [(result.seen_history if geometric else result.seen_history.pointwise, BLUE, False)]
+    if result.truth and (truth := result.truth.within(result.seen)).born.any():
+        found.append((truth, ORANGE, True))
+    return found
 
 
-def draw_fraction_older(ax: Axes, result: Result) -> None:
+def mark_unseen(ax: Axes, result: Result, colour: str = GREY) -> None:
+    """Hatch the ages that the data cannot see."""
+    for youngest, oldest in result.unseen_ages:
+        ax.axvspan(youngest, oldest, edgecolor=colour, **UNSEEN_STYLE)
+
+
+def of_seen(name: str, result: Result) -> str:
+    """The label of a fraction, which says so if it leaves out some ages."""
+    return f"{name} (seen ages)" if result.unseen_ages else name
+
+
+def unseen_caption(result: Result) -> str:
+    if not result.unseen_ages:
+        return ""
+    return f" The data cannot see the hatched ages, {in_words(result.unseen_ages)}, which every panel leaves out."
+
+
+def draw_fraction_older(ax: Axes, result: Result, geometric: bool) -> None:
     """The cumulative history, once the x axis has its limits."""
-    for layer, colour, dashed in layers(result):
+    for layer, colour, dashed in layers(result, geometric):
         draw_curve(ax, layer.age_edges, layer.cumulative_sfh, colour, dashed)
+    mark_unseen(ax, result)
 
 
-def draw_rates(ax: Axes, result: Result) -> tuple[Band, str, str]:
+def only_where(shown: BoolArray, band: Band) -> Band:
+    """With a gap at each other cell."""
+    return Band(*(np.where(shown, curve, np.nan) for curve in _curves(band)))
+
+
+def draw_rates(ax: Axes, result: Result, geometric: bool) -> tuple[Band, str, str]:
     """The star-formation rate or, where a mass is not known, the birth rate. Gives its band, name and unit."""
-    in_mass = all(np.isfinite(layer.mass_per_born).all() for layer, _, _ in layers(result))
-    for layer, colour, dashed in layers(result):
-        draw_steps(ax, layer.age_edges, layer.sfr if in_mass else layer.birth_rate, colour, dashed)
-    return (result.history.sfr, "SFR", "M☉ yr⁻¹") if in_mass else (result.history.birth_rate, "Stars born", "Gyr⁻¹")
+    drawn = layers(result, geometric)
+    in_mass = all(np.isfinite(layer.mass_per_born).all() for layer, _, _ in drawn)
+    bands = [only_where(result.seen, layer.sfr if in_mass else layer.birth_rate) for layer, _, _ in drawn]
+    for band, (layer, colour, dashed) in zip(bands, drawn, strict=True):
+        draw_steps(ax, layer.age_edges, band, colour, dashed)
+    mark_unseen(ax, result)
+    return (bands[0], "SFR", "M☉ yr⁻¹") if in_mass else (bands[0], "Stars born", "Gyr⁻¹")
 
 
 def varies(draws: FloatArray) -> bool:
@@ -103,8 +137,8 @@ def _curves(band: Band) -> tuple[FloatArray, FloatArray, FloatArray]:
     return band.median, band.low, band.high
 
 
-def _draw(ax: Axes, x: FloatArray, curves: list[FloatArray], colour: str, dashed: bool) -> None:
+def _draw(ax: Axes, x: FloatArray, curves: list[FloatArray], colour: str, dashed: bool, opacity: float = 1.0) -> None:
     median, low, high = curves
     if np.any(high > low):
-        ax.fill_between(x, low, high, color=colour, alpha=BAND_ALPHA, linewidth=0)
-    ax.plot(x, median, color=colour, linewidth=1.1, linestyle=(0, (3, 1.2)) if dashed else "-")
+        ax.fill_between(x, low, high, color=colour, alpha=opacity * BAND_ALPHA, linewidth=0)
+    ax.plot(x, median, color=colour, alpha=opacity, linewidth=1.1, linestyle=(0, (3, 1.2)) if dashed else "-")

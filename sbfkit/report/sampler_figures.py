@@ -129,7 +129,7 @@ def _varying(result: Result, with_nuisances: bool) -> list[str]:
     if result.cluster:
         names.sort(key=lambda name: _FOR_A_CLUSTER.index(name) if name in _FOR_A_CLUSTER else len(_FOR_A_CLUSTER))
     else:
-        names += ["median_age_gyr", "median_feh"]
+        names += [name for name in ("median_age_gyr", "median_feh") if name not in result.rests_on_prior]
     names += nuisances if with_nuisances else []
     return [name for name in names if panels.varies(result.draws(name))]
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from sbfkit.core.colours import MINUS
 from sbfkit.results import Estimate, Result
 from sbfkit.results.quantities import describe
+from sbfkit.results.unseen import SEEN, TOTALS
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _REPEATED = ("tau50", "tau90", "median_age_gyr", "median_feh")
@@ -57,9 +58,26 @@ def is_lone_cluster(result: Result) -> bool:
 
 
 def worth_showing(result: Result) -> list[str]:
-    """The names of a result's estimates: a cluster's age and [Fe/H] first, and the prior's own numbers last."""
-    names = [name for name in result.estimates if not (is_lone_cluster(result) and name in _REPEATED)]
+    """The names of a result's estimates: a cluster's age and [Fe/H] first, and the prior's own numbers last.
+
+    A number that rests on unseen ages gives way to its total over the others.
+    """
+    left_out = {*(_REPEATED if is_lone_cluster(result) else ()), *result.rests_on_prior}
+    left_out |= {name + SEEN for name in TOTALS if name not in left_out}
+    names = [name for name in result.estimates if name not in left_out]
     return sorted(names, key=lambda name: (name.startswith("prior_"), name not in ("age_gyr", "feh")))
+
+
+def estimate_columns(result: Result) -> dict[str, list[str]]:
+    """By their headings, the columns of a table of the estimates that are `worth_showing`."""
+    estimates = {name: result.estimates[name] for name in worth_showing(result)}
+    medians, ranges = map(list, zip(*map(interval, estimates.values()), strict=True))
+    columns = {"Quantity": [label(name, result) for name in estimates]}
+    columns |= {"Median": medians, "16–84%": ranges} if result.sampled else {"MAP": medians}
+    for heading, values in (("MAP without systematics", result.without_systematics), ("Truth", result.true_values)):
+        if values:
+            columns[heading] = [number(values.get(name), (one.high - one.low) / 2) for name, one in estimates.items()]
+    return columns
 
 
 def label(name: str, result: Result | None = None) -> str:
@@ -67,4 +85,4 @@ def label(name: str, result: Result | None = None) -> str:
     if result and name in result.labels:
         return result.labels[name]
     text, unit = describe(name)
-    return f"{text} ({unit.replace('solMass', 'M☉')})" if unit else text
+    return f"{text} ({unit.replace('solMass', 'M☉').replace(' / ', '/')})" if unit else text

@@ -1,14 +1,20 @@
 """Plain warnings about a posterior that the grid or a prior has shaped."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 from scipy.special import bdtrc
 
-from sbfkit.core.arrays import FloatArray
+from sbfkit.core.arrays import BoolArray, FloatArray
 from sbfkit.core.scatters import SCATTERS
 from sbfkit.results.history import BirthFunction
+from sbfkit.results.quantities import describe
+from sbfkit.results.unseen import in_words
+
+if TYPE_CHECKING:
+    from sbfkit.results.result import Result
 
 POOR_FIT = 0.01
 """Below this p-value, the model does not reproduce the data."""
@@ -25,18 +31,41 @@ _EDGE_CONTRAST = 2.0
 _LIMIT_SHARE = 0.18
 
 
-def cautions(history: BirthFunction, parameters: dict[str, xr.DataArray], free_form: bool = True) -> Iterator[str]:
-    """One sentence or two for each reason to doubt the posterior."""
+def cautions(
+    history: BirthFunction, seen: BoolArray, parameters: dict[str, xr.DataArray], free_form: bool = True
+) -> Iterator[str]:
+    """One sentence or two for each reason to doubt the posterior. `history` holds the ages that are `seen`."""
     if free_form:
-        yield from _grid_edges(history.age_shares, history.age_edges, "age", ("youngest", "oldest"), " Gyr")
+        yield from _grid_edges(history.age_shares, history.age_edges, seen, "age", ("youngest", "oldest"), " Gyr")
+        every = np.ones(history.feh_edges.size - 1, bool)
         yield from _grid_edges(
-            history.feh_shares, history.feh_edges, "feh", ("most metal-poor", "most metal-rich"), " dex"
+            history.feh_shares, history.feh_edges, every, "feh", ("most metal-poor", "most metal-rich"), " dex"
         )
     for name, variable in parameters.items():
         draws = np.ravel(variable.values)
         notes = variable.attrs
         yield from _far_from_prior(name, draws, notes.get("prior_mean", 0.0), notes.get("prior_sd", np.inf))
         yield from _prior_limits(name, draws, notes.get("lower"), notes.get("upper"))
+
+
+def reliance(result: "Result") -> Iterator[str]:
+    """Where the answer leans on the prior for lack of data, or on systematics that are strained."""
+    if names := result.rests_on_prior:
+        yield (
+            f"The data cannot see ages of {in_words(result.unseen_ages)}, so the births there are the prior's. Do "
+            f"not quote {', '.join(names)}. Quote the totals over the seen ages, or fit deeper photometry."
+        )
+    if plain := result.without_systematics:
+        quotable = [name for name in plain if name in result.estimates and name not in result.rests_on_prior]
+        changes = [
+            f"{name} = {plain[name]:.3g} {describe(name)[1]}, against {result.estimates[name].median:.3g}"
+            for name in (("age_gyr", "feh") if result.cluster else ("tau50", "tau90", "mass_formed_seen"))
+            if name in quotable
+        ]
+        yield (
+            f"Without the systematics, which are strained, the best fit has {'; '.join(changes) or 'other values'}. "
+            "That is a MAP with no error bars, and it is listed beside each estimate."
+        )
 
 
 def is_clearly_above(limit: float, share: float, stars: int) -> bool:
@@ -54,9 +83,11 @@ def _far_from_prior(name: str, draws: FloatArray, mean: float, sd: float) -> Ite
         )
 
 
-def _grid_edges(shares: FloatArray, edges: FloatArray, key: str, ends: tuple[str, str], unit: str) -> Iterator[str]:
-    widths = np.diff(edges)
-    if len(widths) == 1:
+def _grid_edges(
+    shares: FloatArray, edges: FloatArray, counted: BoolArray, key: str, ends: tuple[str, str], unit: str
+) -> Iterator[str]:
+    widths = np.diff(edges) * counted
+    if counted.sum() == 1:
         return
     for cell, end in zip((0, len(widths) - 1), ends, strict=True):
         share = np.median(shares[:, cell])

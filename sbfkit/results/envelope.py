@@ -39,16 +39,27 @@ class Solution(Protocol):
     def history(self) -> Curves: ...
     @property
     def estimates(self) -> Mapping[str, Estimate]: ...
+    @property
+    def rests_on_prior(self) -> Sequence[str]: ...
+
+
+def quotable(result: Solution) -> list[str]:
+    """The names of its estimates, but for any that rest on ages which it cannot see."""
+    return [name for name in result.estimates if name not in result.rests_on_prior]
 
 
 def envelope_tables(results: Mapping[str, Solution]) -> dict[str, Table]:
     """The envelope of the numbers, and of the cumulative SFH and MDF, by the stems of their files."""
     histories = [result.history for result in results.values()]
-    return {
+    tables = {
         "envelope": _numbers(list(results.values())),
         "envelope_cumulative_sfh": _curves("age", "Gyr", [(h.age_edges, h.cumulative_sfh) for h in histories]),
         "envelope_cumulative_mdf": _curves("feh", "dex", [(h.feh_edges, h.cumulative_mdf) for h in histories]),
     }
+    if blind := [name for name, result in results.items() if "tau50" in result.rests_on_prior]:
+        for table in tables.values():
+            table.meta["rests_on_prior"] = f"These results cannot see every age: {', '.join(blind)}"
+    return tables
 
 
 def _spread(values: FloatArray) -> list[Column]:
@@ -76,6 +87,7 @@ def _numbers(results: Sequence[Solution]) -> Table:
             Column([describe(name)[1] for name in names], "unit"),
             Column([every.count(name) for name in names], "results", description="How many results have it"),
             *_spread(values),
+            Column([any(name in one.rests_on_prior for one in results) for name in names], "rests_on_prior", bool),
         ]
     )
 

@@ -1,12 +1,17 @@
 """The histories and distributions that follow from draws of `born`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from sbfkit.core.arrays import FloatArray
+from sbfkit.core.arrays import BoolArray, FloatArray
+from sbfkit.core.errors import InputError
 from sbfkit.results.intervals import Band
+
+RECENT_GYR = {"sfr_10myr": 0.01, "sfr_100myr": 0.1, "sfr_1gyr": 1.0}
+"""The spans of the mean rates that a result reports, if its grid covers half of the span or more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +25,24 @@ class BirthFunction:
     mass_per_born: FloatArray
     age_edges: FloatArray
     feh_edges: FloatArray
+    living_share: FloatArray | None = None
+    """The share of each age's mass formed that is still in stars, `[draw, age]`, where that is known."""
+    remnant_share: FloatArray | None = None
+    """Likewise, the share that is now in white dwarfs, neutron stars and black holes."""
+    geometric: bool = True
+    """Whether a curve's `median` is the geometric median of whole curves, as in Gennaro et al. (2015)."""
+
+    @cached_property
+    def pointwise(self) -> Self:
+        """The same draws, whose curves have the ordinary median at each point. That always lies within the band."""
+        return replace(self, geometric=False)
+
+    def within(self, ages: BoolArray) -> Self:
+        """With the births of the chosen age cells alone."""
+        return self if ages.all() else replace(self, born=self.born * ages[:, None])
+
+    def _band(self, draws: FloatArray) -> Band:
+        return Band.of(draws) if self.geometric else Band.pointwise(draws)
 
     @cached_property
     def born_by_age(self) -> FloatArray:
@@ -30,6 +53,11 @@ class BirthFunction:
     def born_total(self) -> FloatArray:
         """Stars born, `[draw]`."""
         return np.asarray(self.born_by_age.sum(axis=1))
+
+    @cached_property
+    def mass_by_age(self) -> FloatArray:
+        """The mass formed, in M☉, `[draw, age]`."""
+        return self.born_by_age * self.mass_per_born[:, None]
 
     @cached_property
     def age_shares(self) -> FloatArray:
@@ -55,27 +83,27 @@ class BirthFunction:
     def sfr(self) -> Band:
         """The star-formation rate in each age cell, in M☉/yr."""
         # The median is taken of masses, not rates, or the narrowest cells would decide it.
-        return Band.of(self.born_by_age * self.mass_per_born[:, None]).per(1e9 * np.diff(self.age_edges))
+        return self._band(self.mass_by_age).per(1e9 * np.diff(self.age_edges))
 
     @cached_property
     def birth_rate(self) -> Band:
         """Stars born per Gyr in each age cell."""
-        return Band.of(self.born_by_age).per(np.diff(self.age_edges))
+        return self._band(self.born_by_age).per(np.diff(self.age_edges))
 
     @cached_property
     def cumulative_sfh(self) -> Band:
         """`fraction_older` at each age edge."""
-        return Band.of(self.fraction_older)
+        return self._band(self.fraction_older)
 
     @cached_property
     def mdf(self) -> Band:
         """The share of the mass per dex in each [Fe/H] cell."""
-        return Band.of(self.feh_shares).per(np.diff(self.feh_edges))
+        return self._band(self.feh_shares).per(np.diff(self.feh_edges))
 
     @cached_property
     def cumulative_mdf(self) -> Band:
         """`fraction_poorer` at each [Fe/H] edge."""
-        return Band.of(self.fraction_poorer)
+        return self._band(self.fraction_poorer)
 
     def age_metallicity(self) -> tuple[FloatArray, FloatArray]:
         """The mean and standard deviation of [Fe/H], each `[draw, age]`; NaN where none were born."""
@@ -90,12 +118,30 @@ class BirthFunction:
         """The lookback age by which `fraction` of the mass had formed, `[draw]`; 0 < fraction < 1."""
         return _crossing(self.fraction_older[:, ::-1], self.age_edges[::-1], fraction)
 
+    def mean_sfr(self, youngest_gyr: float, oldest_gyr: float) -> FloatArray:
+        """The mean star-formation rate between two ages, in M☉/yr, `[draw]`, over the part that the grid covers."""
+        years = 1e9 * np.diff(np.clip(self.age_edges, youngest_gyr, oldest_gyr))
+        if not years.sum() > 0:
+            raise InputError(
+                f"mean_sfr: no time from {youngest_gyr:g} to {oldest_gyr:g} Gyr lies on the grid, which runs from "
+                f"{self.age_edges[0]:.3g} to {self.age_edges[-1]:.3g}. Give two ages in Gyr, the younger first."
+            )
+        return np.asarray(self.mass_by_age / (1e9 * np.diff(self.age_edges)) @ years / years.sum())
+
+    def _mass_today(self) -> dict[str, FloatArray]:
+        if self.living_share is None or self.remnant_share is None:
+            return {}
+        living, remnants = ((self.mass_by_age * share).sum(axis=1) for share in (self.living_share, self.remnant_share))
+        return {"mass_today": living + remnants, "mass_living": living, "mass_remnants": remnants}
+
     def derived(self) -> dict[str, FloatArray]:
         """The numbers that sum up each draw, by their names in `summary.json`."""
-        median_age = self.tau(0.5)
+        median_age, (youngest, oldest) = self.tau(0.5), self.age_edges[[0, -1]]
         return {
             "born_total": self.born_total,
             "mass_formed": self.born_total * self.mass_per_born,
+            **self._mass_today(),
+            **{name: self.mean_sfr(0, span) for name, span in RECENT_GYR.items() if 2 * youngest <= span <= oldest},
             "tau50": median_age,
             "tau90": self.tau(0.9),
             "median_age_gyr": median_age,

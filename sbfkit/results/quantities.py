@@ -1,6 +1,7 @@
 """The label and the unit of each number that a result reports."""
 
 from sbfkit.core.scatters import SCATTERS
+from sbfkit.results.unseen import SEEN, TOTALS
 
 _KNOWN = {
     "age_gyr": ("Age", "Gyr"),
@@ -12,11 +13,18 @@ _KNOWN = {
     "extinction_av": ("Extinction A(V)", "mag"),
     "born_total": ("Stars born", ""),
     "mass_formed": ("Mass formed", "solMass"),
+    "mass_today": ("Stellar mass today", "solMass"),
+    "mass_living": ("Mass in living stars", "solMass"),
+    "mass_remnants": ("Mass in remnants", "solMass"),
+    "sfr_10myr": ("Mean SFR, last 10 Myr", "solMass / yr"),
+    "sfr_100myr": ("Mean SFR, last 100 Myr", "solMass / yr"),
+    "sfr_1gyr": ("Mean SFR, last Gyr", "solMass / yr"),
     "tau50": ("τ₅₀", "Gyr"),
     "tau90": ("τ₉₀", "Gyr"),
     "median_age_gyr": ("Median age", "Gyr"),
     "median_feh": ("Median [Fe/H]", "dex"),
 }
+_KNOWN |= {name + SEEN: (f"{_KNOWN[name][0]}, seen ages", _KNOWN[name][1]) for name in TOTALS}
 _BY_PREFIX = {
     "offset_": ("Offset", "mag"),
     "imf_": ("IMF", ""),

@@ -12,7 +12,7 @@ from sbfkit.results.intervals import Estimate
 
 CONCENTRATED = 0.8
 """Births are unresolved if two neighbouring cells hold more than this share of them."""
-_BY_AXIS = {"age": ("tau50", "tau90", "median_age_gyr"), "[Fe/H]": ("median_feh",)}
+_BY_AXIS = {"age": ("tau50", "tau90", "median_age_gyr"), "[Fe/H]": ("median_feh", "median_feh_seen")}
 
 
 def is_concentrated(born: FloatArray) -> bool:
@@ -32,7 +32,7 @@ def resolvable(estimates: dict[str, Estimate], history: BirthFunction, axes: Seq
     widened = dict(estimates)
     for axis in axes:
         edges = history.age_edges if axis == "age" else history.feh_edges
-        for name in _BY_AXIS[axis]:
+        for name in estimates.keys() & _BY_AXIS[axis]:
             median, low, high = astuple(estimates[name])
             half = float(np.diff(edges)[np.searchsorted(edges[1:-1], median)]) / 2
             widened[name] = Estimate(median, min(low, median - half), max(high, median + half))

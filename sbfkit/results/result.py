@@ -11,13 +11,13 @@ import xarray as xr
 from astropy.table import Table
 from scipy.special import ndtri
 
-from sbfkit.core.arrays import FloatArray
+from sbfkit.core.arrays import BoolArray, FloatArray
 from sbfkit.core.errors import InputError, suggest, warn
 from sbfkit.core.providers import provider
-from sbfkit.results import storage
-from sbfkit.results.cautions import cautions
+from sbfkit.results import storage, unseen
+from sbfkit.results.cautions import cautions, reliance
 from sbfkit.results.folder import file_stems, staged_folder
-from sbfkit.results.history import BirthFunction
+from sbfkit.results.history import RECENT_GYR, BirthFunction
 from sbfkit.results.intervals import Estimate
 from sbfkit.results.resolution import resolvable
 from sbfkit.results.tables import result_tables
@@ -71,13 +71,14 @@ class Result:
         bare = cls(data, summary, spec_toml, stars or {}, attachments or {})
         parameters = bare._scalars("posterior")
         estimates = {name: asdict(estimate) for name, estimate in bare.estimates.items()}
+        doubts = cautions(bare.seen_history, bare.seen, parameters, free_form=not bare.cluster)
         added = {
             "format": storage.FORMAT,
             "parameters": {name: estimates[name] for name in parameters},
             "derived": {name: value for name, value in estimates.items() if name not in parameters},
-            "warnings": list(
-                dict.fromkeys([*bare.warnings, *cautions(bare.history, parameters, free_form=not bare.cluster)])
-            ),
+            "rests_on_prior": bare.rests_on_prior,
+            **({"without_systematics": bare.without_systematics} if bare.without_systematics else {}),
+            "warnings": list(dict.fromkeys([*bare.warnings, *reliance(bare), *doubts])),
         }
         return replace(bare, summary=storage.json_ready({"format": storage.FORMAT} | summary | added))
 
@@ -119,7 +120,7 @@ class Result:
         """
         star_files = {name: f"stars_{stem}.ecsv" for name, stem in file_stems(self.stars).items()}
         files = {"stars": star_files, "attachments": list(self.attachments)}
-        with staged_folder(folder, force, prune=("figures/*", "stars_*.ecsv", "history.zc")) as staged:
+        with staged_folder(folder, force, prune=("figures/*", "journal/*", "stars_*.ecsv", "history.zc")) as staged:
             storage.write_draws(self.data, staged / "posterior.nc")
             storage.write_json({"format": storage.FORMAT} | self.summary | {"files": files}, staged / "summary.json")
             (staged / "run.toml").write_bytes(self.spec_toml.encode())
@@ -135,10 +136,13 @@ class Result:
                 (staged / name).write_bytes(content)
         return Path(folder)
 
-    def write_report(self, folder: str | Path) -> Path:
-        """Draw `report.html` and `figures/` afresh in `folder`, and return the page's path."""
+    def write_report(self, folder: str | Path, *, geometric: bool = False) -> Path:
+        """Draw `report.html` and `figures/` afresh in `folder`, and return the page's path.
+
+        With `geometric`, the lines are geometric medians of whole curves, and not each cell's median.
+        """
         with staged_folder(folder, force=True) as staged:
-            provider("write_report")(self, staged)
+            provider("write_report")(self, staged, geometric=geometric)
         return Path(folder) / "report.html"
 
     @property
@@ -168,6 +172,26 @@ class Result:
     def history(self) -> BirthFunction:
         """The posterior's draws, chain after chain."""
         return self._history("posterior")
+
+    @property
+    def unseen_ages(self) -> list[list[float]]:
+        """The spans of age, each [youngest, oldest] in Gyr, whose births the data do not limit."""
+        return list(self.summary.get("unseen_ages") or [])
+
+    @cached_property
+    def seen(self) -> BoolArray:
+        """For each age cell, whether the data limit its births."""
+        return unseen.outside(self.unseen_ages, self.history.age_edges)
+
+    @cached_property
+    def seen_history(self) -> BirthFunction:
+        """`history` without the births of the unseen ages."""
+        return self.history.within(self.seen)
+
+    @cached_property
+    def rests_on_prior(self) -> list[str]:
+        """The derived numbers that depend on the unseen ages, and so are not to be quoted."""
+        return [name for name in unseen.resting_on_prior(self.history, self.seen) if name in self.derived]
 
     @cached_property
     def map(self) -> BirthFunction:
@@ -203,8 +227,16 @@ class Result:
     def derived(self) -> dict[str, FloatArray]:
         """The draws `[chain, draw]` of each number that follows from `born`."""
         chains = self.data["posterior"].sizes["chain"]
-        found = {name: draws.reshape(chains, -1) for name, draws in self.history.derived().items()}
+        found = {name: draws.reshape(chains, -1) for name, draws in self._derived_of(self.history).items()}
         return found | self._of_cluster(self.parameters)
+
+    def _derived_of(self, history: BirthFunction) -> dict[str, FloatArray]:
+        found = history.derived()
+        if self.cluster and not self.cluster["field"]:
+            return {name: draws for name, draws in found.items() if name not in RECENT_GYR}
+        if self.unseen_ages and (seen := history.within(self.seen)).born_total.all():
+            found |= {name + unseen.SEEN: draws for name, draws in seen.derived().items() if name in unseen.TOTALS}
+        return found
 
     def _of_cluster(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The derived numbers that a lone cluster's parameters give exactly, where `born` has them only to a cell."""
@@ -228,10 +260,18 @@ class Result:
     @cached_property
     def true_values(self) -> dict[str, float]:
         """The parameters and derived numbers of the truth, as far as they are known."""
-        values = {name: float(variable) for name, variable in self._scalars("truth").items()}
-        if self.truth is not None:
+        return self._values_of("truth")
+
+    @cached_property
+    def without_systematics(self) -> dict[str, float]:
+        """The numbers of the best fit with no systematics, which is sought only if they strain their prior."""
+        return self._values_of("without_systematics")
+
+    def _values_of(self, group: str) -> dict[str, float]:
+        values = {name: float(variable) for name, variable in self._scalars(group).items()}
+        if "born" in self._group(group):
             exact = self._of_cluster(values) if "age_gyr" in values else {}
-            values |= {name: float(draws[0]) for name, draws in self.truth.derived().items()}
+            values |= {name: float(draws[0]) for name, draws in self._derived_of(self._history(group)).items()}
             values |= {name: float(value) for name, value in exact.items()}
         return {name: value for name, value in values.items() if np.isfinite(value)}
 
@@ -295,11 +335,18 @@ class Result:
         variables, constants = self._group(group), self.data["constant_data"]
         born = variables["born"].transpose("chain", "draw", "age", "feh", missing_dims="ignore").values
         mass = variables.get("mass_per_born", xr.DataArray(np.nan))
+        shares = {
+            name: variables[name].transpose(..., "age").values.reshape(-1, born.shape[-2])
+            for name in ("living_share", "remnant_share")
+            if name in variables
+        }
         return BirthFunction(
             born.reshape(-1, *born.shape[-2:]),
             np.asarray(mass.transpose("chain", "draw", missing_dims="ignore"), dtype=float).ravel(),
             np.asarray(constants["age_edges"], dtype=float),
             np.asarray(constants["feh_edges"], dtype=float),
+            shares.get("living_share"),
+            shares.get("remnant_share"),
         )
 
 

@@ -84,8 +84,20 @@ def read_draws(path: Path) -> xr.DataTree:
     return data
 
 
+def _with_text_intact(table: Table) -> Table:
+    """ECSV is read line by line, and strips its cells. Text that this would harm goes in its columns of JSON."""
+    table = table.copy(copy_data=False)
+    for name, column in list(table.columns.items()):
+        if isinstance(column, Column) and column.dtype.kind == "U" and column.ndim == 1:
+            texts = set(np.asarray(column).tolist())
+            if any(not text.isprintable() or text != text.strip() or text.startswith("#") for text in texts):
+                table.replace_column(name, column.astype(object))
+    return table
+
+
 def write_ecsv(table: Table, path: Path) -> None:
     """Write a table as comma-separated ECSV."""
+    table = _with_text_intact(table)
     simple = all(
         isinstance(column, Column) and column.ndim == 1 and column.dtype.kind in "fiubU" for column in table.itercols()
     )

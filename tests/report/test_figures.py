@@ -4,11 +4,13 @@ import sys
 
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.colors import same_color
 from numpy.testing import assert_allclose
 
 from sbfkit.report import history_figure, literal, new_figure, observation_figure, plot_convergence
+from sbfkit.report.isochrone_figure import isochrone_figure
 from sbfkit.report.observation_figure import significance
 from sbfkit.report.style import ORANGE
 from sbfkit.results import Observed
@@ -35,7 +37,7 @@ def test_a_name_reaches_the_renderer_as_plain_text(name, monkeypatch):
 def test_the_six_panels_show_the_result_and_its_truth():
     result = bulge()
     rate, slope, _, plane, mdf, _ = history_figure(result).axes
-    assert_allclose(rate.lines[0].get_ydata()[::2], result.tables["sfh"]["sfr"])
+    assert_allclose(rate.lines[0].get_ydata()[::2], result.tables["sfh"]["sfr_median"])
     assert_allclose(mdf.lines[1].get_ydata()[::2], result.tables["mdf"]["density_true"])
     assert_allclose(plane.collections[0].get_array().T, result.data["map"]["born"])
     assert same_color(slope.lines[0].get_color(), ORANGE)
@@ -108,3 +110,39 @@ def test_drawing_leaves_pyplot_and_the_global_style_alone():
         "assert all(before[key] == matplotlib.rcParams[key] for key in before if key != 'backend')"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_each_cells_median_is_drawn_and_the_geometric_one_is_a_choice():
+    # Each draw puts all of its young stars in one of ten cells, so that the mean is above every cell's 84% limit.
+    born = np.column_stack([np.tile(np.eye(10), (4, 1)), np.full(40, 5.0)]).reshape(2, 20, 11, 1)
+    result = assemble(groups(born, np.arange(1, 13), [0, 1]))
+    table, (usual, papers) = result.tables["sfh"], (history_figure(result, geometric=one) for one in (False, True))
+    assert (table["sfr"] > table["sfr_high"])[:10].all()
+    assert_allclose(usual.axes[0].lines[0].get_ydata()[::2], [0] * 10 + [2.5e-9])
+    assert_allclose(papers.axes[0].lines[0].get_ydata()[::2], table["sfr"])
+    assert [one.legends[0].texts[0].get_text() for one in (usual, papers)] == ["Posterior median", "Geometric median"]
+
+
+def test_the_age_metallicity_panel_shows_the_posterior_of_the_mean():
+    rich = np.linspace(0, 1, 101)
+    born = np.stack([1 - rich, rich], axis=-1).reshape(1, 101, 1, 2)
+    relation = history_figure(assemble(groups(born, [1, 2], [-2, -1, 0]))).axes[2]
+    heights = relation.collections[0].get_paths()[0].vertices[:, 1]
+    assert_allclose([heights.min(), *relation.lines[0].get_ydata(), heights.max()], [-1.34, -1, -1, -0.66], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("brightest", "faintest", "titles"),
+    [(-2, 8, ["All stars", "The turnoff"]), (2.8, 4.8, ["All stars"]), (6, 9, ["All stars"])],
+)
+def test_the_turnoff_has_a_panel_only_if_that_is_a_closer_view(brightest, faintest, titles):
+    def isochrone(red):
+        return np.column_stack([red + np.interp(red, [-2, 2.5, 4, 9], [1.5, 1.0, 0.6, 2.0]), red])
+
+    bands, data = {"quantity_0": ["V", "I"]}, groups([[1]], [1, 2], [0, 1])
+    notes = {"name": "a", "kind": "photometry"}
+    stars = xr.DataArray(isochrone(np.linspace(brightest, faintest, 200)), bands, ("star_0", *bands), attrs=notes)
+    curve = ("curve", "point", "band"), isochrone(np.linspace(10, -3, 131))[None]
+    data["observed_data"] = xr.Dataset({"observation_0": stars})
+    data["isochrone"] = xr.Dataset({"fitted_0": curve, "library_0": curve})
+    assert [ax.get_title() for ax in isochrone_figure(assemble(data)).axes] == titles

@@ -34,7 +34,7 @@ def test_each_panel_draws_into_the_axes_that_it_is_given_and_no_other(result):
         assert not other.has_data() and not pyplot.get_fignums()
     history = result.history
     x, y = report.plot_cumulative_sfh(result, Figure().subplots()).lines[0].get_data()
-    np.testing.assert_allclose(np.interp(history.age_edges, x, y), history.cumulative_sfh.median)
+    np.testing.assert_allclose(np.interp(history.age_edges, x, y), history.pointwise.cumulative_sfh.median)
     assert report.plot_cmd(result, Figure().subplots(), show="residuals").images
 
 

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
+from sbfkit import InputError
 from sbfkit.results import Band
 from sbfkit.results.intervals import geometric_median
 from tests.results.synthetic import plain
@@ -73,3 +74,14 @@ def test_the_geometric_median_minimises_the_summed_distance():
 )
 def test_known_geometric_medians(points, expected):
     assert_allclose(geometric_median(np.array(points, dtype=float)), expected, atol=1e-4)
+
+
+def test_mean_rates_weigh_each_cell_by_its_time_in_the_span():
+    edges = np.array([0.004, 0.008, 0.05, 0.5, 2.0])
+    rates = np.array([4.0, 1.0, 2.0, 3.0])
+    result = plain(2e9 * (rates * np.diff(edges))[:, None], edges, [0, 1])
+    assert medians(result)["sfr_10myr"] == pytest.approx((4 * 4 + 1 * 2) / 6)
+    assert medians(result)["sfr_100myr"] == pytest.approx((4 * 4 + 1 * 42 + 2 * 50) / 96)
+    assert_allclose(result.history.mean_sfr(0.25, 1.0), (2 * 0.25 + 3 * 0.5) / 0.75, rtol=1e-6)
+    with pytest.raises(InputError, match="the younger first"):
+        result.history.mean_sfr(1.0, 0.25)

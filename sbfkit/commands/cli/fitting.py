@@ -31,18 +31,13 @@ def _resumable(out: Path) -> Iterator[Progress]:
 
 
 def _show(result: "sbfkit.Result", out: Path) -> None:
-    from sbfkit.report.wording import counted, interval, label, number, worth_showing
+    from sbfkit.report.wording import counted, estimate_columns
 
     for name, stars in result.summary["stars"].items():
         terminal.say(f"{name}: {stars['used']:,} of {stars['read']:,} stars used")
         if counts := result.summary.get("counts", {}).get(name):
             terminal.say(f"  {counted(counts)}")
-    names = worth_showing(result)
-    columns = {"Quantity": [label(name, result) for name in names]}
-    medians, ranges = zip(*(interval(result.estimates[name]) for name in names), strict=True)
-    columns |= {"Median": list(medians), "16–84%": list(ranges)} if result.sampled else {"MAP": list(medians)}
-    if truth := result.true_values:
-        columns["Truth"] = [number(truth.get(name)) for name in names]
+    columns = estimate_columns(result)
     terminal.table(list(columns), zip(*columns.values(), strict=True))
     if (p_value := result.summary["goodness_of_fit"]["p_value"]) is not None:
         terminal.say(f"Goodness of fit: p = {p_value:.2g}")

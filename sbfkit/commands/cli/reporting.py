@@ -17,12 +17,19 @@ app = typer.Typer()
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
     match: Annotated[bool, typer.Option("--match", help="Also write the history as MATCH's zcombine would.")] = False,
+    journal: Annotated[bool, typer.Option("--journal", help="Also write tables and references for a paper.")] = False,
+    geometric: Annotated[bool, typer.Option("--geometric", help="Draw the geometric median of whole curves.")] = False,
 ) -> None:
     """Draw a result's report and figures again."""
+    from sbfkit.results.cautions import reliance
+
     result = sbfkit.Result.open(folder)
     if match:
         terminal.say(f"Wrote {sbfkit.write_match_history(result, folder)}, with MATCH's normalisation of mass")
-    terminal.say(f"Wrote {result.write_report(folder)}")
+    if journal:
+        terminal.say(f"Wrote {sbfkit.write_journal_tables(result, folder)}")
+    terminal.say(f"Wrote {result.write_report(folder, geometric=geometric)}")
+    terminal.caution(reliance(result))
 
 
 def _imf_slope(text: str | None) -> float | None:
@@ -61,7 +68,8 @@ def compare(
 
     results = opened(dict(zip(_names(folders), folders, strict=True)), _imf_slope(match_imf))
     rows = []
-    for row in sbfkit.compare(results, out, force)["envelope"]:
+    envelope = sbfkit.compare(results, out, force)["envelope"]
+    for row in envelope[~envelope["rests_on_prior"]]:
         low, high, error = (number(row[k], row["high"] - row["low"]) for k in ("low", "high", "systematic"))
         rows.append([label(row["name"]), f"±{error}", f"{low} to {high}"])
     terminal.table(["Quantity", "Systematic", "Envelope"], rows)

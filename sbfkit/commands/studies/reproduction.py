@@ -169,7 +169,7 @@ def reproduce(
         for (name, prior), result in zip(jobs, pool.each(fit_case, jobs), strict=True):
             found.scores[name, prior] = Score.of(result)
             result.save(staged / "fits" / f"{name}-{prior}", figures=False)
-            png = save_figure(history_figure(result), staged, f"{name}-{prior}")
+            png = save_figure(history_figure(result, geometric=True), staged, f"{name}-{prior}")
             figures.append((png, f"{name}, under the {prior} prior."))
             progress("Fitting the paper's cases", len(found.scores) / len(jobs))
         page = Page("Gennaro et al. 2015, reproduced")

@@ -8,9 +8,12 @@ import numpy as np
 from sbfkit.core.arrays import FloatArray
 from sbfkit.engine.inference.convergence import WATCHED_FRACTIONS
 from sbfkit.results import Result
+from sbfkit.results.history import RECENT_GYR
 
 TOLERANCE = 0.01
 """A band holds a cumulative fraction if it comes this close."""
+_UNSCORED = ("median_age_gyr", "mass_today", "mass_living", "mass_remnants", *RECENT_GYR)
+"""The first four follow other numbers closely, and a true rate of zero lies in no interval."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ class Score:
         numbers = {
             name: Recovery(value, float(draws.mean()), float(draws.std()), float((draws < value).mean()))
             for name, value in result.true_values.items()
-            if name != "median_age_gyr" and name in result.estimates
+            if name not in _UNSCORED and name in result.estimates
             for draws in [result.draws(name)]
         }
         return cls(

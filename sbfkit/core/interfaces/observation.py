@@ -185,7 +185,9 @@ class Observation(Component):
         A fit with systematics leaves out the library's error in each. By default that is "feh", if a quantity is
         named "[Fe/H]", "[M/H]" or "feh".
         """
-        return ("feh",) if {"[fe/h]", "[m/h]", "feh"} & {name.casefold() for name in quantities} else ()
+        if any(name.casefold() in ("[fe/h]", "[m/h]", "feh") for name in quantities):
+            return ["feh"]
+        return []
 
     @abstractmethod
     def read(self, rows: "Rows") -> Sample:

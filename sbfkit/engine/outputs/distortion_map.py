@@ -31,7 +31,7 @@ def _strain(dataset: Dataset, stars: FloatArray, theta: FloatArray) -> FloatArra
     return np.asarray(np.hstack(fields).max(axis=1))
 
 
-def _warn(name: str, bands: Sequence[str], stars: FloatArray, strain: FloatArray) -> None:
+def _warn_if_strained(name: str, bands: Sequence[str], stars: FloatArray, strain: FloatArray) -> bool:
     if (share := np.mean(strain > STRAINED_SIGMAS)) > STRAINED_SHARE:
         (colour, magnitude), worst = diagram_labels(bands), diagram_axes(bands) @ stars[strain.argmax()]
         warn(
@@ -40,6 +40,7 @@ def _warn(name: str, bands: Sequence[str], stars: FloatArray, strain: FloatArray
             f"{worst[1]:.1f}. The models are further off there than libraries differ. Check the distance, the "
             "extinction, the completeness and the magnitude system, or cut that part out."
         )
+    return bool(share > STRAINED_SHARE)
 
 
 def distortion_map(problem: Problem, draws: Draws) -> xr.Dataset | None:
@@ -47,12 +48,14 @@ def distortion_map(problem: Problem, draws: Draws) -> xr.Dataset | None:
     if not problem.parameters.coefficients:
         return None
     theta = np.array([draws.parameters[name].mean() for name in problem.parameters.names])
-    variables: dict[str, xr.DataArray] = {}
+    coefficients = np.stack([draws.parameters[name] for name in sorted(draws.coefficients)], axis=-1, dtype=np.float32)
+    variables = {"coefficients": xr.DataArray(coefficients, dims=("chain", "draw", "coefficient"))}
+    strained = False
     for k, dataset in enumerate(problem.datasets):
         if dataset.displacement is None or not len(stars := _places(dataset)):
             continue
         error, strain = dataset.displacement.error(stars, theta), _strain(dataset, stars, theta)
-        _warn(dataset.observation.name, dataset.sample.quantities, stars, strain)
+        strained |= _warn_if_strained(dataset.observation.name, dataset.sample.quantities, stars, strain)
         place, band = f"place_{k}", f"band_{k}"
         labels = {band: list(dataset.sample.quantities)}
         variables |= {
@@ -61,4 +64,4 @@ def distortion_map(problem: Problem, draws: Draws) -> xr.Dataset | None:
             f"count_factor_{k}": xr.DataArray(np.exp(error[:, -1]), dims=place),
             f"strain_{k}": xr.DataArray(strain, dims=place),
         }
-    return xr.Dataset(variables)
+    return xr.Dataset(variables, attrs={"strained": int(strained)})

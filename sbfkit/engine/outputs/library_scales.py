@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbfkit.core.arrays import FloatArray
+from sbfkit.core.arrays import BoolArray, FloatArray
 from sbfkit.engine.inference.chains import Draws
 from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.stars.burst import LABEL_ERRORS
 
 
 def _is_measured(problem: Problem, scale: str) -> bool:
@@ -44,15 +45,22 @@ def _transfer(edges: FloatArray, moved: FloatArray) -> FloatArray:
     return np.diff(below, axis=0)
 
 
-def with_scale_errors(problem: Problem, draws: Draws, rng: np.random.Generator) -> Draws:
-    """With the births of each draw moved in age and in [Fe/H], by errors of its own."""
+def with_scale_errors(problem: Problem, draws: Draws, rng: np.random.Generator, seen: BoolArray | None = None) -> Draws:
+    """With the births of each draw moved in age and in [Fe/H], by errors of its own, which join the coefficients.
+
+    None pass between the ages that are `seen` and the others, whose births are unbounded.
+    """
     ages, fehs = problem.spec.grid.age.bounds, problem.spec.grid.feh.bounds
     age_errors, feh_error = age_scale_errors(problem, ages), feh_scale_error(problem)
     if not (age_errors.any() or feh_error):
         return draws
-    born = np.empty_like(draws.born)
+    born, errors = np.empty_like(draws.born), rng.standard_normal((*draws.born.shape[:2], 2))
     for index in np.ndindex(*born.shape[:2]):
-        older, richer = rng.standard_normal(2)
+        older, richer = errors[index]
         in_age, in_feh = _transfer(ages, ages * np.exp(older * age_errors)), _transfer(fehs, fehs + richer * feh_error)
+        if seen is not None and not seen.all():
+            in_age *= seen[:, None] == seen
+            in_age += np.diag(np.maximum(1 - in_age.sum(axis=0), 0))
         born[index] = in_age @ draws.born[index] @ in_feh.T
-    return replace(draws, born=born)
+    drawn = dict(zip(LABEL_ERRORS, np.moveaxis(errors, -1, 0), strict=True))
+    return replace(draws, born=born, parameters=draws.parameters | drawn, coefficients=draws.coefficients.union(drawn))

@@ -8,6 +8,7 @@ import xarray as xr
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.engine.inference.chains import Draws
+from sbfkit.engine.outputs.masses import masses
 from sbfkit.engine.outputs.predictive import Check
 from sbfkit.engine.parameters.fitted_prior import FittedPrior
 from sbfkit.engine.problem.problem import Problem
@@ -40,17 +41,13 @@ def _notes(problem: Problem) -> dict[str, dict[str, Any]]:
 
 
 def _draws(problem: Problem, draws: Draws) -> xr.Dataset:
-    grid, shape, free = problem.spec.grid, draws.born.shape[:2], problem.parameters.free
-    masses = [
-        problem.population.mass_per_born(
-            problem.parameters.named(np.array([draws.parameters[name][at] for name in free]))
-        )
-        for at in np.ndindex(*shape)
-    ]
-    notes = _notes(problem)
+    grid, shape, notes = problem.spec.grid, draws.born.shape[:2], _notes(problem)
+    thetas = np.reshape([draws.parameters[name] for name in problem.parameters.free], (-1, shape[0] * shape[1])).T
+    named = [problem.parameters.named(theta) for theta in thetas[: None if problem.weighted else 1]]
+    found = masses(problem.population, draws.born.reshape(-1, *grid.shape), named)
+    arrays = draws.reported | {name: values.reshape(*shape, *values.shape[1:]) for name, values in found.items()}
     variables: dict[str, Any] = {
-        name: (("chain", "draw"), values, notes.get(name, {}))
-        for name, values in (draws.reported | {"mass_per_born": np.reshape(masses, shape)}).items()
+        name: (("chain", "draw", "age")[: values.ndim], values, notes.get(name, {})) for name, values in arrays.items()
     }
     coordinates = {
         "chain": range(shape[0]),
@@ -59,6 +56,10 @@ def _draws(problem: Problem, draws: Draws) -> xr.Dataset:
         "feh": grid.feh.centres,
     }
     return xr.Dataset({"born": (("chain", "draw", *CELLS), draws.born)} | stored_variables(variables), coordinates)
+
+
+def peak_group(problem: Problem, best: Draws) -> xr.Dataset:
+    return _draws(problem, best).isel(chain=0, draw=0, drop=True)
 
 
 def _catalogs(
@@ -84,11 +85,11 @@ def build_tree(
     checks: Sequence[Check],
     optional: Mapping[str, xr.Dataset | None],
 ) -> xr.DataTree:
-    grid, peak = problem.spec.grid, _draws(problem, best).isel(chain=0, draw=0, drop=True)
+    grid, peak = problem.spec.grid, peak_group(problem, best)
     constants = {
         "age_edges": ("age_edge", grid.age.bounds, {"units": "Gyr"}),
         "feh_edges": ("feh_edge", grid.feh.bounds),
-        "detected_fraction": (CELLS, detected.reshape(grid.shape)),
+        "detected_fraction": (CELLS, detected),
     }
     groups = {
         "posterior": _draws(problem, draws),

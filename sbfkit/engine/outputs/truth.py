@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from sbfkit.core.errors import InputError, located
+from sbfkit.engine.outputs.masses import masses
 from sbfkit.engine.outputs.result_groups import CELLS, stored_variables
 from sbfkit.engine.problem.problem import Problem
 
@@ -24,7 +25,8 @@ def read_truth(problem: Problem) -> xr.Dataset | None:
         name: float(value) for name, value in rows.meta.items() if name in known and isinstance(value, int | float)
     }
     scalars = {name: value for name, value in values.items() if name in problem.parameters.names}
-    if values.keys() == known:
-        scalars["mass_per_born"] = problem.population.mass_per_born(values)
     variables = {"born": (CELLS, counts)} | stored_variables({name: ((), value, {}) for name, value in scalars.items()})
+    if values.keys() == known:
+        found = masses(problem.population, counts[None], [values])
+        variables |= {name: (CELLS[: array.ndim - 1], array[0]) for name, array in found.items()}
     return xr.Dataset(variables, {"age": spec.grid.age.centres, "feh": spec.grid.feh.centres})

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sbfkit.core.arrays import BoolArray
 from sbfkit.core.component import remedy
 from sbfkit.core.errors import warn
 from sbfkit.core.interfaces.inference import MAX_RHAT
@@ -79,11 +80,11 @@ def warn_of_contaminants(name: str, stars: int, contaminants: Mapping[str, Conta
             warn(f'{one.name.capitalize()}s take {share:.0%} of the stars of "{name}": {one.advice}')
 
 
-def resolution(problem: Problem, draws: Draws, sampled: bool) -> dict[str, Any]:
+def resolution(problem: Problem, draws: Draws, seen: BoolArray, sampled: bool) -> dict[str, Any]:
     """The key of summary.json that lists the axes along which the cells limit a free-form fit."""
     if problem.burst:
         return {}
-    born = draws.born.reshape(-1, *problem.spec.grid.shape)
+    born = draws.born.reshape(-1, *problem.spec.grid.shape) * seen[:, None]
     # On a grid of few ages, nearly any history would look like one burst.
     if born.shape[1] > 3 and is_concentrated(born):
         warn(

@@ -40,6 +40,8 @@ class MatchSolution:
     conversion: str
     """A sentence on how its masses were turned into ours."""
     warnings: list[str]
+    rests_on_prior: tuple[str, ...] = ()
+    """Its file does not say which ages the data can see."""
 
     @classmethod
     def open(cls, path: Path, ours: FittedImf | None = None, imf: MatchImf | None = None) -> Self:

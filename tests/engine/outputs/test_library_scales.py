@@ -44,8 +44,14 @@ def test_a_burst_of_known_label_is_spread_by_the_error_of_the_scale_of_age(spec)
     assert abs(logs.mean()) < 0.004 and logs.std() == pytest.approx(age_scale_errors(problem, ages)[12], rel=0.05)
 
 
+def test_the_unbounded_births_of_unseen_ages_stay_out_of_the_others(spec):
+    problem, born = Problem.of(spec), np.tile([[1.0], [1e9]], (1, 50, 1, 2))
+    moved = with_scale_errors(problem, Draws({}, born), np.random.default_rng(0), np.array([True, False])).born
+    np.testing.assert_allclose(moved.sum(axis=3), born.sum(axis=3))
+
+
 def test_only_the_scale_that_an_observation_measures_loses_its_error(spec, monkeypatch):
     problem = Problem.of(spec)
-    assert problem.datasets[1].observation.measures(("mass",)) == ()
+    assert not problem.datasets[1].observation.measures(("mass",))
     monkeypatch.setattr(Spectroscopy, "measures", lambda self, quantities: ("age",))
     assert feh_scale_error(problem) > 0.1 and age_scale_errors(problem, OLD) == 0

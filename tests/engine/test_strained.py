@@ -17,7 +17,6 @@ def test_it_is_the_fit_of_the_same_spec_with_none():
     spec = with_catalog(spec, stars)
     strained = sbfkit.fit(spec.changed(systematics={"kind": "smooth", "scale": 0.05, "zero_point": 0.004}), workers=1)
     plain = sbfkit.fit(spec, workers=1)
-    print(strained.warnings, strained.estimates, plain.estimates)
     for name in ("tau50", "median_feh", "mass_today"):
         assert strained.summary["without_systematics"][name] == pytest.approx(plain.estimates[name].median, rel=1e-3)
     assert "MAP without systematics" in estimate_columns(strained) and not plain.without_systematics

@@ -6,8 +6,10 @@ import pytest
 import xarray as xr
 from astropy.table import Table
 from numpy.testing import assert_allclose
+from typer.testing import CliRunner
 
 import sbfkit
+from sbfkit.commands.cli import app
 from sbfkit.report.journal.bibtex import bibliography
 from sbfkit.report.journal.escaping import escape
 from tests.data import ROOT
@@ -83,6 +85,13 @@ def test_a_map_and_a_result_of_the_first_release_have_tables(tmp_path):
     assert read(alone, "summary").colnames == ["Name", "Unit", "Value"]
     old = sbfkit.write_journal_tables(ROOT / "tests/results/stored/format-1", tmp_path / "old")
     assert "tau50" in read(old, "summary")["Name"]
+
+
+def test_the_command_writes_them_beside_the_report(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/results/stored/format-1", tmp_path / "out")
+    assert CliRunner().invoke(app, ["report", str(folder), "--journal", "--geometric"]).exit_code == 0
+    assert len(list((folder / "journal").iterdir())) == 5
+    assert "geometric medians" in (folder / "report.html").read_text("utf-8")
 
 
 def test_a_reference_becomes_an_entry_with_nothing_added():

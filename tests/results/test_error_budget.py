@@ -12,5 +12,4 @@ def test_a_known_share_is_found_among_many_coefficients(correlation):
     coefficients, noise, ways = chains[:, :180], chains[:, 180:], rng.normal(size=(180, 60))
     draws = np.sqrt(shares) * (coefficients @ ways) / np.linalg.norm(ways, axis=0) + np.sqrt(1 - shares) * noise
     found = systematic_share(coefficients, np.exp(3 * draws)).reshape(3, 20)
-    print(found.mean(axis=1), found.std(axis=1))
     np.testing.assert_allclose(found.mean(axis=1), [0, 0.5, 0.9], atol=0.05)

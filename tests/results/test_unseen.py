@@ -3,6 +3,7 @@ import pytest
 from astropy.table import Table
 
 import sbfkit
+from sbfkit.engine.outputs import predictive
 from sbfkit.report import history_figure
 from sbfkit.report.comparison import comparison_figure
 from sbfkit.report.wording import worth_showing
@@ -53,12 +54,15 @@ def shallow():
         "simulation": {"born": 400_000, "history": history},
     }
     mock = sbfkit.simulate(spec).spec
-    return [sbfkit.fit(mock.changed(prior={"kind": "log-gaussian", "amplitude": one}), workers=1) for one in (2, 6)]
+    with pytest.MonkeyPatch.context() as patch:
+        # The catalog for the test of the fit is slow to draw where so few births are seen, and is not needed here.
+        patch.setattr(predictive, "LEAST_POOL", 1)
+        patch.setattr(predictive, "POOL_PER_STAR", 2)
+        return [sbfkit.fit(mock.changed(prior={"kind": "log-gaussian", "amplitude": one}), workers=1) for one in (2, 6)]
 
 
 def test_the_marked_ages_are_those_whose_band_follows_the_prior(shallow):
     narrow, wide = (np.log(one.history.sfr.high / one.history.sfr.low) for one in shallow)
-    print(narrow, wide, [(o.summary["seconds"], o.summary["diagnostics"]["draws"]) for o in shallow])
     for result in shallow:
         assert result.unseen_ages == [[1, 6]] and (~result.seen).tolist() == (wide > 2 * narrow).tolist()
 

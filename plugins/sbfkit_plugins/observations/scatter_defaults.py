@@ -2,12 +2,7 @@
 
 from sbfkit.plugin import Fitted
 
-
-class _Default(float):
-    """A number that the user did not state. It is still known as such in a copy of the observation's keys."""
-
-
-FIXED_SCATTER = _Default(0.02)
+FIXED_SCATTER = 0.02
 FITTED_SCATTER = Fitted(normal=(0.0, 0.03))
 KEPT_DEFAULT = (
     f'"{{name}}" has model_error = {FIXED_SCATTER}, which is the default of a fit with no systematics, and so its '
@@ -19,6 +14,6 @@ def without_default(table: object) -> object:
     """An observation's keys, less a `model_error` that is only the default of the spec that they were copied from."""
     if not isinstance(table, dict):
         return table
-    value = table.get("model_error")
-    is_default = isinstance(value, _Default) or value is FITTED_SCATTER
+    # A copy holds these very objects, whereas an equal value that the user stated is another object.
+    is_default = any(table.get("model_error") is default for default in (FIXED_SCATTER, FITTED_SCATTER))
     return {key: part for key, part in table.items() if key != "model_error"} if is_default else table

@@ -9,11 +9,13 @@ from sbfkit.core.arrays import FloatArray
 from sbfkit.engine.inference.convergence import WATCHED_FRACTIONS
 from sbfkit.results import Result
 from sbfkit.results.history import RECENT_GYR
+from sbfkit.results.unseen import SEEN
 
 TOLERANCE = 0.01
 """A band holds a cumulative fraction if it comes this close."""
 _UNSCORED = ("median_age_gyr", "mass_today", "mass_living", "mass_remnants", *RECENT_GYR)
-"""The first four follow other numbers closely, and a true rate of zero lies in no interval."""
+"""The first four follow other numbers closely, and a true rate of zero lies in no interval. Totals over the seen ages
+are not scored either, since those ages differ from catalog to catalog."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class Score:
         numbers = {
             name: Recovery(value, float(draws.mean()), float(draws.std()), float((draws < value).mean()))
             for name, value in result.true_values.items()
-            if name not in _UNSCORED and name in result.estimates
+            if name not in _UNSCORED and not name.endswith(SEEN) and name in result.estimates
             for draws in [result.draws(name)]
         }
         return cls(

@@ -32,5 +32,4 @@ def test_living_stars_and_remnants_add_up_as_in_a_mock(binaries, slope):
     found = BirthFunction(born, per_born, grid.age.bounds, grid.feh.bounds, living, dead).derived()
     for name, each in (direct | {"mass_today": sum(direct.values())}).items():
         noise = each.std() * np.sqrt(each.size)
-        print(name, found[name][0] / each.sum(), noise / each.sum())
         assert noise < 0.02 * each.sum() and abs(found[name][0] - each.sum()) < 3 * noise

@@ -8,6 +8,7 @@ import xarray as xr
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.engine.inference.chains import Draws
+from sbfkit.engine.outputs.masses import masses
 from sbfkit.engine.outputs.predictive import Check
 from sbfkit.engine.parameters.fitted_prior import FittedPrior
 from sbfkit.engine.problem.problem import Problem
@@ -25,29 +26,28 @@ def stored_variables(variables: Mapping[str, tuple[Any, ...]]) -> dict[str, Any]
 
 
 def _notes(problem: Problem) -> dict[str, dict[str, Any]]:
-    """The attributes of each parameter: the limits of its prior and, for a plugin's, its label."""
+    """The attributes of each parameter: its prior and, for a plugin's, its label."""
     free, titles = dict(problem.parameters.free), {one.name: one.field.title for one in problem.varied}
     if isinstance(prior := problem.latent, FittedPrior):
         free |= {f"prior_{name}": one for name, one in prior.own.free.items()}
         titles |= {f"prior_{name}": one.title for name, one in zip(prior.own.names, prior.fields, strict=True)}
-    notes: dict[str, dict[str, Any]] = {name: {"lower": one.lower, "upper": one.upper} for name, one in free.items()}
+    notes: dict[str, dict[str, Any]] = {
+        name: {"lower": one.lower, "upper": one.upper, "prior_mean": one.mean, "prior_sd": one.sd}
+        for name, one in free.items()
+    }
     for name, title in titles.items():
         notes[name]["long_name"] = title or name
     return notes
 
 
 def _draws(problem: Problem, draws: Draws) -> xr.Dataset:
-    grid, shape, free = problem.spec.grid, draws.born.shape[:2], problem.parameters.free
-    masses = [
-        problem.population.mass_per_born(
-            problem.parameters.named(np.array([draws.parameters[name][at] for name in free]))
-        )
-        for at in np.ndindex(*shape)
-    ]
-    notes = _notes(problem)
+    grid, shape, notes = problem.spec.grid, draws.born.shape[:2], _notes(problem)
+    thetas = np.reshape([draws.parameters[name] for name in problem.parameters.free], (-1, shape[0] * shape[1])).T
+    named = [problem.parameters.named(theta) for theta in thetas[: None if problem.weighted else 1]]
+    found = masses(problem.population, draws.born.reshape(-1, *grid.shape), named)
+    arrays = draws.reported | {name: values.reshape(*shape, *values.shape[1:]) for name, values in found.items()}
     variables: dict[str, Any] = {
-        name: (("chain", "draw"), values, notes.get(name, {}))
-        for name, values in (draws.reported | {"mass_per_born": np.reshape(masses, shape)}).items()
+        name: (("chain", "draw", "age")[: values.ndim], values, notes.get(name, {})) for name, values in arrays.items()
     }
     coordinates = {
         "chain": range(shape[0]),
@@ -56,6 +56,10 @@ def _draws(problem: Problem, draws: Draws) -> xr.Dataset:
         "feh": grid.feh.centres,
     }
     return xr.Dataset({"born": (("chain", "draw", *CELLS), draws.born)} | stored_variables(variables), coordinates)
+
+
+def peak_group(problem: Problem, best: Draws) -> xr.Dataset:
+    return _draws(problem, best).isel(chain=0, draw=0, drop=True)
 
 
 def _catalogs(
@@ -81,11 +85,11 @@ def build_tree(
     checks: Sequence[Check],
     optional: Mapping[str, xr.Dataset | None],
 ) -> xr.DataTree:
-    grid, peak = problem.spec.grid, _draws(problem, best).isel(chain=0, draw=0, drop=True)
+    grid, peak = problem.spec.grid, peak_group(problem, best)
     constants = {
         "age_edges": ("age_edge", grid.age.bounds, {"units": "Gyr"}),
         "feh_edges": ("feh_edge", grid.feh.bounds),
-        "detected_fraction": (CELLS, detected.reshape(grid.shape)),
+        "detected_fraction": (CELLS, detected),
     }
     groups = {
         "posterior": _draws(problem, draws),

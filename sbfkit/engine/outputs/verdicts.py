@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sbfkit.core.arrays import BoolArray
 from sbfkit.core.component import remedy
 from sbfkit.core.errors import warn
 from sbfkit.core.interfaces.inference import MAX_RHAT
@@ -13,7 +14,7 @@ from sbfkit.core.spec import Spec
 from sbfkit.engine.inference.chains import Draws, Sampled
 from sbfkit.engine.outputs.predictive import Check, p_value
 from sbfkit.engine.problem.problem import Problem
-from sbfkit.results.cautions import POOR_FIT
+from sbfkit.results.cautions import POOR_FIT, is_clearly_above
 from sbfkit.results.resolution import is_concentrated, unresolved_axes
 
 
@@ -72,18 +73,18 @@ def goodness(problem: Problem, checks: list[Check]) -> dict[str, Any]:
     return {"p_value": p_value(checks), "observations": each}
 
 
-def warn_of_contaminants(name: str, contaminants: Mapping[str, Contaminant], draws: Draws) -> None:
+def warn_of_contaminants(name: str, stars: int, contaminants: Mapping[str, Contaminant], draws: Draws) -> None:
     """Warn of any that take too many of one observation's stars. They are given by their shares' names."""
     for key, one in contaminants.items():
-        if (share := float(np.median(draws.parameters[key]))) > one.most_share:
+        if is_clearly_above(one.most_share, share := float(np.median(draws.parameters[key])), stars):
             warn(f'{one.name.capitalize()}s take {share:.0%} of the stars of "{name}": {one.advice}')
 
 
-def resolution(problem: Problem, draws: Draws, sampled: bool) -> dict[str, Any]:
+def resolution(problem: Problem, draws: Draws, seen: BoolArray, sampled: bool) -> dict[str, Any]:
     """The key of summary.json that lists the axes along which the cells limit a free-form fit."""
     if problem.burst:
         return {}
-    born = draws.born.reshape(-1, *problem.spec.grid.shape)
+    born = draws.born.reshape(-1, *problem.spec.grid.shape) * seen[:, None]
     # On a grid of few ages, nearly any history would look like one burst.
     if born.shape[1] > 3 and is_concentrated(born):
         warn(

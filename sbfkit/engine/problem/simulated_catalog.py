@@ -19,12 +19,14 @@ def joined(parts: Sequence[Mapping[str, FloatArray]], most: int | None = None) -
     return {name: np.concatenate([part[name] for part in parts])[:most] for name in parts[0]}
 
 
-def as_catalog(columns: Mapping[str, FloatArray], where: Where, real: Rows | None = None) -> Source:
+def as_catalog(
+    columns: Mapping[str, FloatArray], where: Where, real: Rows | None = None, meta: Mapping[str, object] | None = None
+) -> Source:
     """Columns as a catalog. Every row passes the quality cuts, which stay so that the noise is the same.
 
     Its magnitudes are in the systems of the `real` catalog that it stands for.
     """
-    table = Table(dict(columns))
+    table = Table(dict(columns), meta=meta)
     for name, condition in where.items():
         if name.casefold() not in map(str.casefold, table.colnames):
             table[name] = [np.clip(0.0, *condition) if isinstance(condition, tuple) else condition] * len(table)

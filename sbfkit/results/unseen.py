@@ -9,6 +9,8 @@ from sbfkit.results.history import RECENT_GYR, BirthFunction
 
 FEW_STARS = 3.0
 """Where so many stars are expected, a catalog holds none of them one time in twenty."""
+_FAINT = 0.1
+"""An unseen age's births add less than this share of what the best age's do, however few stars were fitted."""
 SEEN = "_seen"
 """Ends the name of a number or a column that covers only the ages that are seen."""
 TOTALS = ("born_total", "mass_formed", "mass_today", "mass_living", "mass_remnants", "median_feh")
@@ -30,8 +32,9 @@ def ages_seen(born: FloatArray, stars_per_born: FloatArray) -> BoolArray:
     yields = np.median(np.divide(stars, births, out=evenly, where=births > 0), axis=0)
     order = np.argsort(yields)
     needed = np.quantile(np.cumsum(stars[:, order], axis=1), 0.16, axis=0)[:-1]
-    others = np.median(np.cumsum(births[:, order[::-1]], axis=1), axis=0)[-2::-1]
-    hidden = np.flatnonzero((needed < FEW_STARS) & (yields[order[:-1]] * others[: order.size - 1] < FEW_STARS))
+    others = np.median(np.cumsum(births[:, order[::-1]], axis=1), axis=0)[::-1][1:]
+    rising = yields[order[:-1]]
+    hidden = np.flatnonzero((needed < FEW_STARS) & (rising * others < FEW_STARS) & (rising < _FAINT * yields.max()))
     seen = np.ones(order.size, bool)
     seen[order[: hidden.max(initial=-1) + 1]] = False
     return seen

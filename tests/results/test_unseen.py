@@ -19,10 +19,19 @@ from tests.results.synthetic import assemble, groups
         ([0, 0, 1e3, 0], [0.5, 0.4, 0.3, 0.2], [1, 1, 1, 1]),
         ([50, 0, 0, 1e6], [0.1, 0.01, 0.001, 0.001], [1, 1, 1, 1]),
         ([1, 1, 1, 20], [0.7, 0.7, 0.6, 0.6], [1, 1, 1, 1]),
+        ([1, 0.5, 0.5, 1], [0.7, 0.7, 0.6, 0.6], [1, 1, 1, 1]),
         ([1e3, 1e5, 1e5, 1e5], [0, 0.01, 0.01, 0.01], [0, 1, 1, 1]),
         ([5], [0.1], [1]),
     ],
-    ids=["shallow", "empty but searched", "old giants", "few stars", "a bright limit", "one age"],
+    ids=[
+        "shallow",
+        "empty but searched",
+        "old giants",
+        "few stars",
+        "all but two are outliers",
+        "a bright limit",
+        "one age",
+    ],
 )
 def test_which_ages_are_seen(births, stars_per_born, expected):
     born = np.tile(np.array(births, float)[:, None], (5, 1, 1))

@@ -22,10 +22,12 @@ from sbfkit.core.interfaces.library import (
 from sbfkit.core.interfaces.noise import Completeness, Noise, Scatter, Survey
 from sbfkit.core.interfaces.observation import Blur, Contaminant, Cut, Fading, Observation, Outline, Passbands, Sample
 from sbfkit.core.interfaces.prior import CellLatent, Coeval, CompiledLatent, Kernels, Latent, Prior
+from sbfkit.core.interfaces.regions import OUTSIDE, Partition, Regions, check_region_count
 from sbfkit.core.interfaces.systematics import Distortion, Modes, Systematics
 from sbfkit.core.isochrones import Isochrones
 from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.core.parameters import Fitted, Limits, Number, Parameter, Positive
+from sbfkit.core.places import Place, Places, Position
 from sbfkit.core.points import Points
 from sbfkit.core.registry import hookimpl, kinds, register
 from sbfkit.engine.inference.climb import climb, curvature
@@ -52,6 +54,7 @@ from sbfkit.tables.archives import is_archive, read_archive
 
 __all__ = [
     "IMF",
+    "OUTSIDE",
     "BandTable",
     "Blur",
     "BoolArray",
@@ -93,12 +96,17 @@ __all__ = [
     "Origin",
     "Outline",
     "Parameter",
+    "Partition",
     "Passbands",
+    "Place",
+    "Places",
     "PluginError",
     "Points",
+    "Position",
     "Positive",
     "Posterior",
     "Prior",
+    "Regions",
     "Rows",
     "Run",
     "Sample",
@@ -120,6 +128,7 @@ __all__ = [
     "Trouble",
     "Where",
     "cell_number",
+    "check_region_count",
     "check_size",
     "climb",
     "columns_of",

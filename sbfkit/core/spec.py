@@ -27,8 +27,10 @@ from sbfkit.core.interfaces.inference import Optimizer, Sampler
 from sbfkit.core.interfaces.library import Library
 from sbfkit.core.interfaces.observation import Observation
 from sbfkit.core.interfaces.prior import Prior
+from sbfkit.core.interfaces.regions import Regions
 from sbfkit.core.interfaces.source import Source
 from sbfkit.core.interfaces.systematics import Systematics
+from sbfkit.core.parameters import Fitted
 from sbfkit.core.providers import provider
 from sbfkit.core.sightline import Sightline
 from sbfkit.core.spec_faults import explain, toml_advice
@@ -42,6 +44,16 @@ S = TypeVar("S", bound=Section)
 
 def _default(description: str) -> Any:
     return Field(default={}, validate_default=True, description=description)
+
+
+class RegionSimulation(Section):
+    """How one region differs from the rest of a simulation."""
+
+    born: float | None = Field(
+        None, ge=0, le=MAX_BORN, description="By default, its share of the catalog's stars, or else of the frame."
+    )
+    history: History | None = Field(None, description="By default, that of the simulation.")
+    extinction_av: float | None = Field(None, ge=0, description="By default, that of the simulation.")
 
 
 class Simulation(Section):
@@ -62,6 +74,12 @@ class Simulation(Section):
     stars: dict[str, PositiveInt] = Field(
         {}, description="By name, the size of an observation of free area. For targets the default is 200."
     )
+    regions: dict[str, RegionSimulation] = Field({}, description="By name, the regions that differ from the rest.")
+    frame: tuple[tuple[float, float], tuple[float, float]] | None = Field(
+        None,
+        description="With regions: [lowest, highest] of x, or ra, and of y, or dec, over which the stars are spread "
+        "evenly. By default they take the places of the catalog's own stars.",
+    )
 
 
 class Spec(Section):
@@ -75,6 +93,7 @@ class Spec(Section):
     sightline: Sightline = _default("Distance and dust.")
     systematics: Systematics = _default("The errors of the isochrones.")
     observations: tuple[Observation, ...] = Field(min_length=1, description="The data.")
+    regions: Regions | None = Field(None, description="Parts of the field, each with a history of its own.")
     prior: Prior = _default("The prior on the births in each cell.")
     optimizer: Optimizer = _default("Finds the MAP.")
     sampler: Sampler = _default("Draws from the posterior.")
@@ -97,6 +116,10 @@ class Spec(Section):
             raise ValueError("two observations have the same name. Give each its own")
         if all(observation.area == "free" for observation in self.observations):
             raise ValueError('every observation has area = "free". Leave it out of the one that `born` counts')
+        if self.regions and self.regions.dust == "own" and not isinstance(self.sightline.extinction_av, Fitted):
+            raise ValueError('regions.dust: "own" fits A_V in each region. Give sightline.extinction_av a prior')
+        if self.simulation and (self.simulation.regions or self.simulation.frame) and not self.regions:
+            raise ValueError("simulation: its `regions` and `frame` have no effect without [regions]. Add that table")
         for key in sorted(type(self).model_fields.keys() - FITTING):
             for field in fitted_fields(getattr(self, key), (key,)):
                 raise ValueError(f"{field.key}: nothing under [{key}] can be fitted. Give a plain number")

@@ -14,6 +14,7 @@ from sbfkit.report.history_figure import (
 from sbfkit.report.isochrone_figure import plot_isochrone
 from sbfkit.report.observation_figure import observation_figure, plot_cmd, plot_counts
 from sbfkit.report.page import Page
+from sbfkit.report.region_figures import plot_map, plot_profile
 from sbfkit.report.sampler_figures import plot_convergence, plot_pair, plot_trace
 from sbfkit.report.style import literal, new_figure, save_figure
 from sbfkit.report.systematics_figure import plot_systematics
@@ -37,9 +38,11 @@ __all__ = [
     "plot_cumulative_mdf",
     "plot_cumulative_sfh",
     "plot_isochrone",
+    "plot_map",
     "plot_mdf",
     "plot_pair",
     "plot_parameter",
+    "plot_profile",
     "plot_recent_sfh",
     "plot_sfh",
     "plot_systematics",

@@ -10,6 +10,7 @@ from sbfkit.report.history_figure import history_caption, history_figure
 from sbfkit.report.isochrone_figure import ISOCHRONE_CAPTION, isochrone_figure
 from sbfkit.report.observation_figure import observation_caption, observation_figure
 from sbfkit.report.page import Page
+from sbfkit.report.region_report import add_regions
 from sbfkit.report.sampler_figures import diagnostics_figure, joint_figure
 from sbfkit.report.style import save_figure
 from sbfkit.report.systematics_figure import SYSTEMATICS_CAPTION, systematics_figure
@@ -35,6 +36,7 @@ def write_fit_report(result: Result, folder: Path, figures: bool = True, geometr
     if figures:
         _population_figures(page, result, folder, geometric)
     _estimates(page, result)
+    add_regions(page, result, folder, figures)
 
     page.heading("Data and model")
     _stars(page, result)

@@ -85,4 +85,4 @@ def label(name: str, result: Result | None = None) -> str:
     if result and name in result.labels:
         return result.labels[name]
     text, unit = describe(name)
-    return f"{text} ({unit.replace('solMass', 'M☉').replace(' / ', '/')})" if unit else text
+    return f"{text} ({unit.replace('solMass', 'M☉').replace(' / ', '/').replace('kpc2', 'kpc²')})" if unit else text

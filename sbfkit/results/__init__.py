@@ -1,5 +1,6 @@
 """The result of a fit: what is derived from its draws, and the folder that holds it."""
 
+from sbfkit.results.atlas import Atlas
 from sbfkit.results.folder import check_destination, file_stems, staged_folder
 from sbfkit.results.history import BirthFunction
 from sbfkit.results.intervals import Band, Estimate
@@ -11,6 +12,7 @@ History = BirthFunction
 
 __all__ = [
     "FORMAT",
+    "Atlas",
     "Band",
     "BirthFunction",
     "Estimate",

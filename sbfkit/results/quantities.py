@@ -11,6 +11,7 @@ _KNOWN = {
     "binary_fraction": ("Binary fraction", ""),
     "distance_modulus": ("Distance modulus", "mag"),
     "extinction_av": ("Extinction A(V)", "mag"),
+    "prior_field_share": ("The field's share of the births", ""),
     "born_total": ("Stars born", ""),
     "mass_formed": ("Mass formed", "solMass"),
     "mass_today": ("Stellar mass today", "solMass"),
@@ -30,6 +31,8 @@ _BY_PREFIX = {
     "imf_": ("IMF", ""),
     "prior_": ("Prior", ""),
 } | {kind.prefix: (kind.label, kind.unit) for kind in SCATTERS}
+PER_AREA = "_per_kpc2"
+"""Ends the name of a region's number for each kpc²."""
 SHARE = "_share_"
 """Stands between the names of a contaminant and of its observation."""
 
@@ -38,6 +41,8 @@ def describe(name: str) -> tuple[str, str]:
     """The label of a parameter or derived number, and its unit as astropy spells it."""
     if name in _KNOWN:
         return _KNOWN[name]
+    if name.endswith(PER_AREA) and (whole := _KNOWN.get(name.removesuffix(PER_AREA))):
+        return whole[0], f"{whole[1]} / kpc2".replace("/ yr / kpc2", "/ (yr kpc2)")
     for prefix, (label, unit) in _BY_PREFIX.items():
         if name.startswith(prefix):
             return f"{label}: {name.removeprefix(prefix)}", unit

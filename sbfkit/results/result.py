@@ -15,12 +15,15 @@ from sbfkit.core.arrays import BoolArray, FloatArray
 from sbfkit.core.errors import InputError, suggest, warn
 from sbfkit.core.providers import provider
 from sbfkit.results import storage, unseen
+from sbfkit.results.atlas import Atlas
 from sbfkit.results.cautions import cautions, reliance
 from sbfkit.results.folder import file_stems, staged_folder
 from sbfkit.results.history import RECENT_GYR, BirthFunction
 from sbfkit.results.intervals import Estimate
 from sbfkit.results.resolution import resolvable
 from sbfkit.results.tables import result_tables
+
+_OF_AN_EARLIER_RUN = ("figures/*", "journal/*", "stars_*.ecsv", "history.zc", "regions/*", "regions.ecsv", "maps.fits")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,8 @@ class Result:
     spec_toml: str
     stars: dict[str, Table] = field(default_factory=dict)
     attachments: dict[str, bytes] = field(default_factory=dict)
+    regions: Mapping[str, "Result"] = field(default_factory=dict)
+    """By name, the result of each region that did not fail. This result is their sum."""
 
     @classmethod
     def assemble(
@@ -82,6 +87,19 @@ class Result:
         }
         return replace(bare, summary=storage.json_ready({"format": storage.FORMAT} | summary | added))
 
+    def with_regions(self, regions: Mapping[str, "Result"], failures: Mapping[str, str], how: str) -> Self:
+        """For a result that has their group: with the regions' results, and in its summary. `how` tells of the fit."""
+        assert self.atlas
+        rows = []
+        for row in self.atlas.table["region", "status", "stars", "radius", "area"]:
+            own = regions[name].summary if (name := str(row["region"])) in regions else {"derived": {}}
+            facts = {"name": name, **{key: row[key] for key in row.colnames[1:]}}
+            kept = {key: own[key] for key in ("parameters", "derived", "rests_on_prior") if key in own}
+            rows.append(facts | kept | ({"failure": failures[name]} if name in failures else {}))
+        gradients = {name: asdict(Estimate.of(draws)) for name, draws in self.atlas.gradients.items()}
+        added = storage.json_ready({"regions_fitted": how, "gradients": gradients, "regions": rows})
+        return replace(self, summary=self.summary | added, regions=regions)
+
     @classmethod
     def open(cls, folder: str | Path) -> Self:
         """Read a result folder into memory. Raises `InputError` if it is not one, or is damaged."""
@@ -105,12 +123,18 @@ class Result:
         summary = storage.read_summary(required("summary.json"))
         files = summary.pop("files", {})
         stars = {name: file for name, file in files.get("stars", {}).items() if present(file)}
+        regions = {
+            name: folder.resolve() / own
+            for name, own in files.get("regions", {}).items()
+            if present(f"{own}/summary.json")
+        }
         return cls(
             storage.read_draws(required("posterior.nc")),
             summary,
             required("run.toml").read_text(encoding="utf-8-sig", errors="replace"),
             {name: storage.read_ecsv(folder / file) for name, file in stars.items()},
             {name: (folder / name).read_bytes() for name in files.get("attachments", []) if present(name)},
+            storage.OpenedLater(regions, cls.open),
         )
 
     def save(self, folder: str | Path, force: bool = False, figures: bool = True) -> Path:
@@ -119,8 +143,13 @@ class Result:
         A folder that is not empty needs `force`. With `figures=False` the report has only text and tables.
         """
         star_files = {name: f"stars_{stem}.ecsv" for name, stem in file_stems(self.stars).items()}
-        files = {"stars": star_files, "attachments": list(self.attachments)}
-        with staged_folder(folder, force, prune=("figures/*", "journal/*", "stars_*.ecsv", "history.zc")) as staged:
+        folders = {name: f"regions/{stem}" for name, stem in file_stems(self.regions).items()}
+        files = {
+            "stars": star_files,
+            "attachments": list(self.attachments),
+            **({"regions": folders} if folders else {}),
+        }
+        with staged_folder(folder, force, prune=_OF_AN_EARLIER_RUN) as staged:
             storage.write_draws(self.data, staged / "posterior.nc")
             storage.write_json({"format": storage.FORMAT} | self.summary | {"files": files}, staged / "summary.json")
             (staged / "run.toml").write_bytes(self.spec_toml.encode())
@@ -128,6 +157,10 @@ class Result:
                 storage.write_ecsv(table, staged / f"{stem}.ecsv")
             for name, table in self.stars.items():
                 storage.write_ecsv(table, staged / star_files[name])
+            for name, region in self.regions.items():
+                region.save(staged / folders[name], figures=False)
+            if self.atlas and self.atlas.has_map:
+                self.atlas.to_fits().writeto(staged / "maps.fits")
             provider("write_report")(self, staged, figures)
             for name, content in self.attachments.items():
                 if not _is_inside(name) or (staged / name).exists():
@@ -167,6 +200,11 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         return list(self.summary.get("warnings") or [])
+
+    @cached_property
+    def atlas(self) -> Atlas | None:
+        """The regions side by side, if there are any."""
+        return Atlas(self.data["regions"].to_dataset()) if "regions" in self.data.children else None
 
     @cached_property
     def history(self) -> BirthFunction:
@@ -293,8 +331,8 @@ class Result:
 
     @cached_property
     def tables(self) -> dict[str, Table]:
-        """`sfh`, `cumulative_sfh`, `mdf`, `amr`, `cells` and `parameters`, as they are saved."""
-        return result_tables(self)
+        """`sfh`, `cumulative_sfh`, `mdf`, `amr`, `cells`, `parameters` and any `regions`, as they are saved."""
+        return result_tables(self) | ({"regions": self.atlas.table} if self.atlas else {})
 
     def observation(self, name: str | None = None) -> Observed:
         """The observation of this name; by default, the first."""

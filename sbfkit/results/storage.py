@@ -3,15 +3,17 @@
 import io
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 from astropy.table import Column, Table
 
 from sbfkit.core.errors import InputError
+
+T = TypeVar("T")
 
 FORMAT = 1
 """The version of the result folder that this release writes, and the newest that it reads."""
@@ -27,6 +29,27 @@ _REQUIRED = {
 _AGAIN = "Copy the result folder again, or repeat the fit."
 # Astropy reads and writes ECSV rows in Python. From these sizes on, Arrow does it.
 _MANY_ROWS, _MANY_BYTES = 1000, 2**20
+
+
+class OpenedLater(Mapping[str, T]):
+    """Folders by name, each of which is read when it is first asked for."""
+
+    def __init__(self, folders: Mapping[str, Path], read: Callable[[Path], T]) -> None:
+        self._folders, self._read, self._opened = folders, read, dict[str, T]()
+
+    def __getitem__(self, name: str) -> T:
+        if name not in self._opened:
+            self._opened[name] = self._read(self._folders[name])
+        return self._opened[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._folders
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._folders)
+
+    def __len__(self) -> int:
+        return len(self._folders)
 
 
 def json_ready(value: Any) -> Any:

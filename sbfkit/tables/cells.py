@@ -44,6 +44,17 @@ def as_numbers(cells: Cells) -> tuple[FloatArray, BoolArray]:
     return numbers.astype(np.float64), np.array([number is None for number in numbers], dtype=bool)
 
 
+def _label(cell: Any) -> str:
+    text = str(cell).strip()
+    return "" if _MISSING.fullmatch(text) else re.sub(r"^([+-]?[0-9]+)\.0+$", r"\1", text)
+
+
+def as_labels(cells: Cells) -> Cells:
+    """The cells as `str` objects. A whole number reads alike, whether it was stored as text, an integer or a float."""
+    distinct, which = np.unique(cells, return_inverse=True)
+    return np.array([_label(cell) for cell in distinct], dtype=object)[which]
+
+
 def without_sentinels(numbers: FloatArray, role: Role) -> FloatArray:
     """`numbers` with NaN in place of infinity and of the numbers that mean "missing" in this role."""
     if role in ("error", "abundance"):

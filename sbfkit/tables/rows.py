@@ -12,7 +12,7 @@ from sbfkit.core.errors import InputError, located, suggest, warn
 from sbfkit.core.interfaces.library import CatalogSystem
 from sbfkit.core.interfaces.source import Where, checked_condition
 from sbfkit.tables import names
-from sbfkit.tables.cells import Cells, Role, as_numbers, without_sentinels
+from sbfkit.tables.cells import Cells, Role, as_labels, as_numbers, without_sentinels
 from sbfkit.tables.conditions import equal, is_rounded, near_misses
 from sbfkit.tables.contents import Columns
 from sbfkit.tables.differences import Sign, measured_from
@@ -101,6 +101,10 @@ class Rows:
     def numbers(self, name: str, role: Role = "value") -> FloatArray:
         """One column as float64, NaN where a value is missing. Other text in it is an error."""
         return without_sentinels(self._numbers(self._find(name)), role)
+
+    def texts(self, name: str) -> Cells:
+        """One column as labels: text without its outer spaces, and whole numbers without a point. Missing is empty."""
+        return as_labels(self._cells(self._find(name)))
 
     def magnitudes(self, bands: Sequence[str], columns: Sequence[str] | None = None) -> FloatArray:
         """Shape (row, band), NaN where missing. By default the columns are those named as the bands.

@@ -21,6 +21,7 @@ from sbfkit.testing.contracts.library import CorrectionsContract, LibraryContrac
 from sbfkit.testing.contracts.noise import CompletenessContract, NoiseContract  # noqa: E402
 from sbfkit.testing.contracts.observation import ObservationContract  # noqa: E402
 from sbfkit.testing.contracts.prior import PriorContract  # noqa: E402
+from sbfkit.testing.contracts.regions import RegionsContract  # noqa: E402
 from sbfkit.testing.contracts.systematics import SystematicsContract  # noqa: E402
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "ObservationContract",
     "OptimizerContract",
     "PriorContract",
+    "RegionsContract",
     "SamplerContract",
     "SystematicsContract",
 ]

@@ -46,6 +46,7 @@ def folder(tmp_path_factory):
     miss = rng.normal(0, 0.01 + 0.1 * 10 ** (0.3 * (true - 9)))
     miss[rng.logistic(8.5, 0.3, len(true)) < true[:, 1]] = 99.999
     np.savetxt(folder / "fake.dat", np.hstack([true, miss]), fmt="%.4f")
+    (folder / "shapes.reg").write_text("image\ncircle(300,300,200)\nbox(800,700,200,300,20) # text={box}\n")
     return folder
 
 
@@ -62,6 +63,16 @@ class TestCorrections(BuiltIns, testing.CorrectionsContract):
     def _some_bands(self, monkeypatch):
         """All of them, in each system, would take minutes."""
         monkeypatch.setattr(Marcs, "bands", lambda *_: ["GALEX/FUV", "ACS/F606W", "Gaia/G", "NIRCam/F480M"])
+
+
+class TestRegions(BuiltIns, testing.RegionsContract):
+    cases = (
+        {"kind": "rings", "centre": (400, 500), "edges": (50, 200, np.inf), "ellipticity": 0.3},
+        {"kind": "tiles", "size": 300},
+        {"kind": "adaptive", "stars": 300},
+        {"kind": "labels", "column": "label"},
+        {"kind": "ds9", "path": "shapes.reg"},
+    )
 
 
 class TestIMFs(BuiltIns, testing.IMFContract):

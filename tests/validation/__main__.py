@@ -19,6 +19,7 @@ STUDIES = (
     "langevin",
     "quick_look",
     "three_bands",
+    "regions",
     "interpolation",
     "corrections",
 )

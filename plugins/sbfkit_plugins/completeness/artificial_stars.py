@@ -4,7 +4,7 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import PrivateAttr
 
-from sbfkit.plugin import Completeness, FloatArray, InputError, Magnitudes, Noise, Survey
+from sbfkit.plugin import Completeness, FloatArray, InputError, Magnitudes, Noise, Places, Survey
 from sbfkit_plugins.completeness.recovery import Recovery
 from sbfkit_plugins.noise import reach
 from sbfkit_plugins.noise.artificial_stars import ArtificialStarNoise
@@ -36,6 +36,9 @@ class ArtificialStarCompleteness(Completeness, InjectionSource):
 
     def summary_counts(self) -> dict[str, int]:
         return self._injections.counts
+
+    def tested_places(self) -> Places | None:
+        return self._injections.places
 
     def check_models(self, observable: Magnitudes) -> None:
         found = observable.values[self.probability(observable) > 0.01]

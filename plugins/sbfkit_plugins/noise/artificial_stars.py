@@ -4,7 +4,7 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, PrivateAttr
 
-from sbfkit.plugin import Magnitudes, Noise, Scatter, Survey
+from sbfkit.plugin import Magnitudes, Noise, Places, Scatter, Survey
 from sbfkit_plugins.noise.error_mixture import ErrorMixture
 from sbfkit_plugins.noise.injections import Injections, InjectionSource
 from sbfkit_plugins.noise.reach import check_cuts
@@ -38,6 +38,9 @@ class ArtificialStarNoise(Noise, InjectionSource):
 
     def summary_counts(self) -> dict[str, int]:
         return self._injections.counts
+
+    def tested_places(self) -> Places | None:
+        return self._injections.places
 
     def scatter(self, true: Magnitudes) -> Scatter:
         return self._mixture.scatter(true.values)

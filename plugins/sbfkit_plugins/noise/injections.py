@@ -6,8 +6,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import AllowInfNan, Field
 
-from sbfkit.plugin import BoolArray, FloatArray, InputError, Sign, Source, Survey, is_colour, warn
+from sbfkit.plugin import BoolArray, FloatArray, InputError, Places, Position, Sign, Source, Survey, is_colour, warn
 from sbfkit_plugins.noise.false_recoveries import DOUBLED_FLUX, false_recoveries
+from sbfkit_plugins.noise.placing import Placing, warn_of_hidden_places
 from sbfkit_plugins.observations.systems import warn_of_other_systems
 
 _FEWEST_RECOVERED = 200
@@ -30,6 +31,8 @@ class Injections:
     """The columns of the catalog's `where` that these stars were cut on too."""
     without_input: int = 0
     """How many more the table has, which were not put into every band and are left out."""
+    places: Places | None = None
+    """Where they were put, if that is known."""
 
     @property
     def counts(self) -> dict[str, int]:
@@ -53,6 +56,9 @@ class InjectionSource(Source):
     sign: Sign | None = Field(
         default=None, description="Which way the differences run. In MATCH files the lost stars show it."
     )
+    position: Position | None = Field(
+        default=None, description="Where each was put in. By default, in columns named as the observation's `position`."
+    )
     max_brightening: Annotated[float, AllowInfNan()] = Field(
         default=DOUBLED_FLUX,
         gt=0,
@@ -61,7 +67,7 @@ class InjectionSource(Source):
     )
 
     def read_injections(self, survey: Survey) -> Injections:
-        """Read the tests. Those that fail the catalog's `where` count as lost, as do false recoveries."""
+        """Read the tests. Those that fail the catalog's cuts on quality count as lost, as do false recoveries."""
         for band in filter(is_colour, survey.bands):
             raise InputError(
                 f'artificial stars are read as magnitudes, and "{band}" is a colour. List its two bands in `bands` '
@@ -78,9 +84,12 @@ class InjectionSource(Source):
                 "Check `inputs`, or fit only the bands that were tested together."
             )
         rows, true, measured = rows.take(tested, "no input"), true[tested], measured[tested]
-        # Numbered columns mean one thing in the catalog and another here.
-        shared = {} if rows.columns.positional else {k: v for k, v in survey.where.items() if rows.has(k)}
-        absent = [name for name in survey.where if name not in shared]
+        served, places, cuts = Placing.of(
+            rows, self.position, survey, true, np.asarray(np.isfinite(measured).all(axis=1))
+        )
+        rows, true, measured = rows.take(served, "elsewhere"), true[served], measured[served]
+        shared = {} if rows.columns.positional else {k: v for k, v in cuts.items() if rows.has(k)}
+        absent = [name for name in cuts if name not in shared]
         # With a catalog at hand, the observation finds out whether these cuts matter.
         if absent and survey.rows is None:
             warn(
@@ -92,14 +101,17 @@ class InjectionSource(Source):
         doubt = self._doubt(false.size, recovered.sum())
         recovered[false] = False
         if recovered.sum() < _FEWEST_RECOVERED:
+            where = "" if served.all() else " that lie where the catalog's stars do"
             raise InputError(
-                f"{rows.label}: only {recovered.sum()} of {len(rows):,} artificial stars are recovered in "
+                f"{rows.label}: only {recovered.sum()} of {len(rows):,} artificial stars{where} are recovered in "
                 f"every band{' and pass `where`' if shared else ''}, and at least {_FEWEST_RECOVERED} are "
                 f'needed. Test more stars, or use the noise "catalog" or "curves". {doubt}'.strip()
             )
         if doubt:
             warn(f"{rows.label}: {doubt}")
-        return Injections(rows.label, true, measured, recovered, false.size, tuple(shared), int((~tested).sum()))
+        warn_of_hidden_places(rows, shared, true, np.asarray(np.isfinite(measured).all(axis=1)))
+        modelled = tuple(name for name in survey.where if name not in absent)
+        return Injections(rows.label, true, measured, recovered, false.size, modelled, int((~tested).sum()), places)
 
     def _doubt(self, false: int, found: int) -> str:
         """What to tell the user if neighbours can hardly explain so many false recoveries; otherwise nothing."""

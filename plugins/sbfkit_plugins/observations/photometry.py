@@ -1,7 +1,7 @@
 """Magnitudes in two or more bands."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Annotated, ClassVar, Literal, Self, get_args
 
@@ -10,6 +10,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from sbfkit.plugin import (
     Blur,
+    BoolArray,
     CatalogSystem,
     Completeness,
     Contaminant,
@@ -22,6 +23,7 @@ from sbfkit.plugin import (
     Observation,
     Parameter,
     Passbands,
+    Places,
     PluginError,
     Points,
     Rows,
@@ -107,6 +109,7 @@ class Photometry(Observation):
     _measurement: Measurement = PrivateAttr()
     _sample: Sample | None = PrivateAttr(None)
     _clump: Cloud | None = PrivateAttr(None)
+    _inside: Callable[[Places], BoolArray] | None = PrivateAttr(None)
     _keeps_fixed_default: bool = PrivateAttr(False)
 
     @model_validator(mode="before")
@@ -210,6 +213,8 @@ class Photometry(Observation):
             sample.rows if sample else None,
             self.columns or self.bands,
             with_customs(self._systems(sample.rows if sample else None), self.bands),
+            self.position,
+            self._inside,
         )
         if survey.stars is not None:
             check_columns(survey.stars, models.magnitudes, self.columns or self.bands)
@@ -241,6 +246,15 @@ class Photometry(Observation):
 
     def summary_counts(self) -> Mapping[str, int]:
         return {**self._measurement.noise.summary_counts(), **self._measurement.completeness.summary_counts()}
+
+    def tested_places(self) -> Places | None:
+        found = self._measurement.completeness.tested_places(), self._measurement.noise.tested_places()
+        return next((places for places in found if places is not None), None)
+
+    def confined(self, inside: Callable[[Places], BoolArray]) -> Self:
+        confined = self.model_copy()
+        confined._inside = inside
+        return confined
 
     def blur(self) -> Blur:
         return self._measurement

@@ -1,26 +1,16 @@
 """Warns of a catalog's `where` that takes stars unevenly from the data, while the model keeps them."""
 
 import json
-import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from sbfkit.plugin import BoolArray, FloatArray, Rows, Sample, Where, warn
+from sbfkit.plugin import BoolArray, Rows, Sample, Where, warn
+from sbfkit_plugins.observations.place_columns import picks_a_place
 from sbfkit_plugins.observations.unevenness import Axis, Stretch, axes_of, edges_along, worst_stretch
 
-_PLACE = re.compile(
-    r"_?([xy](_?(pos|pix|pixel|image|win_image|world|cen|center|centre|centroid|fit|c|0|1))?|pos_?[xy]"
-    r"|object [xy] position.*|(ra|de|dec|alpha|delta)(win)?_?(j?2000|icrs|deg)?|g?l|g?b|g?lon|g?lat|xi|eta"
-    r"|r|rad|radius|r_?(arcsec|arcmin|deg|pix|ell)|sep|separation"
-    r"|chip|ccd|detector|extension|ext|field|tile|region|brick|system|cluster|galaxy|target)",
-    re.I,
-)
-"""The usual names of columns that tell where on the sky a star is."""
-_FOLLOWS_THE_DIAGRAM = 0.25
-"""A column is no place on the sky, whatever its name, if one axis explains this share of its ranks' variance."""
 _ROUNDING = 0.011  # Of a colour that a catalog gives to two decimals.
 _UNLESS_MEMBERSHIP = "If it only picks a part of the sky or removes non-members, no change is needed."
 
@@ -80,7 +70,7 @@ def _uneven_loss(
         return None
     axes = axes_of(uncut.quantities, uncut.values)
     suspects = {name: condition for name, condition in where.items() if name not in harmless}
-    places = {name: one for name, one in suspects.items() if _picks_a_place(uncut.rows, name, one, axes)}
+    places = {name: one for name, one in suspects.items() if picks_a_place(uncut.rows, name, one, axes)}
     field = uncut.rows.passes(places)
     others = {name: condition for name, condition in suspects.items() if name not in places}
     return _blame(uncut.rows.take(field, "where"), others, [axis.take(field) for axis in axes]) if others else None
@@ -100,27 +90,6 @@ def _blame(rows: Rows, conditions: Where, axes: Sequence[Axis]) -> _Loss | None:
         if worst := worst_stretch(axes, lost):
             return _Loss(chosen, rows, axes, lost, worst)
     return None
-
-
-def _picks_a_place(rows: Rows, name: str, condition: Any, axes: Sequence[Axis]) -> bool:
-    """Stars differ from place to place, so such a cut can be uneven. But the fit is then of that place, and sound."""
-    if not _PLACE.fullmatch(name.strip()):
-        return False
-    if not isinstance(condition, tuple):
-        return True
-    column = rows.numbers(name)
-    known = np.isfinite(column)
-    return all(_explained(column[known], axis.take(known)) < _FOLLOWS_THE_DIAGRAM for axis in axes)
-
-
-def _explained(column: FloatArray, axis: Axis) -> float:
-    """The share of the variance of the column's ranks that lies between tenths of the stars along the axis."""
-    ranks = np.searchsorted(np.sort(column), column).astype(float)
-    if not ranks.any():
-        return 0.0
-    tenths = np.searchsorted(np.quantile(axis.places, np.arange(1, 10) / 10), axis.places)
-    means = np.bincount(tenths, ranks) / np.maximum(np.bincount(tenths), 1)
-    return float(means[tenths].var() / ranks.var())
 
 
 def _same_limit(loss: _Loss) -> str | None:

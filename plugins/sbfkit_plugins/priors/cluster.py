@@ -7,7 +7,19 @@ import numpy as np
 from pydantic import Field
 from scipy.special import expit, logit
 
-from sbfkit.plugin import Coeval, Fitted, FloatArray, Grid, InputError, Latent, Limits, Parameter, Prior, Trouble
+from sbfkit.plugin import (
+    BoolArray,
+    Coeval,
+    Fitted,
+    FloatArray,
+    Grid,
+    InputError,
+    Latent,
+    Limits,
+    Parameter,
+    Prior,
+    Trouble,
+)
 
 USUAL_FIELD_SHARE = 0.3
 
@@ -36,6 +48,10 @@ class _InField(Coeval):
     def parameters(self, z: FloatArray) -> dict[str, float]:
         own = {f"field_{name}": value for name, value in self.cells.parameters(z[1:]).items()}
         return {"field_share": float(expit(z[0]))} | own
+
+    def shared(self) -> BoolArray:
+        """The field has one history, and only the cluster's share differs between regions."""
+        return np.arange(self.size) > 0
 
     def guesses(self, born: FloatArray, rng: np.random.Generator) -> list[FloatArray]:
         return [np.append(logit(USUAL_FIELD_SHARE), guess) for guess in self.cells.guesses(born, rng)]

@@ -18,7 +18,7 @@ class DataSet:
     folder: str
     """Under the address: the repository, the commit, and the folder there."""
     checksums: Mapping[str, str]
-    """The SHA-256 of each file, by its name."""
+    """The SHA-256 of each file, by its path from there."""
     derive: Callable[[Path], Mapping[str, str]] = lambda folder: {}
     """From the folder of those files, the texts of any others that the spec names."""
 
@@ -38,6 +38,15 @@ DATA_SETS = {
         {
             "crater.phot.dat": "a8d200d487ab9c0355dae7bc7e576f395bc68d7b0340099ab4975f402f69e184",
             "crater.fake.dat": "8530f5453e9f235168db5a5b4af9559d589db591d764a40d7f640810dbdf7ff2",
+        },
+    ),
+    "ngc1644": DataSet(
+        "a cluster in its field, ring by ring",
+        "HST program 9891; P. Rosenfield",
+        "philrosenfield/core_overshoot_clusters/7adc31c84c636380a9d46e2245b3f47adced4c81/phot",
+        {
+            "obs/9891_NGC1644_F555W-F814W_gst.fits": "fa35472511be6b0a7dd3ffedc03f9fd8f49bd076a5ad0627229ae50935201631",
+            "asts/9891_NGC1644_F555W-F814W.gst.matchfake": "f0306a5fffcbe1445661351db938532972b7a62ada30c9b225137497b6f2c10c",
         },
     ),
     "ngc1978": DataSet(

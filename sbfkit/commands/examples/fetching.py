@@ -49,11 +49,12 @@ def example(name: str, out: str | Path | None = None, *, mirror: str | None = No
     folder, base = Path(out or name.casefold()), f"{(mirror or PUBLIC_ADDRESS).rstrip('/')}/{data.folder}"
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file. Give a folder with --out.")
-    lacking = [file for file, checksum in data.checksums.items() if not _is_there(folder / file, checksum)]
+    paths = {file: folder / Path(file).name for file in data.checksums}
+    lacking = [file for file, checksum in data.checksums.items() if not _is_there(paths[file], checksum)]
     folder.mkdir(parents=True, exist_ok=True)
     for done, file in enumerate(lacking):
-        if fault := _download(f"{base}/{file}", folder / file, data.checksums[file]):
-            by_hand = "".join(f"\n  save {base}/{one}\n  as {folder / one}" for one in lacking[done:])
+        if fault := _download(f"{base}/{file}", paths[file], data.checksums[file]):
+            by_hand = "".join(f"\n  save {base}/{one}\n  as {paths[one]}" for one in lacking[done:])
             raise InputError(
                 f"{file} could not be fetched ({fault}). Try again; or, on any machine,{by_hand}\nand run this again."
             )

@@ -33,6 +33,13 @@ def trial(job: tuple[Spec, int]) -> Score:
         return Score.of(solve(simulate(spec, seed).spec, Workers()))
 
 
+def _edges(scores: Sequence[Score]) -> dict[str, dict[str, int]]:
+    return {
+        name: {key: sum(getattr(getattr(score, name), key) for score in scores) for key in ("edges", "held")}
+        for name in ("sfh", "mdf")
+    }
+
+
 @dataclass(frozen=True)
 class Calibration:
     """One score for each simulated catalog."""
@@ -43,7 +50,7 @@ class Calibration:
     def summary(self) -> dict[str, Any]:
         scores, numbers = self.scores, {}
         for name in scores[0].numbers:
-            found = [score.numbers[name] for score in scores]
+            found = [score.numbers[name] for score in scores if name in score.numbers]
             numbers[name] = {
                 "mean_error": np.mean([one.mean - one.truth for one in found]),
                 "sd": np.mean([one.sd for one in found]),
@@ -51,15 +58,13 @@ class Calibration:
                 "in_68": np.mean([one.held(0.68) for one in found]),
                 "in_95": np.mean([one.held(0.95) for one in found]),
             }
-        curves = {
-            name: {key: sum(getattr(getattr(score, name), key) for score in scores) for key in ("edges", "held")}
-            for name in ("sfh", "mdf")
-        }
+        regions = [region for score in scores for region in score.regions.values()]
         return {
             "catalogs": len(scores),
             "converged": sum(score.converged for score in scores),
             "numbers": numbers,
-            **curves,
+            **_edges(scores),
+            **({"regions": _edges(regions)} if regions else {}),
         }
 
     def _rows(self) -> list[tuple[str, ...]]:
@@ -78,8 +83,10 @@ class Calibration:
     def _sentences(self) -> list[str]:
         summary = self.summary
         return [f"{summary['converged']} of {summary['catalogs']} fits converged."] + [
-            f"The 95% band of the cumulative {name.upper()} holds the truth, to {TOLERANCE}, at "
-            f"{summary[name]['held']} of {summary[name]['edges']} edges."
+            f"The 95% band of {whose} cumulative {name.upper()} holds the truth, to {TOLERANCE}, at "
+            f"{curves[name]['held']} of {curves[name]['edges']} edges."
+            for whose, curves in (("the", summary), ("a region's", summary.get("regions")))
+            if curves
             for name in ("sfh", "mdf")
         ]
 

@@ -1,6 +1,6 @@
 """How a fit of a simulated catalog compares with the truth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -27,6 +27,10 @@ class Recovery:
     sd: float
     rank: float
     """The share of the draws below the truth."""
+
+    @classmethod
+    def of(cls, draws: FloatArray, truth: float) -> Self:
+        return cls(truth, float(draws.mean()), float(draws.std()), float((draws < truth).mean()))
 
     @property
     def pull(self) -> float:
@@ -73,6 +77,8 @@ class Score:
     numbers: dict[str, Recovery]
     sfh: CurveRecovery
     mdf: CurveRecovery
+    regions: dict[str, "Score"] = field(default_factory=dict)
+    """By name, those of the regions whose truth is known."""
 
     @classmethod
     def of(cls, result: Result) -> Self:
@@ -80,11 +86,12 @@ class Score:
         truth, history, summary = result.truth, result.history, result.summary
         assert truth is not None
         numbers = {
-            name: Recovery(value, float(draws.mean()), float(draws.std()), float((draws < value).mean()))
+            name: Recovery.of(result.draws(name), value)
             for name, value in result.true_values.items()
             if name not in _UNSCORED and not name.endswith(SEEN) and name in result.estimates
-            for draws in [result.draws(name)]
         }
+        if atlas := result.atlas:
+            numbers |= {f"gradient_{n}": Recovery.of(atlas.gradients[n], v) for n, v in atlas.true_gradients.items()}
         return cls(
             stars=sum(counts["used"] for counts in summary["stars"].values()),
             converged=result.converged,
@@ -93,4 +100,5 @@ class Score:
             numbers=numbers,
             sfh=CurveRecovery.of(history.fraction_older, truth.fraction_older[0]),
             mdf=CurveRecovery.of(history.fraction_poorer, truth.fraction_poorer[0]),
+            regions={name: cls.of(one) for name, one in result.regions.items() if one.truth is not None},
         )

@@ -19,17 +19,21 @@ from sbfkit.engine.problem.band_origins import origin_lines
 from sbfkit.engine.problem.band_shift import mending_shift
 from sbfkit.engine.problem.dataset import Dataset
 from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.regions.division import Division
 from sbfkit.engine.runtime.workers import Workers
 from sbfkit.report import save_figure
 from sbfkit.report.wording import counted
 from sbfkit.results import file_stems, staged_folder
 
 _FAR_MAG = 0.5
+_MOST_LISTED = 12
 _REASONS = {
     "where": "fail the catalog's `where`",
     "missing": "lack a value",
     "cuts": "lie outside the cuts",
     "polygons": "are excluded by a polygon",
+    "position": "have no position",
+    "regions": "lie in no region",
 }
 
 
@@ -42,6 +46,7 @@ class Checked:
     """About the most that the fit takes; None while an observation has no catalog."""
     warnings: list[str]
     figures: list[Path]
+    division: Division | None = None
 
     def lines(self) -> list[str]:
         """The findings in words, without the warnings."""
@@ -61,6 +66,7 @@ class Checked:
             if counts := dataset.observation.summary_counts():
                 lines.append(f"  {counted(counts)}")
             lines += [f"  {line}" for line in origin_lines(dataset.origins)]
+        lines += _regions(self.division) if self.division else []
         if self.memory_bytes is not None:
             plan = Plan.of(self.problem)
             lines += [f"Likelihood: {plan.words}", f"Sampler: {spec.sampler.for_posterior(plan.direct).kind}"]
@@ -78,6 +84,16 @@ def _counts(dataset: Dataset) -> list[str]:
         f"{name}: {len(rows):,} of the {rows.read:,} stars of {rows.label} are used",
         *(f"  {count:,} {_REASONS.get(why, f'are dropped: {why}')}" for why, count in rows.dropped.items()),
     ]
+
+
+def _regions(division: Division) -> list[str]:
+    layout, lines = division.layout, [f"Regions: {division.words}"]
+    stars = layout.stars.sum(axis=0)
+    if stars.size > _MOST_LISTED:
+        return [*lines, f"  They have {stars.min():,} to {stars.max():,} stars, and {np.median(stars):,.0f} typically"]
+    for name, count, area in zip(layout.names, stars, layout.areas, strict=True):
+        lines.append(f"  {name}: {count:,} stars" + f", over an area of {area:,.4g}" * bool(np.isfinite(area)))
+    return lines
 
 
 def _warn_if_apart(problem: Problem, dataset: Dataset) -> None:
@@ -100,11 +116,12 @@ def check(spec: SpecSource, out: str | Path | None = None) -> Checked:
 
     With `out`, each colour-magnitude diagram is drawn under the grid's isochrones, in `out/figures`.
     """
-    label, spec, needed = label_of(spec), Spec.load(spec), None
+    label, spec, needed, division = label_of(spec), Spec.load(spec), None, None
     with collect_warnings() as warnings, located(label):
         problem = Problem.of(spec)
         read_truth(problem)
         if all(dataset.found for dataset in problem.datasets):
+            division, problem = Division.of(problem) if spec.regions else (None, problem)
             if slow := too_slow(*prepare(problem, Workers())):
                 warn(slow)
             needed = estimate_bytes(problem)
@@ -121,4 +138,4 @@ def check(spec: SpecSource, out: str | Path | None = None) -> Checked:
             for name, stem in file_stems(drawn).items():
                 save_figure(overlay_figure(problem, drawn[name]), staged, f"check_{stem}")
                 figures.append(Path(out) / "figures" / f"check_{stem}.png")
-    return Checked(problem, needed, [*registry.failures(), *warnings], figures)
+    return Checked(problem, needed, [*registry.failures(), *warnings], figures, division)

@@ -1,17 +1,18 @@
 """How a survey measures stars, and which of them it finds."""
 
 from abc import abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, Literal, Self, cast
 
 import numpy as np
 
-from sbfkit.core.arrays import FloatArray
+from sbfkit.core.arrays import BoolArray, FloatArray
 from sbfkit.core.component import Component, DefaultKind
 from sbfkit.core.interfaces.library import CatalogSystem
 from sbfkit.core.interfaces.source import Where
 from sbfkit.core.magnitudes import Magnitudes
+from sbfkit.core.places import Places, Position
 
 if TYPE_CHECKING:
     from sbfkit.tables import Rows
@@ -78,6 +79,10 @@ class Survey:
     """Each band's column in `rows`, where that is known."""
     systems: Mapping[str, CatalogSystem] = field(default_factory=dict)
     """By band, the catalog's magnitude system, where that is known."""
+    position: Position | None = None
+    """The catalog's columns of position, if it has any."""
+    inside: Callable[[Places], BoolArray] | None = None
+    """If `stars` are those of some regions: tells which places lie in them."""
 
 
 class Noise(Component):
@@ -106,6 +111,10 @@ class Noise(Component):
         """What `bind` counted, such as artificial stars, for the summary of a check or a fit."""
         return {}
 
+    def tested_places(self) -> Places | None:
+        """Where the artificial stars that `bind` used were put. If it gives any, `bind` must heed `Survey.inside`."""
+        return None
+
 
 class Completeness(Component):
     """The chance that a star is detected."""
@@ -131,3 +140,7 @@ class Completeness(Component):
     def summary_counts(self) -> Mapping[str, int]:
         """What `bind` counted, for the summary of a check or a fit."""
         return {}
+
+    def tested_places(self) -> Places | None:
+        """As `Noise.tested_places`."""
+        return None

@@ -16,6 +16,7 @@ from sbfkit.core.interfaces.noise import Scatter
 from sbfkit.core.interfaces.source import Source
 from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.core.parameters import Fitted, Parameter
+from sbfkit.core.places import Places, Position
 from sbfkit.core.points import Points
 
 if TYPE_CHECKING:
@@ -146,6 +147,8 @@ class Observation(Component):
         "By default the first photometry has 1, and every other observation is free.",
     )
 
+    position: Position | None = Field(None, description="The catalog's columns that place each star in a region.")
+
     census: ClassVar[bool] = False
     """True if the catalog holds all the stars of a field, and not just some targets."""
 
@@ -224,6 +227,14 @@ class Observation(Component):
     def summary_counts(self) -> Mapping[str, int]:
         """What `bind` counted besides the catalog's rows, by names in snake case, for the user's summary."""
         return {}
+
+    def tested_places(self) -> Places | None:
+        """Once bound: where the tests behind its selection were made. None if they serve for the whole field."""
+        return None
+
+    def confined(self, inside: Callable[[Places], BoolArray]) -> Self:
+        """Before it is bound, if it has `tested_places`: a copy that will use only the tests that lie `inside`."""
+        return self
 
     def blur(self) -> Blur | None:
         """Photometry may return a `Blur`, which then stands in for `selection` and `likelihood`."""

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from sbfkit.core.arrays import FloatArray
+from sbfkit.core.arrays import BoolArray, FloatArray
 from sbfkit.core.component import Component
 from sbfkit.core.grid import Grid
 from sbfkit.core.parameters import Fitted
@@ -47,6 +47,10 @@ class Latent(ABC):
     def parameters(self, z: FloatArray) -> dict[str, float]:
         """Values worth reporting. Each is stored as prior_NAME, and must converge like any parameter."""
         return {}
+
+    def shared(self) -> BoolArray:
+        """Which numbers of z are the same in all regions. They must be independent of the others. By default, none."""
+        return np.zeros(self.size, bool)
 
     def guesses(self, born: FloatArray, rng: np.random.Generator) -> list[FloatArray]:
         """Places from which to search for the z that best gives `born`."""

@@ -5,7 +5,10 @@ are interpolated. The search moves the anchors to the peak, and draws them toget
 posterior is wide.
 """
 
+from __future__ import annotations
+
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +17,6 @@ from sbfkit.core.errors import warn
 from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.engine.inference.climb import curvature
 from sbfkit.engine.inference.posterior import Posterior
-from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
 from sbfkit.engine.likelihood.catalog import Catalog
 from sbfkit.engine.likelihood.interpolated import Anchors, Interpolated
 from sbfkit.engine.likelihood.prediction import Model, State, Term
@@ -23,6 +25,9 @@ from sbfkit.engine.problem.dataset import Dataset
 from sbfkit.engine.problem.likelihood_factors import check_nothing_left_out
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.stars.sampling import sample_models
+
+if TYPE_CHECKING:
+    from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
 
 STEP_SDS = 1.5
 """The anchors end so many of the posterior's standard deviations apart."""
@@ -55,7 +60,7 @@ def _between(
 def anchored(builder: PosteriorBuilder, theta: FloatArray, steps: FloatArray, ratios: FloatArray) -> Posterior:
     """About θ, at which `builder` is. The anchors are `steps` apart, and `ratios` are roughly the contaminants'."""
     problem, posterior, places = builder.problem, builder.on_mesh(theta), places_of(builder.problem)
-    terms, builders = list(posterior.terms), dict[bytes, PosteriorBuilder]()
+    terms, builders = list(posterior.terms), dict[bytes, "PosteriorBuilder"]()
     for index, term in enumerate(posterior.terms):
         if not (acting := np.array([one.acts_on(index) for one in problem.varied], bool)).any():
             continue

@@ -7,7 +7,6 @@ import numpy as np
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.errors import warn
-from sbfkit.engine.inference.anchoring import rebuilt
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
 from sbfkit.engine.likelihood.prediction import State
@@ -35,7 +34,7 @@ class Audit(NamedTuple):
         ordered, exact = [state for start in range(stride) for state in states[start::stride]], list[float]()
         for count in (FIRST_DRAWS, DRAWS):
             fresh = ordered[len(exact) : count]
-            exact += [rebuilt(builder, posterior, state.theta).log_likelihood(state) for state in fresh]
+            exact += [builder.rebuilt(posterior, state.theta).log_likelihood(state) for state in fresh]
             found = cls(ordered[:count], np.array(exact), 0.0, limit).against(posterior)
             if found.error < limit / 2:
                 break

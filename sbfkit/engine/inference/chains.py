@@ -80,7 +80,7 @@ class Draws:
 
     def spread_out(self, count: int) -> IntArray:
         """So many indices for `pick`, evenly through the chains. They repeat if there are fewer draws."""
-        return np.linspace(0, self.born[..., 0, 0].size - 1, count).astype(int)
+        return np.linspace(0, math.prod(self.born.shape[:2]) - 1, count).astype(int)
 
     def states(self, posterior: Posterior, count: int) -> list[State]:
         """At most so many of the draws, spread through the chains."""
@@ -102,12 +102,16 @@ class Sampled:
     draws: Draws
     diagnostics: Diagnostics
     acceptance: float
-    last: FloatArray
-    """Each chain's last position."""
+    positions: FloatArray
+    """Shape (chain, draw, size)."""
     out_of_time: bool = False
     """Whether the time limit ended the run."""
     tallies: Mapping[str, int] = field(default_factory=dict)
     """What `Sampler.tallies` names, over all the draws."""
+
+    def spread_out(self, count: int) -> FloatArray:
+        """At most so many of the positions, evenly through the chains."""
+        return self.positions.reshape(-1, self.positions.shape[2])[np.unique(self.draws.spread_out(count))]
 
 
 def _leg_length(posterior: Posterior, sampler: Sampler, length: int, share: float) -> int:
@@ -127,10 +131,10 @@ def _warm_up_draws(run: Runner, rng: np.random.Generator) -> Sampled | None:
         return None
     positions = np.array([leg.draws for leg in run.latest])
     draws, acceptance = Draws.at(run.posterior, positions, rng), np.mean([leg.statistics[0] for leg in run.latest])
-    return Sampled(draws, Diagnostics.of(draws.reported, draws.born), float(acceptance), positions[:, -1], True)
+    return Sampled(draws, Diagnostics.of(draws.reported, draws.born), float(acceptance), positions, True)
 
 
-def _summed(sampler: Sampler, legs: list[Leg]) -> tuple[float, dict[str, int]]:
+def tallied(sampler: Sampler, legs: list[Leg]) -> tuple[float, dict[str, int]]:
     """The acceptance, and the tallies."""
     acceptance = np.average([leg.statistics[0] for leg in legs], weights=[len(leg.draws) for leg in legs])
     names = enumerate(sampler.tallies, -len(sampler.tallies))
@@ -168,9 +172,9 @@ def sample(
             ends, fresh = [leg.end for leg in legs], np.array([leg.draws for leg in legs])
             every, positions, draws = every + legs, np.hstack([positions, fresh]), Draws.at(posterior, fresh, rng)
             draws, length = latest.draws.followed_by(draws) if latest else draws, positions.shape[1]
-            diagnostics, (acceptance, tallies) = Diagnostics.of(draws.reported, draws.born), _summed(sampler, every)
+            diagnostics, (acceptance, tallies) = Diagnostics.of(draws.reported, draws.born), tallied(sampler, every)
             finished = length >= sampler.max_draws or (length >= FIRST_LEG and diagnostics.converged(sampler.min_ess))
-            latest = Sampled(draws, diagnostics, acceptance, positions[:, -1], not finished, tallies)
+            latest = Sampled(draws, diagnostics, acceptance, positions, not finished, tallies)
             if finished:
                 break
             share = min(diagnostics.min_ess / sampler.min_ess, 0.95)

@@ -5,7 +5,7 @@ from scipy.linalg import eigh, solve_triangular
 from scipy.optimize import minimize
 
 from sbfkit.core.arrays import FloatArray
-from sbfkit.engine.inference.posterior import Posterior
+from sbfkit.engine.inference.posterior import Block, Posterior
 from sbfkit.engine.likelihood.prediction import State
 from sbfkit.engine.runtime.workers import idle_workers
 
@@ -19,25 +19,26 @@ ITERATIONS = 50
 """Steps between two evaluations of the curvature."""
 
 
-def _logs(posterior: Posterior, position: FloatArray, strides: list[int]) -> FloatArray:
-    """The log of the normalised density at the sampled points of every term, and then of each term's count."""
-    predictions = list(posterior.predict(posterior.state(position)))
+def _logs(posterior: Posterior, position: FloatArray, terms: slice, strides: list[int]) -> FloatArray:
+    """The log of the normalised density at the sampled points of some terms, and then of each term's count."""
+    predictions = list(posterior.predict(posterior.state(position)))[terms]
     densities = [one.density[::stride] / one.catalog_ratio for one, stride in zip(predictions, strides, strict=True)]
     return np.asarray(np.log(np.concatenate([*densities, [one.count * one.catalog_ratio for one in predictions]])))
 
 
-def _information(posterior: Posterior, position: FloatArray) -> FloatArray:
-    """The sum over the stars of the outer product of each one's gradient: the likelihood's part of the curvature."""
-    strides = [max(-(-term.stars.size // MOST_POINTS), 1) for term in posterior.terms]
-    middle = _logs(posterior, position, strides)
+def _information(posterior: Posterior, position: FloatArray, block: Block) -> FloatArray:
+    """The sum over a block's stars of the outer product of each one's gradient: their part of the curvature."""
+    terms, size = posterior.terms[block.terms], block.coordinates.size
+    strides = [max(-(-term.stars.size // MOST_POINTS), 1) for term in terms]
+    middle = _logs(posterior, position, block.terms, strides)
 
     def slope(k: int) -> FloatArray:
         moved = position + STEP * (np.arange(position.size) == k)
-        return ((_logs(posterior, moved, strides) - middle) / STEP).astype(np.float32)
+        return ((_logs(posterior, moved, block.terms, strides) - middle) / STEP).astype(np.float32)
 
-    slopes = np.array(idle_workers().here(slope, range(position.size)))
-    information, start = np.zeros((position.size, position.size)), 0
-    for term, stride in zip(posterior.terms, strides, strict=True):
+    slopes = np.reshape(idle_workers().here(slope, block.coordinates.tolist()), (size, middle.size))
+    information, start = np.zeros((size, size)), 0
+    for term, stride in zip(terms, strides, strict=True):
         if not term.size:
             continue
         stars = term.stars[::stride] * (term.size / term.stars[::stride].sum())
@@ -45,9 +46,9 @@ def _information(posterior: Posterior, position: FloatArray) -> FloatArray:
         own -= (own @ stars / term.size)[:, None]
         own *= np.sqrt(stars)
         information += own @ own.T
-    counted = np.array([term.size if term.area else 0.0 for term in posterior.terms])
+    counted = np.array([term.size if term.area else 0.0 for term in terms])
     counts = slopes[:, start:].astype(float)
-    if posterior.prior.scale_free:
+    if posterior.prior.scale_free and counted.any():
         counts -= (counts @ counted / counted.sum())[:, None]
     return np.asarray(information + counts * counted @ counts.T)
 
@@ -66,7 +67,9 @@ def curvature(posterior: Posterior, position: FloatArray) -> FloatArray:
     """
     slopes = posterior.likelihood_slopes(posterior.state(position))[1]
     nothing = State(*(np.zeros_like(part) for part in vars(slopes).values()))
-    information = _information(posterior, position)
+    information = np.zeros((position.size, position.size))
+    for block in posterior.blocks:
+        information[np.ix_(block.coordinates, block.coordinates)] += _information(posterior, position, block)
     precisions, axes = np.linalg.eigh(_bending(posterior, position, nothing))
     safe = information + axes * np.maximum(precisions, LEAST_PRECISION) @ axes.T
     # The whole can be flat, or even bend upward, away from a peak. It may soften the safe matrix only so far.

@@ -26,18 +26,24 @@ class Diagnostics:
     ess: Mapping[str, float]
 
     @classmethod
-    def of(cls, parameters: Mapping[str, FloatArray], born: FloatArray) -> Self:
-        """From draws of shape (chain, draw, ...): each parameter, and each fraction not near 0 or 1."""
+    def of(cls, parameters: Mapping[str, FloatArray], born: FloatArray, in_step: bool = False) -> Self:
+        """From draws of shape (chain, draw, ...): each parameter, and each fraction not near 0 or 1.
+
+        Chains that are `in_step` have all been given the same changing conditions. Only their differences then count.
+        """
         from arviz_stats.base import array_stats
 
         watched = dict(parameters)
         for axis, fractions in cumulative_fractions(born).items():
-            for edge, mean in enumerate(fractions.mean(axis=(0, 1))):
+            for (*region, edge), mean in np.ndenumerate(fractions.mean(axis=(0, 1))):
                 if WATCHED_FRACTIONS[0] < mean < WATCHED_FRACTIONS[1]:
-                    watched[f"below_{axis}_edge_{edge + 1}"] = fractions[..., edge]
+                    name = f"below_{axis}_edge_{edge + 1}" + "".join(f"[{k + 1}]" for k in region)
+                    watched[name] = fractions[:, :, *region, edge]
         if not watched:
             return cls({}, {})
         draws = np.array(list(watched.values()))
+        if in_step:
+            draws -= draws.mean(axis=1, keepdims=True)
         with np.errstate(all="ignore"):
             rhat = np.nan_to_num(array_stats.rhat(draws), nan=99.0, posinf=99.0)
             ess = np.nan_to_num(array_stats.ess(draws, method="bulk"))

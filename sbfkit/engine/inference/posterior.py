@@ -12,17 +12,28 @@ An observation of unknown area has no count. A scale-free prior's total is integ
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
-from sbfkit.core.arrays import FloatArray
+from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.core.interfaces.prior import Latent
 from sbfkit.engine.likelihood.matrix.lattice import Lattice
 from sbfkit.engine.likelihood.prediction import Blended, Prediction, State, Term, Weights
 from sbfkit.engine.parameters.theta import Parameters
 from sbfkit.engine.runtime.stopping import go_on
 from sbfkit.engine.stars.burst import Burst
+
+NO_STARS = 0.5
+"""Where no star is found, a log-uniform total would be zero. It has the Jeffreys prior there, as if for this many."""
+
+
+class Block(NamedTuple):
+    """The terms that count one set of births, and the numbers of a position on which they depend."""
+
+    terms: slice
+    coordinates: IntArray
 
 
 @dataclass(frozen=True)
@@ -37,7 +48,7 @@ class Posterior:
     lattice: Lattice
     """That of the terms which are blended from responses."""
     prior: Latent
-    shape: tuple[int, int]
+    shape: tuple[int, ...]
     """Of the grid."""
     start: FloatArray | None = None
     """A position near the peak, if the core has had to find one in order to place the models."""
@@ -62,6 +73,10 @@ class Posterior:
     def counted(self) -> int:
         """The number of stars in the observations of known area."""
         return sum(term.size for term in self.terms if term.area)
+
+    @property
+    def blocks(self) -> list[Block]:
+        return [Block(slice(None), np.arange(self.size))]
 
     def split(self, position: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         first, second = self._bounds
@@ -175,6 +190,7 @@ class Posterior:
         """`state` with a scale-free prior's total drawn from its conditional posterior, or at its peak."""
         if not self.prior.scale_free:
             return state
-        total = rng.gamma(self.counted) if rng else self.counted
+        stars = self.counted or NO_STARS
+        total = rng.gamma(stars) if rng else stars
         scale = total / sum(one.expected for one in self.predict(state))
         return State(state.theta, state.ratios, state.born * scale)

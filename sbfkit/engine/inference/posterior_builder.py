@@ -12,6 +12,7 @@ from sbfkit.core.arrays import BoolArray, FloatArray
 from sbfkit.core.errors import InputError, located
 from sbfkit.core.interfaces.observation import Contaminant
 from sbfkit.core.parameters import for_observation
+from sbfkit.engine.inference import anchoring
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.likelihood.catalog import Blurring, Catalog
 from sbfkit.engine.likelihood.interpolated import Anchors, Interpolated
@@ -37,7 +38,7 @@ FOLLOWING_STEP = 0.1
 
 
 def _catalog(dataset: Dataset, contaminants: Sequence[Contaminant], kept: BoolArray) -> Catalog:
-    own = dataset.blur.star_variance if dataset.blur else None
+    own = dataset.star_variance
     densities = np.reshape([one.density for one in contaminants], (len(contaminants), kept.size)).T / dataset.unit
     return Catalog(
         dataset.sample.values[kept], None if own is None else own[kept], densities[kept], np.ones(kept.sum())
@@ -59,7 +60,7 @@ class PosteriorBuilder:
         counts = [len(dataset.sample.values) for dataset in problem.datasets]
         self._kept = [np.random.default_rng(0).permutation(count) < (most_stars or count) for count in counts]
         self.contaminants = self._all_contaminants()
-        self._prepare(None if most_stars else ResponseCache.from_environment())
+        self._prepare(None if most_stars or problem.spec.regions else ResponseCache.from_environment())
 
     def _all_contaminants(self) -> list[list[Contaminant]]:
         found = []
@@ -86,6 +87,33 @@ class PosteriorBuilder:
             moved.contaminants = moved._all_contaminants()
         moved._prepare(None)
         return moved
+
+    def remade(self, problem: Problem) -> Self:
+        """For a problem of the same parameters, but of other stars or other noise."""
+        other = copy(self)
+        other.problem, other._kept = problem, [np.ones(len(one.sample.values), bool) for one in problem.datasets]
+        other.contaminants = other._all_contaminants()
+        other._prepare(None)
+        return other
+
+    def of_stars(self, problem: Problem) -> Self:
+        """For `problem`, which has some of this one's stars. It shares the nodes, and the contaminants' densities."""
+        part = copy(self)
+        part.problem, part.contaminants = problem, []
+        for old, new, contaminants in zip(self.problem.datasets, problem.datasets, self.contaminants, strict=True):
+            stars = np.searchsorted(old.sample.rows.row_numbers, new.sample.rows.row_numbers)
+            part.contaminants.append([replace(one, density=one.density[stars]) for one in contaminants if stars.size])
+        part._kept = [np.ones(len(one.sample.values), bool) for one in problem.datasets]
+        part._prepare(None)
+        part._builders = {index: self._builders[index] for index in part._builders}
+        return part
+
+    def to_send(self, workers: Workers) -> Self:
+        """A copy that pickles, and that builds with these workers."""
+        sent = copy(self)
+        sent.workers, sent._responses = workers, replace(self._responses, workers=workers)
+        sent._builders = {index: builder.to_send(workers) for index, builder in self._builders.items()}
+        return sent
 
     def _contaminants_of(self, dataset: Dataset) -> list[Contaminant]:
         return dataset.observation.contaminants(dataset.sample)
@@ -188,6 +216,14 @@ class PosteriorBuilder:
     def posterior(self, theta: FloatArray) -> Posterior:
         """The posterior near θ."""
         return self.on_mesh(theta) if Plan.of(self.problem).direct else self.on_responses(theta)
+
+    def anchored(self, theta: FloatArray, steps: FloatArray, ratios: FloatArray) -> Posterior:
+        """The posterior about θ, at which this builder is, with anchors that are `steps` apart."""
+        return anchoring.anchored(self, theta, steps, ratios)
+
+    def rebuilt(self, posterior: Posterior, theta: FloatArray) -> Posterior:
+        """One of its posteriors, with models that are made for this θ alone."""
+        return anchoring.rebuilt(self, posterior, theta)
 
     def star_by_star(self, posterior: Posterior) -> Posterior:
         """One of its posteriors, with every star as a point of its own, and at its full weight."""

@@ -30,9 +30,10 @@ def too_slow(builder: PosteriorBuilder, sampler: Sampler) -> str | None:
     """A warning, if the chains are unlikely to converge."""
     problem, numbers = builder.problem, builder.prior.size
     chains = sampler.gives_draws and not sampler.approximate
-    if not (chains and problem.distortion and numbers > MOST_NUMBERS and not problem.spec.prior.mixes_quickly):
+    cause = "systematics" if problem.distortion else "regions" * (problem.regions > 1)
+    if not (chains and cause and numbers > MOST_NUMBERS and not problem.spec.prior.mixes_quickly):
         return None
     return (
-        f'With systematics, the chains can take hours to converge under the prior "{problem.spec.prior.kind}", which '
+        f'With {cause}, the chains can take hours to converge under the prior "{problem.spec.prior.kind}", which '
         f"has {numbers:,} numbers. Use {remedy('slow chains')}, or set sampler.max_minutes and expect no convergence."
     )

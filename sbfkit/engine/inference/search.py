@@ -49,7 +49,7 @@ class Site(NamedTuple):
         """The builder that is made for this place, and the posterior."""
         theta = anchoring.inside(builder.problem, self.theta, self.steps)
         builder = builder.at(theta, fresh_contaminants=True)
-        return builder, anchoring.anchored(builder, theta, self.steps, self.ratios)
+        return builder, builder.anchored(theta, self.steps, self.ratios)
 
 
 def maximum(spec: Spec, posterior: Posterior, theta: FloatArray) -> FloatArray:

@@ -17,6 +17,7 @@ from sbfkit.engine.inference.audit import Audit
 from sbfkit.engine.inference.chains import Sampled, sample
 from sbfkit.engine.inference.cluster_posterior import ClusterPosteriorBuilder
 from sbfkit.engine.inference.cluster_start import find_cluster
+from sbfkit.engine.inference.joint_builder import JointBuilder
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
 from sbfkit.engine.inference.posterior_checks import check_posterior
@@ -96,6 +97,17 @@ def find_peak(builder: PosteriorBuilder, course: Course) -> Solution:
     return solution
 
 
+def find_joint_peak(builder: JointBuilder, pooled: Solution, course: Course) -> Solution:
+    """From the peak at which the same stars have one history."""
+    theta, _, z = pooled.posterior.parts(pooled.peak)
+    with course("optimize", "Fitting the regions together"):
+        start = builder.start_from(theta, z)
+        found = course.checkpoint.recall(
+            "joint", lambda: search.settle(builder, start, course.deadline, course.progress)
+        )
+        return _built_at(Site(*found[:3]), found[3:], builder)
+
+
 def _sampled(solution: Solution, sampler: Sampler, course: Course, name: str) -> tuple[Solution, Audit | None]:
     (builder, posterior, peak), checkpoint = solution[:3], course.checkpoint
     with course("sample", "Warming up"):
@@ -105,8 +117,9 @@ def _sampled(solution: Solution, sampler: Sampler, course: Course, name: str) ->
     if sampler.approximate or sampled.out_of_time:
         return solution._replace(sampled=sampled), None
     with course("audit", "Auditing the models"):
-        peak = search.highest(posterior, peak, list(sampled.last), course.deadline)
-        found = Audit.of(builder, posterior, sampled.draws.states(posterior, audit.DRAWS)) if solution.site else None
+        peak = search.highest(posterior, peak, list(sampled.positions[:, -1]), course.deadline)
+        states = list(map(posterior.state, sampled.spread_out(audit.DRAWS)))
+        found = Audit.of(builder, posterior, states) if solution.site else None
     return solution._replace(peak=peak, sampled=sampled), found
 
 
@@ -119,7 +132,7 @@ def draw(solution: Solution, sampler: Sampler, course: Course) -> Solution:
     if not found.passed:
         assert solution.sampled and solution.site
         builder, posterior, peak = solution[:3]
-        states = solution.sampled.draws.states(posterior, 100)
+        states = map(posterior.state, solution.sampled.spread_out(100))
         middle = solution.site._replace(theta=np.mean([state.theta for state in states], axis=0))
         moved = _built_at(middle, posterior.parts(peak), builder)
         if found.against(moved.posterior).passed:

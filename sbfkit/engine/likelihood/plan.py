@@ -27,6 +27,8 @@ class Plan(NamedTuple):
             return cls(problem.burst.field, True, f"nodes along one isochrone{field}, since the prior is a cluster")
         if reason := _why_a_mesh(problem):
             return cls(True, True, f"a mesh of moving models, since {reason}")
+        if problem.regions > 1:
+            return cls(False, True, "a response for each star and cell, since there is no photometry")
         if problem.varied:
             return cls(False, True, "responses at a few values of the plugins' parameters, since those are fitted")
         if problem.sliding:
@@ -47,6 +49,7 @@ def _why_a_mesh(problem: Problem) -> str | None:
     bands = len({band for _, moves in photometry for band in moves.bands})
     reasons = {
         "the systematics bend them": problem.distortion is not None,
+        "the regions share them": problem.regions > 1,
         "their scatter is fitted": bool(problem.scatters),
         f"they slide in more than {MAX_DIMENSIONS} ways": min(sliding, bands) > MAX_DIMENSIONS,
         "they slide, and a plugin's parameter is fitted": sliding and problem.varied,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from sbfkit.core.arrays import FloatArray
+from sbfkit.core.arrays import BoolArray, FloatArray
 from sbfkit.core.errors import InputError
 from sbfkit.core.fitted_fields import FittedField, with_numbers
 from sbfkit.core.grid import Grid
@@ -57,6 +57,11 @@ class FittedPrior(Latent):
     def parameters(self, z: FloatArray) -> dict[str, float]:
         latent, position, rest = self._parts(z)
         return latent.parameters(rest) | self.own.named(self.own.constrain(position))
+
+    def shared(self) -> BoolArray:
+        """Regions that share some of the prior's numbers share its parameters too."""
+        own = self._latest[1].shared()
+        return np.append(np.full(len(self.fields), own.any()), own)
 
     def guesses(self, born: FloatArray, rng: np.random.Generator) -> list[FloatArray]:
         centre = self.own.centre

@@ -161,4 +161,4 @@ class Parameters:
         share, theta = expit(position), self.constrain(position)
         slope = by_theta - precision * (theta - mean)
         bounded = slope * (upper - lower) * share * (1 - share) + 1 - 2 * share
-        return np.where(self._bounded, bounded, COEFFICIENT_UNIT * slope)
+        return np.asarray(np.where(self._bounded, bounded, COEFFICIENT_UNIT * slope))

@@ -47,11 +47,23 @@ def read_sample(observation: Observation, rows: Rows) -> Sample:
 
 
 def bind(
-    observation: Observation, population: Population, values: Mapping[str, float], area: float | None
+    observation: Observation,
+    population: Population,
+    values: Mapping[str, float],
+    area: float | None,
+    part: Dataset | None = None,
 ) -> tuple[Dataset, Points]:
-    """The dataset, and the model stars that it was shown. An empty catalog is shown to it as none."""
+    """The dataset, and the model stars that it was shown. An empty catalog is shown to it as none.
+
+    With `part`, it is bound to the same stars as that dataset was, and to the tests of its zone.
+    """
     rows = read_rows(observation.catalog, may_be_empty=True) if observation.catalog else None
     photometer = population.photometer(observation.passbands_for(rows))
     dataset = Dataset(observation, photometer, area, None if rows is None else read_sample(observation, rows))
+    if part and part.bound_to is not None:
+        found = dataset.sample.take(np.isin(dataset.sample.rows.row_numbers, part.bound_to), "other regions")
+        dataset = replace(dataset, found=found, bound_to=found.rows.row_numbers)
+    if part and part.zone:
+        observation, dataset = observation.confined(part.zone), replace(dataset, zone=part.zone)
     models = sample_models(population, photometer, values)
     return replace(dataset, observation=observation.bind(dataset.stars_if_any, models)), models

@@ -1,11 +1,15 @@
 """An observation as a fit uses it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
+import numpy as np
+
+from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
 from sbfkit.core.errors import InputError
 from sbfkit.core.interfaces.observation import Blur, Observation, Sample
+from sbfkit.core.places import Places
 from sbfkit.engine.stars.displacement import Displacement
 from sbfkit.engine.stars.photometer import Photometer
 
@@ -26,6 +30,24 @@ class Dataset:
     """By band, where its magnitudes and its extinction come from."""
     unit: float = 1.0
     """Its likelihood and its contaminants' densities are divided by this, to bring them near 1."""
+    bound_to: IntArray | None = None
+    """For a part of a catalog: the rows of the stars that `observation` was bound to, among which its own are."""
+    zone: Callable[[Places], BoolArray] | None = None
+    """Tells which artificial stars serve it, if not all do."""
+
+    def of_stars(self, chosen: BoolArray, reason: str) -> Self:
+        """With the same noise and completeness. The other stars are counted as dropped for `reason`."""
+        bound_to = self.sample.rows.row_numbers if self.bound_to is None else self.bound_to
+        moves = self.displacement if chosen.any() else None
+        return replace(self, found=self.sample.take(chosen, reason), displacement=moves, bound_to=bound_to)
+
+    @property
+    def star_variance(self) -> FloatArray | None:
+        """That of its `blur`, for its own stars."""
+        variance = self.blur.star_variance if self.blur else None
+        if variance is None or self.bound_to is None:
+            return variance
+        return np.asarray(variance[np.searchsorted(self.bound_to, self.sample.rows.row_numbers)])
 
     @property
     def is_empty(self) -> bool:

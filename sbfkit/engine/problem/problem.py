@@ -7,11 +7,13 @@ from typing import Self
 
 import numpy as np
 
+from sbfkit.core.arrays import BoolArray
 from sbfkit.core.errors import InputError, collect_warnings, located
 from sbfkit.core.fitted_fields import with_numbers
 from sbfkit.core.interfaces.prior import Coeval, Latent
 from sbfkit.core.interfaces.systematics import Distortion
 from sbfkit.core.parameters import Fitted
+from sbfkit.core.places import Places
 from sbfkit.core.points import Points
 from sbfkit.core.spec import Spec
 from sbfkit.engine.parameters.plugin_parameters import PluginParameter, held_at_centre, plugin_parameters
@@ -28,7 +30,7 @@ from sbfkit.engine.stars.displacement import Displacement, Reddening
 from sbfkit.engine.stars.population import Population
 
 
-def _areas(spec: Spec) -> list[float | None]:
+def stated_areas(spec: Spec) -> list[float | None]:
     """Unless it states another, the first full field has the area that `born` counts. A free area is None."""
     first = min((one for one in spec.observations if one.area != "free"), key=lambda one: not one.census)
     stated = any(isinstance(one.area, float) for one in spec.observations)
@@ -37,12 +39,16 @@ def _areas(spec: Spec) -> list[float | None]:
 
 
 def _in_place_of(old: Dataset, fresh: Dataset, population: Population, parameters: Parameters) -> Dataset:
+    if old.bound_to is not None:
+        fresh = fresh.of_stars(np.isin(fresh.sample.rows.row_numbers, old.sample.rows.row_numbers), "other regions")
     if old.found and not np.array_equal(old.sample.rows.row_numbers, fresh.sample.rows.row_numbers):
         raise InputError("a fitted parameter changes which stars are read, so it cannot be fitted. Fix it")
     moves = None
     if old.displacement and fresh.blur:
         moves = replace(old.displacement, population=population, parameters=parameters, blur=fresh.blur)
-    return replace(fresh, displacement=moves, origins=old.origins, unit=old.unit)
+    # The old rows know why each of the others was dropped.
+    found = replace(fresh.found, rows=old.found.rows) if old.found and fresh.found else None
+    return replace(fresh, found=found, displacement=moves, origins=old.origins, unit=old.unit)
 
 
 @dataclass(frozen=True)
@@ -63,6 +69,8 @@ class Problem:
     distortion: Distortion | None = None
     age_error: float = 0.0
     """The error of the library's scale of ln(age) at a cluster's age, once that age is roughly known."""
+    regions: int = 1
+    """How many its stars, or those of the whole field, are divided among."""
 
     @classmethod
     def of(cls, spec: Spec) -> Self:
@@ -73,7 +81,7 @@ class Problem:
         parameters, weighted = declare_parameters(held, latent, varied)
         values = parameters.named(parameters.centre)
         datasets, seen = list[Dataset](), list[Points]()
-        for index, (observation, area) in enumerate(zip(held.observations, _areas(spec), strict=True)):
+        for index, (observation, area) in enumerate(zip(held.observations, stated_areas(spec), strict=True)):
             with located(f"observations[{index}]"):
                 dataset, models = bind(observation, population, values, area)
                 visible = visible_models(population, dataset, models, values)
@@ -123,9 +131,20 @@ class Problem:
             for index, (old, observation) in enumerate(zip(self.datasets, held.observations, strict=True)):
                 if any(one.acts_on(index) for one in changed):
                     with located(f"observations[{index}]"):
-                        fresh = bind(observation, population, parameters.named(parameters.centre), old.area)[0]
+                        fresh = bind(observation, population, parameters.named(parameters.centre), old.area, old)[0]
                         datasets[index] = _in_place_of(old, fresh, population, parameters)
         return replace(self, population=population, parameters=parameters, datasets=tuple(datasets), anchor=anchor)
+
+    def calibrated_in(self, zone: Callable[[Places], BoolArray]) -> Self:
+        """With the noise and completeness of the artificial stars that lie in a zone, where they have positions."""
+        datasets, values = list(self.datasets), self.parameters.named(self.parameters.centre)
+        for index, (old, observation) in enumerate(zip(self.datasets, self.held.observations, strict=True)):
+            if not old.is_empty and old.observation.tested_places() is not None:
+                old = replace(old, zone=zone, bound_to=old.sample.rows.row_numbers if old.found else None)
+                with located(f"observations[{index}]"):
+                    fresh = bind(observation, self.population, values, old.area, old)[0]
+                datasets[index] = _in_place_of(old, fresh, self.population, self.parameters)
+        return replace(self, datasets=tuple(datasets))
 
     @cached_property
     def burst(self) -> Burst | None:

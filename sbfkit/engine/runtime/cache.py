@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Generic, Self, TypeVar
 
 import platformdirs
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from sbfkit.core.errors import InputError
 from sbfkit.engine.runtime.archive import read_arrays, write_arrays
 
+T = TypeVar("T")
 DEFAULT_GIGABYTES = 2.0
 
 
@@ -55,3 +56,16 @@ class ResponseCache:
             total += status.st_size
             if total > self.limit:
                 path.unlink(missing_ok=True)
+
+
+class Latest(Generic[T]):
+    """Keeps the last of some large values in memory. Threads may share it."""
+
+    _kept: tuple[Any, T] | None = None
+
+    def get(self, key: Any, build: Callable[[], T]) -> T:
+        if (kept := self._kept) is None or kept[0] != key:
+            # The old one goes first, so that the two are never held together.
+            kept = self._kept = None
+            kept = self._kept = key, build()
+        return kept[1]

@@ -42,20 +42,27 @@ class Checkpoint:
             )
         return cls(out / CHECKPOINT_FOLDER, fingerprint, afresh=not found)
 
-    def recall(self, step: str, run: Callable[[], list[FloatArray]]) -> list[FloatArray]:
-        """What `run` gave for this step before; or else run it, and keep that."""
+    def kept(self, step: str) -> list[FloatArray] | None:
+        """The arrays of a step that was finished before."""
         if self.folder is None:
-            return run()
+            return None
         # Left until the first step, so that a run which is refused touches nothing.
         if self._afresh:
             self.discard()
             _keep(self.folder / "key.npz", [self._key])
             self._afresh = False
-        path = self.folder / f"{step}.npz"
-        if (kept := read_arrays(path)) and np.array_equal(kept[0], self._key):
-            return kept[1:]
-        arrays = run()
-        _keep(path, [self._key, *arrays])
+        kept = read_arrays(self.folder / f"{step}.npz")
+        return kept[1:] if kept and np.array_equal(kept[0], self._key) else None
+
+    def keep(self, step: str, arrays: list[FloatArray]) -> None:
+        """For a step of which `kept` had nothing."""
+        if self.folder is not None:
+            _keep(self.folder / f"{step}.npz", [self._key, *arrays])
+
+    def recall(self, step: str, run: Callable[[], list[FloatArray]]) -> list[FloatArray]:
+        """What `run` gave for this step before; or else run it, and keep that."""
+        if (arrays := self.kept(step)) is None:
+            self.keep(step, arrays := run())
         return arrays
 
     def discard(self) -> None:

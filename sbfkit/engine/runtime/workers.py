@@ -66,6 +66,11 @@ class Workers:
         """The threads that a job of these workers may use itself."""
         return self
 
+    @property
+    def slots(self) -> int:
+        """How many jobs of `map` run at once."""
+        return self.count
+
     def _threads(self, function: Callable[[J], R], jobs: Sequence[J]) -> Iterator[R]:
         if self.count == 1 or len(jobs) == 1:
             yield from map(function, jobs)
@@ -119,6 +124,10 @@ class DaskWorkers(Workers):
     @property
     def within(self) -> Workers:
         return Workers()
+
+    @property
+    def slots(self) -> int:
+        return max(sum(self.client.nthreads().values()), 1)
 
     def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
         return self.client.submit(function, *arguments, pure=False)

@@ -38,7 +38,7 @@ def server(data):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.asked, server.fault, server.address = [], None, f"http://127.0.0.1:{server.server_port}"
         server.files = {
-            f"/{one.folder}/{file}": data / "catalogs" / name / file
+            f"/{one.folder}/{file}": data / "catalogs" / name / Path(file).name
             for name, one in DATA_SETS.items()
             for file in one.checksums
         }

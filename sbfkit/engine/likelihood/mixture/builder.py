@@ -4,8 +4,8 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, TypeAlias
+from functools import cached_property, partial
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,7 @@ from sbfkit.engine.likelihood.mixture.deposit import Deposit, Depths, Pieces, de
 from sbfkit.engine.likelihood.mixture.model import Mesh
 from sbfkit.engine.likelihood.mixture.reading import tree_order
 from sbfkit.engine.likelihood.mixture.stars import MERGING_STEPS, boxes_on
+from sbfkit.engine.runtime.cache import Latest
 from sbfkit.engine.runtime.workers import Workers
 from sbfkit.engine.stars.burst import BURST_PARAMETERS
 from sbfkit.engine.stars.displacement import Displacement
@@ -50,6 +51,10 @@ Recall: TypeAlias = Callable[[Any, Callable[[], list[NDArray[Any]]]], list[NDArr
 """recall(settings, build) gives the arrays that `build` gave before for these settings, or else calls it."""
 
 
+def never_recalled(settings: Any, build: Callable[[], list[NDArray[Any]]]) -> list[NDArray[Any]]:
+    return build()
+
+
 @dataclass(frozen=True)
 class MeshBuilder:
     displacement: Displacement
@@ -60,9 +65,13 @@ class MeshBuilder:
     """How many of the first parameters belong to the IMF and the binaries."""
     workers: Workers
     recall: Recall
-    _traced: dict[float, list[Strokes]] = field(default_factory=dict)
-    _latest: dict[str, Any] = field(default_factory=dict)
-    """The last deposit, which a search asks for again."""
+    _traced: Latest[list[Strokes]] = field(default_factory=Latest)
+    _deposited: Latest[list[NDArray[Any]]] = field(default_factory=Latest)
+    """A search asks for it again, and so does each region."""
+
+    def to_send(self, workers: Workers) -> Self:
+        """For these other workers, and without what it has kept, which is large."""
+        return replace(self, workers=workers, recall=never_recalled, _traced=Latest(), _deposited=Latest())
 
     @cached_property
     def _errors(self) -> tuple[FloatArray, FloatArray]:
@@ -145,11 +154,10 @@ class MeshBuilder:
         parameters = self.displacement.parameters
         middle = parameters.named(parameters.centre)["extinction_av"]
         near = max(middle + DUST_REACH * round((av - middle) / DUST_REACH), 0.0)
-        if near not in self._traced:
-            slack = 0.12 * max(self.finest_error, 0.0 if self.displacement.scatter is None else 0.01)
-            self._traced.clear()
-            self._traced[near] = list(trace(self.displacement.population, self.photometer, near, LONGEST_MAG, slack))
-        return [sheet for sheet in self._traced[near] if len(sheet)], near
+        slack = 0.12 * max(self.finest_error, 0.0 if self.displacement.scatter is None else 0.01)
+        models = self.displacement.population, self.photometer
+        sheets = self._traced.get(near, lambda: list(trace(*models, near, LONGEST_MAG, slack)))
+        return [sheet for sheet in sheets if len(sheet)], near
 
     def _pieces(self, values: Mapping[str, float], columns: Columns, margin: float) -> Pieces:
         sheets, traced_av = self._sheets(values["extinction_av"])
@@ -200,11 +208,8 @@ class MeshBuilder:
         columns, margin = self._columns(displacement.population.weights(values)), scatter + blurring.rough
         ticks = [one.ticks.tolist() for one in axes]
         settings = {name: values[name] for name in displacement.parameters.reported}, margin, ticks
-        if self._latest.get("settings") != settings:
-            self._latest.clear()
-            arrays = self.recall(settings, lambda: self._deposit(values, axes, columns, margin))
-            self._latest.update(settings=settings, arrays=arrays)
-        *arrays, component = self._latest["arrays"]
+        lay = partial(self._deposit, values, axes, columns, margin)
+        *arrays, component = self._deposited.get(settings, partial(self.recall, settings, lay))
         found = Deposit(*arrays)
 
         bare, steps = np.empty((2, *found.ticks.shape))

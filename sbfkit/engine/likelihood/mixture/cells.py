@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sbfkit.core.arrays import FloatArray, IntArray
-from sbfkit.engine.likelihood.mixture.deposit import Deposit, stars_on_nodes, sums_by_column
+from sbfkit.engine.likelihood.mixture.deposit import Deposit, stars_on_nodes, summed_columns, sums_by_column
 from sbfkit.engine.likelihood.mixture.model import Load
 from sbfkit.engine.likelihood.prediction import State, Weights, lazy
 
@@ -24,6 +24,10 @@ class Columns(NamedTuple):
     log_mass: FloatArray
     """The nodes of the IMF's weights."""
 
+    def factors(self, weights: Weights) -> FloatArray:
+        """Each column's weight, relative to the one that is in the deposit."""
+        return np.asarray(weights.values[self.weight] * self.per_weight)
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -37,6 +41,10 @@ class Cells:
     def load(self, state: State, weights: Weights) -> Load:
         return _CellsLoad(state, weights, self.deposit, self.columns)
 
+    def table(self, weights: Weights) -> FloatArray:
+        """Shape (node, cell): the stars of one birth."""
+        return summed_columns(self.deposit, self.columns.factors(weights), self.columns.cell, self.columns.cell[-1] + 1)
+
 
 @dataclass(frozen=True)
 class _CellsLoad(Load):
@@ -45,8 +53,7 @@ class _CellsLoad(Load):
 
     @lazy
     def _imf(self) -> FloatArray:
-        """Each column's weight, relative to the one that is in the deposit."""
-        return np.asarray(self.weights.values[self.columns.weight] * self.columns.per_weight)
+        return self.columns.factors(self.weights)
 
     def stars(self, by_weight: FloatArray | float = 1.0, by_cell: FloatArray | float = 1.0) -> FloatArray:
         deposit, columns = self.deposit, self.columns

@@ -310,3 +310,14 @@ def sums_by_column(found: Deposit, by_node: FloatArray, wanted: FloatArray) -> F
                 total += by_node[found.nodes[entry]] * found.stars[entry]
             sums[column] = total
     return sums
+
+
+@compiled
+def summed_columns(found: Deposit, factors: FloatArray, targets: IntArray, count: int) -> FloatArray:
+    """Shape (node, target): the matrix's columns, each times its factor and added to one of `count` targets."""
+    table = np.zeros((len(found.ticks), count), np.float32)
+    for column in range(factors.size):
+        factor, target = np.float32(factors[column]), np.uint64(targets[column])
+        for entry in range(np.uint64(found.starts[column]), np.uint64(found.starts[column + 1])):
+            table[found.nodes[entry], target] += factor * found.stars[entry]
+    return table

@@ -22,6 +22,7 @@ from sbfkit.engine.likelihood.prediction import Prediction, State, Term, Weights
 from sbfkit.engine.stars.displacement import Pattern
 
 f32 = np.float32
+_NO_TABLES = np.zeros((0, 0), f32), np.zeros((0, 0), f32)
 
 
 @dataclass(frozen=True)
@@ -179,7 +180,9 @@ class MeshPrediction(Prediction):
     def _detected(self) -> FloatArray:
         return np.maximum(self.load.per_birth(self.chances * self._gains), 0)
 
-    def _read(self, stars: FloatArray, with_slopes: bool = False) -> tuple[FloatArray, list[Moved]]:
+    def _read(
+        self, stars: FloatArray, with_slopes: bool = False, tables: tuple[FloatArray, FloatArray] = _NO_TABLES
+    ) -> tuple[FloatArray, list[Moved]]:
         """The density at each point; and for each reader, the slopes of its part of the log likelihood."""
         density, slopes = np.empty(self.term.stars.size), []
         background = self.background if with_slopes else density
@@ -187,7 +190,7 @@ class MeshPrediction(Prediction):
             nodes = moving.moved(spots, stars * self._per_detection, self._motion)
             slopes.append(Moved._make(np.empty_like(part if with_slopes else part[:0]) for part in nodes))
             unrolled = (0,) * spots.bands.size, (0,) * spots.bands.size * groups.own_errors
-            read(groups, spots, nodes, self.term.stars, background, density, slopes[-1], *unrolled)
+            read(groups, spots, nodes, self.term.stars, background, density, slopes[-1], tables, *unrolled)
         return density, slopes
 
     @lazy
@@ -199,6 +202,12 @@ class MeshPrediction(Prediction):
 
     def moment(self, by_weight: FloatArray | float = 1.0, by_cell: FloatArray | float = 1.0) -> FloatArray:
         return self._read(self.load.stars(by_weight, by_cell) * self._gains)[0]
+
+    def densities_of(self, table: FloatArray) -> FloatArray:
+        """Shape (point, column): the density of the stars that each column of a table (node, column) holds."""
+        densities = np.zeros((self.term.stars.size, table.shape[1]), f32)
+        self._read(self._gains / self._per_detection, tables=(table, densities))
+        return densities
 
     def slopes(self, by_count: float) -> tuple[FloatArray, FloatArray]:
         mesh, faded, by_chance = self.mesh, self._motion.faded, f32(by_count * self.load.total)

@@ -239,6 +239,19 @@ def _differentiate(
 
 
 @compiled
+def _add_rows(blocks: FloatArray, near: IntArray, count: int, table: FloatArray, row: FloatArray, bands: Bands) -> None:
+    """Add to `row` each node's row of the table, times that node's part in the last `_sum`."""
+    for k in range(count):
+        block = _block(blocks, near[k], bands)
+        for lane in range(LANES):
+            part = block[DENSITY * LANES + lane] * block[HEIGHT * LANES + lane] * f32(10.0 ** len(bands))
+            if part > 0:
+                node = u64(near[k] * LANES + lane)
+                for column in range(u64(row.size)):
+                    row[column] += part * table[node, column]
+
+
+@compiled
 def read(
     groups: Groups,
     spots: Spots,
@@ -247,10 +260,14 @@ def read(
     background: FloatArray,
     density: FloatArray,
     gradient: Moved,
+    tables: tuple[FloatArray, FloatArray],
     bands: Bands,
     own: Bands,
 ) -> None:
-    """Fill `density` at the groups' points. Add the gradient of Σ stars × log(density + background), if it has room."""
+    """Fill `density` at the groups' points. Add the gradient of Σ stars × log(density + background), if it has room.
+
+    `tables` are factors on the heights, (node, column), and room for the density under each, (point, column).
+    """
     tree, blocks = _tree(spots, moved, bands), _load(spots, moved, bands, own)
     around, near = np.empty(len(tree), np.uint32), np.empty(len(tree), np.int64)
     box, star, unit = np.empty((2, len(bands)), f32), np.empty(2 * len(bands), f32), 10.0 ** len(bands)
@@ -266,6 +283,8 @@ def read(
             for b in range(len(bands)):
                 star[b], star[len(bands) + b] = groups.values[member, b], groups.variance[member, b]
             density[point] = unit * _sum(blocks, near, count, star, bands, own)
+            if tables[0].size:
+                _add_rows(blocks, near, count, tables[0], tables[1][point], bands)
             if gradient.height.size:
                 factor = min(unit * stars[point] / (density[point] + background[point]), 1e25)
                 _differentiate(blocks, near, count, star, f32(factor), bands, own)

@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.errors import InputError
 from sbfkit.report import panels
 from sbfkit.report.style import BLUE, GREY, ORANGE, PALETTE, colour_bar, given_or_new, legend, logarithmic, new_figure
-from sbfkit.report.wording import label, number
+from sbfkit.report.wording import label, power_of_ten
 from sbfkit.results import Result
 from sbfkit.results.atlas import CONVERGED, Atlas
 
@@ -36,7 +36,12 @@ def _atlas(result: Result) -> Atlas:
 
 
 def _label(name: str, result: Result) -> str:
-    return label(name, result).replace("Mean SFR", "SFR")
+    return label(name, result).replace("Mean SFR", "SFR").replace("Mass formed of the cluster", "Cluster's mass")
+
+
+def _short(tick: float, _: object) -> str:
+    digits, _, exponent = f"{tick:.3g}".replace("-", "−", 1 if tick < 0 else 0).partition("e")
+    return f"{digits}×{power_of_ten(int(exponent))}".removeprefix("1×") if exponent else digits
 
 
 def _spans_decades(values: FloatArray) -> bool:
@@ -63,23 +68,19 @@ def plot_map(result: Result, name: str, ax: Axes | None = None, *, error: bool =
         scale.ax.xaxis.set_minor_locator(NullLocator())
     else:
         scale.ax.locator_params(nbins=3)
-    scale.ax.xaxis.set_major_formatter(
-        FuncFormatter(lambda tick, _: f"{tick:.3g}".replace("e+0", "e").replace("-", "−"))
-    )
+    scale.ax.xaxis.set_major_formatter(_short)
     ax.locator_params(nbins=3)
-    ax.set(xlabel="East (arcsec)", ylabel="North (arcsec)") if notes["on_sky"] else ax.set(xlabel="x", ylabel="y")
+    across, up = ("East (arcsec)", "North (arcsec)") if notes["on_sky"] else ("x", "y")
+    ax.set(xlabel=across, ylabel=up)
     return ax
 
 
 def plot_profile(result: Result, name: str, ax: Axes | None = None) -> Axes:
     """A number against radius, with the part of each error that its region does not share."""
     atlas, ax = _atlas(result), given_or_new(ax)
-    band, draws, radii = atlas.band(name), atlas.draws(name), atlas.radii
+    band, own, radii = atlas.band(name), atlas.own_band(name), atlas.radii
     ax.vlines(radii, band.low, band.high, color=GREY, linewidth=0.6)
-    if name in atlas.gradients:
-        known = np.isfinite(draws).all(axis=1)
-        shared = np.average(draws[known], axis=0, weights=atlas.data["stars"].values[known])
-        ax.vlines(radii, *np.quantile(draws - shared + np.median(shared), [0.16, 0.84], axis=1), color=BLUE)
+    ax.vlines(radii, own.low, own.high, color=BLUE)
     converged = (atlas.data["status"].values == CONVERGED) | (not result.sampled)
     for chosen, face in ((converged, BLUE), (~converged, "white")):
         ax.plot(radii[chosen], band.median[chosen], "o", color=BLUE, markerfacecolor=face, markersize=3, mew=0.6)
@@ -88,9 +89,7 @@ def plot_profile(result: Result, name: str, ax: Axes | None = None) -> Axes:
     if _spans_decades(band.median):
         logarithmic(ax, ax.yaxis, float(np.nanmin(band.median)) / 3, float(np.nanmax(band.high)) * 1.5)
     else:
-        ax.yaxis.set_major_formatter(
-            FuncFormatter(lambda tick, _: number(tick).rstrip("0").rstrip(".") if abs(tick) < 100 else f"{tick:.3g}")
-        )
+        ax.yaxis.set_major_formatter(_short)
     ax.set(xlim=(0, None), xlabel=f"Radius ({atlas.radius_unit or 'units of x and y'})", ylabel=_label(name, result))
     return ax
 

@@ -85,4 +85,6 @@ def label(name: str, result: Result | None = None) -> str:
     if result and name in result.labels:
         return result.labels[name]
     text, unit = describe(name)
-    return f"{text} ({unit.replace('solMass', 'M☉').replace(' / ', '/').replace('kpc2', 'kpc²')})" if unit else text
+    for spelled, shown in (("solMass", "M☉"), ("(yr kpc2)", "yr/kpc2"), (" / ", "/"), ("kpc2", "kpc²")):
+        unit = unit.replace(spelled, shown)
+    return f"{text} ({unit})" if unit else text

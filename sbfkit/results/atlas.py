@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from astropy.io.fits import HDUList, Header
 
 EXTENSIVE = ("mass_formed", "mass_formed_seen", "mass_today", "mass_today_seen", *RECENT_GYR)
+EXTENSIVE += ("cluster_mass_formed", "field_mass_formed")
 """The numbers that grow with a region's area, and so are also given for each kpc²."""
 GRADED = ("tau50", "tau90", "median_feh", "extinction_av")
 """Those whose gradients a result states."""
@@ -80,6 +81,15 @@ class Atlas:
             raise InputError(f'no region is named "{missing}". {suggest(missing, self.names)}')
         return np.asarray(self.draws(name)[self.names.index(region)] - self.draws(name)[self.names.index(other)])
 
+    def own_band(self, name: str) -> Band:
+        """As `band`, less the part of each region's error that follows the mean of the other regions."""
+        draws = self.draws(name)
+        stars = np.where(np.isfinite(draws).all(axis=1), self.data["stars"].values, 0)[:, None]
+        errors = np.nan_to_num(draws - draws.mean(axis=1, keepdims=True))
+        others = (stars * errors).sum(axis=0) - stars * errors
+        following = (errors * others).sum(axis=1) / ((others**2).sum(axis=1) + 1e-300)
+        return Band.pointwise((draws - following[:, None] * others).T)
+
     def _slope(self, name: str, values: FloatArray) -> FloatArray:
         """Of `values[region, ...]`, over the regions that have this number. NaN if they are all at one radius."""
         used = np.isfinite(self.draws(name)).all(axis=1) & np.isfinite(self.radii)
@@ -134,7 +144,7 @@ class Atlas:
         def first(*names: str) -> list[str]:
             return [one for name in names for one in (name + PER_AREA, name) if one in self.quantities][:1]
 
-        mass, rate = first("mass_formed", "mass_formed_seen"), first("sfr_100myr", "sfr_1gyr")
+        mass, rate = first("mass_formed", "mass_formed_seen"), first("cluster_mass_formed", "sfr_100myr", "sfr_1gyr")
         rest = *first("median_feh", "median_feh_seen"), *first("extinction_av"), *first("prior_field_share")
         return [*first("tau50"), *first("tau90"), *mass, *rate, *rest]
 

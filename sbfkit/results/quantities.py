@@ -25,6 +25,11 @@ _KNOWN = {
     "median_age_gyr": ("Median age", "Gyr"),
     "median_feh": ("Median [Fe/H]", "dex"),
 }
+_KNOWN |= {
+    f"{whose}_{name}": (f"{_KNOWN[name][0]} of the {whose}", _KNOWN[name][1])
+    for whose in ("cluster", "field")
+    for name in ("mass_formed", "tau50", "tau90", "median_feh")
+}
 _KNOWN |= {name + SEEN: (f"{_KNOWN[name][0]}, seen ages", _KNOWN[name][1]) for name in TOTALS}
 _BY_PREFIX = {
     "offset_": ("Offset", "mag"),

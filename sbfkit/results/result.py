@@ -211,6 +211,14 @@ class Result:
         """The posterior's draws, chain after chain."""
         return self._history("posterior")
 
+    @cached_property
+    def field_history(self) -> BirthFunction | None:
+        """For a cluster over a field: `history` without the cluster's births."""
+        if (born := self._group("posterior").get("field_born")) is None:
+            return None
+        draws = born.transpose("chain", "draw", "age", "feh").values.reshape(self.history.born.shape)
+        return replace(self.history, born=draws, living_share=None, remnant_share=None)
+
     @property
     def unseen_ages(self) -> list[list[float]]:
         """The spans of age, each [youngest, oldest] in Gyr, whose births the data do not limit."""
@@ -266,6 +274,8 @@ class Result:
         """The draws `[chain, draw]` of each number that follows from `born`."""
         chains = self.data["posterior"].sizes["chain"]
         found = {name: draws.reshape(chains, -1) for name, draws in self._derived_of(self.history).items()}
+        if field := self.field_history:
+            found |= {name: draws.reshape(chains, -1) for name, draws in _parted(self.history, field).items()}
         return found | self._of_cluster(self.parameters)
 
     def _derived_of(self, history: BirthFunction) -> dict[str, FloatArray]:
@@ -386,6 +396,13 @@ class Result:
             shares.get("living_share"),
             shares.get("remnant_share"),
         )
+
+
+def _parted(whole: BirthFunction, field: BirthFunction) -> dict[str, FloatArray]:
+    """The derived numbers that tell a cluster and its field apart."""
+    own = field.derived()
+    cluster = {"cluster_mass_formed": whole.born_total * whole.mass_per_born - own["mass_formed"]}
+    return cluster | {f"field_{name}": own[name] for name in ("mass_formed", "tau50", "tau90", "median_feh")}
 
 
 def _is_inside(name: str) -> bool:

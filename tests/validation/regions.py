@@ -59,10 +59,10 @@ def sculptor():
             "prior": {"kind": "enrichment", "feh_spread": 0.3},
             "regions": {
                 "kind": "rings",
-                "centre": (15.0183, -33.7186),
+                "centre": (15.039, -33.709),
                 "edges": (0, 360, 720, 1440, np.inf),
-                "ellipticity": 0.33,
-                "position_angle": 92,
+                "ellipticity": 0.32,
+                "position_angle": 99,
             },
             "observations": [
                 {

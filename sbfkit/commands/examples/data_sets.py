@@ -8,6 +8,7 @@ from sbfkit.commands.examples import aquarius
 
 PUBLIC_ADDRESS = "https://raw.githubusercontent.com"
 _MATCH_TOOLS = "philrosenfield/match/1e17436dc01f34e1ecc4cc0e5562a015e864962b"
+_NGC1644 = "9891_NGC1644_F555W-F814W"
 _NGC1978 = "9891_NGC1978_F555W_F814W.gst"
 
 
@@ -45,8 +46,8 @@ DATA_SETS = {
         "HST program 9891; P. Rosenfield",
         "philrosenfield/core_overshoot_clusters/7adc31c84c636380a9d46e2245b3f47adced4c81/phot",
         {
-            "obs/9891_NGC1644_F555W-F814W_gst.fits": "fa35472511be6b0a7dd3ffedc03f9fd8f49bd076a5ad0627229ae50935201631",
-            "asts/9891_NGC1644_F555W-F814W.gst.matchfake": "f0306a5fffcbe1445661351db938532972b7a62ada30c9b225137497b6f2c10c",
+            f"obs/{_NGC1644}_gst.fits": "fa35472511be6b0a7dd3ffedc03f9fd8f49bd076a5ad0627229ae50935201631",
+            f"asts/{_NGC1644}.gst.matchfake": "f0306a5fffcbe1445661351db938532972b7a62ada30c9b225137497b6f2c10c",
         },
     ),
     "ngc1978": DataSet(

@@ -14,7 +14,7 @@ from sbfkit.engine.likelihood.matrix.blurred import StrokeIntegrator
 from sbfkit.engine.likelihood.matrix.kernel import Block, Response
 from sbfkit.engine.likelihood.matrix.pointwise import PointIntegrator
 from sbfkit.engine.problem.problem import Problem
-from sbfkit.engine.runtime.cache import ResponseCache
+from sbfkit.engine.runtime.cache import Latest, ResponseCache
 from sbfkit.engine.runtime.fingerprint import fingerprint, is_packaged
 from sbfkit.engine.runtime.workers import Workers
 
@@ -41,6 +41,7 @@ class Responses:
     """For each observation, those stars' values, errors and contaminants."""
     cache: ResponseCache | None
     _integrators: dict[int, StrokeIntegrator] = field(default_factory=dict)
+    _latest: dict[int, Latest[Response]] = field(default_factory=dict)
 
     def _key(self, index: int, settings: Any) -> str | None:
         """The cache's key. None if some of the code is not from a package, so that it could change unseen."""
@@ -79,7 +80,13 @@ class Responses:
 
         shifts = {name: value for name, value in values.items() if name.startswith(("distance", "extinc", "offset_"))}
         key = self._key(index, shifts)
-        response = cached_response(self.cache, key, population.grid.shape, build) if self.cache and key else build()
+        if self.cache and key:
+            response = cached_response(self.cache, key, population.grid.shape, build)
+        elif dataset.blur:
+            response = build()
+        else:
+            # Each rebuild of a mesh asks for it again. A lattice keeps those of photometry itself.
+            response = self._latest.setdefault(index, Latest()).get(shifts, build)
         if not response.counts.any():
             raise InputError("no model star could be observed. Check the cuts or selection, and the distance")
         return response

@@ -49,6 +49,8 @@ def _draws(problem: Problem, draws: Draws) -> xr.Dataset:
     variables: dict[str, Any] = {
         name: (("chain", "draw", "age")[: values.ndim], values, notes.get(name, {})) for name, values in arrays.items()
     }
+    if problem.burst and problem.burst.field and draws.coeval is not None:
+        variables["field_born"] = ("chain", "draw", *CELLS), draws.coeval[..., :-1].reshape(draws.born.shape), {}
     coordinates = {
         "chain": range(shape[0]),
         "draw": range(shape[1]),

@@ -26,7 +26,8 @@ def _draws(parts: Sequence[Draws], stars: FloatArray) -> Draws:
         elif not name.startswith("prior_"):
             parameters[name] = np.average(values, axis=0, weights=stars[having] + 1e-9)
     born = sum((part.born for part in parts), np.zeros(parts[0].born.shape))
-    return Draws(parameters, born.astype(np.float32), parts[0].coefficients)
+    coeval = [part.coeval for part in parts if part.coeval is not None]
+    return Draws(parameters, born.astype(np.float32), parts[0].coefficients, np.sum(coeval, axis=0) if coeval else None)
 
 
 def _check(parts: Sequence[Check], stars: IntArray) -> Check:

@@ -154,5 +154,7 @@ def test_a_clusters_share_is_free_in_each_region_and_members_use_their_place():
     result = sbfkit.fit(with_catalog(parts[0], stars, position=POSITION).changed(prior=prior, truth=None, sampler=MAP))
     assert result.estimates["age_gyr"].median == pytest.approx(10, rel=0.08)
     assert result.atlas.draws("prior_field_share").ravel() == pytest.approx([300 / 1800, 1200 / 1300], abs=0.1)
+    share = result.estimates["cluster_mass_formed"].median / result.estimates["mass_formed"].median
+    assert share == pytest.approx(1600 / 3100, abs=0.08)
     members = result.stars["field"].group_by("region").groups.aggregate(np.mean)["p_member"]
     assert members[0] > 0.6 and members[1] < 0.2

@@ -23,6 +23,7 @@ from sbfkit.engine.inference.joint_builder import JointBuilder
 from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
 from sbfkit.engine.inference.search import Site
 from sbfkit.engine.inference.solving import Course, Solution, draw, find_joint_peak
+from sbfkit.engine.likelihood.prediction import USUAL_RATIO
 from sbfkit.engine.outputs.findings import Findings
 from sbfkit.engine.outputs.regions_group import FAILED, NO_STARS, NOT_CONVERGED, regions_group, status_of
 from sbfkit.engine.outputs.summing import summed
@@ -67,7 +68,8 @@ class Reporting:
             groups, summary = findings.groups(problem, truth), findings.summary(problem)
             if all(one.is_empty for one in problem.datasets):
                 warn("This region has no stars. Its births are upper limits, and its history is the prior's.")
-        summary |= {"region": name, **self.summary, "warnings": warnings, "seconds": {"total": time.time() - self.began}}
+        seconds = {"total": time.time() - self.began}
+        summary |= {"region": name, **self.summary, "warnings": warnings, "seconds": seconds}
         return Outcome(findings, findings.result(problem, groups, summary, self.spec_toml))
 
 
@@ -103,7 +105,7 @@ class Shared:
 
     def _solution(self, job: Job) -> tuple[Solution, list[FloatArray]]:
         builder = self.zones[job.zone].of(np.array([job.region]))
-        site = self.site._replace(ratios=np.full(sum(map(len, builder.contaminants)), 0.02))
+        site = self.site._replace(ratios=np.full(sum(map(len, builder.contaminants)), USUAL_RATIO))
         builder, posterior = site.build(builder)
         peak = following.peak_at(posterior, [self.peak[0], site.ratios, self.peak[1]], self.own)
         if self.own:

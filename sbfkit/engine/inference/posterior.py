@@ -20,7 +20,7 @@ from scipy.special import expit
 from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.core.interfaces.prior import Latent
 from sbfkit.engine.likelihood.matrix.lattice import Lattice
-from sbfkit.engine.likelihood.prediction import Blended, Prediction, State, Term, Weights
+from sbfkit.engine.likelihood.prediction import USUAL_RATIO, Blended, Prediction, State, Term, Weights
 from sbfkit.engine.parameters.theta import Parameters
 from sbfkit.engine.runtime.stopping import go_on
 from sbfkit.engine.stars.burst import Burst
@@ -152,9 +152,10 @@ class Posterior:
         return self._likelihood_of(predictions), State(by_theta, by_ratio, by_born)
 
     def log_prior(self, position: FloatArray) -> float:
-        """A contaminant's share of its catalog is uniform, so the log of its ratio is logistic."""
+        """The log of each contaminant's ratio is logistic, about that of `USUAL_RATIO`."""
         free, log_ratios, z = self.split(position)
-        shares = log_ratios - 2 * np.logaddexp(0, log_ratios)
+        logits = log_ratios - np.log(USUAL_RATIO)
+        shares = logits - 2 * np.logaddexp(0, logits)
         return self.parameters.log_density(free) + float(shares.sum()) + self.prior.log_density(z)
 
     def log_density(self, position: FloatArray) -> float:
@@ -167,7 +168,7 @@ class Posterior:
         return np.concatenate(
             [
                 self.parameters.gradient(free, slopes.theta),
-                slopes.ratios * np.exp(log_ratios) + 1 - 2 * expit(log_ratios),
+                slopes.ratios * np.exp(log_ratios) + 1 - 2 * expit(log_ratios - np.log(USUAL_RATIO)),
                 self.prior.gradient(z, slopes.born),
             ]
         )

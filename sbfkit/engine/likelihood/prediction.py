@@ -15,6 +15,9 @@ from sbfkit.engine.likelihood.matrix.lattice import Lattice, Nodes
 T = TypeVar("T")
 TINY = 1e-30
 """The least density that a star is given, so that a hopeless position has a finite log."""
+USUAL_RATIO = 0.02
+"""The median of the prior on a contaminant's detections over the population's. Its tails are long, so this matters only
+in a small catalog. A uniform share would there give one star to each contaminant, however clean they all were."""
 
 
 class lazy(Generic[T]):

@@ -36,3 +36,10 @@ def test_many_outliers_are_warned_of():
     table[GREEN][::5] += 0.8
     warnings = sbfkit.fit(with_catalog(spec, table, outliers=True)).warnings
     assert any(re.match(r'Outliers take (19|2\d)% of the stars of "field": no model', line) for line in warnings)
+
+
+def test_a_few_clean_stars_keep_their_births():
+    spec = mocked(born=25, sampler={"kind": "none"}, prior={"kind": "enrichment"})
+    results = [sbfkit.fit(with_catalog(spec, spec.observations[0].catalog, outliers=on)) for on in (True, False)]
+    allowing, trusting = (result.estimates["born_total"].median for result in results)
+    assert len(spec.observations[0].catalog.table) < 25 and allowing == pytest.approx(trusting, rel=0.04)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.engine.likelihood.matrix.lattice import spline
+from sbfkit.engine.likelihood.prediction import USUAL_RATIO
 from sbfkit.engine.runtime.compiling import compiled, inlined
 
 LATTICE_REACH = 40
@@ -253,9 +254,11 @@ def surrogate_density(model: Any, position: FloatArray, gradient: FloatArray) ->
     value: float = forward(position[start:], data, born)
     lower, upper = tables.parameters[0], tables.parameters[1]
     mean, precision = tables.parameters[2], tables.parameters[3]
-    shares = 1 / (1 + np.exp(-position[:start]))
+    logits = position[:start].copy()
+    logits[fitted:] -= math.log(USUAL_RATIO)
+    shares = 1 / (1 + np.exp(-logits))
     for k in range(start):
-        value -= abs(position[k]) + 2 * math.log1p(math.exp(-abs(position[k])))
+        value -= abs(logits[k]) + 2 * math.log1p(math.exp(-abs(logits[k])))
     for k in range(fitted):
         theta[k] = lower[k] + (upper[k] - lower[k]) * shares[k]
         value -= precision[k] * (theta[k] - mean[k]) ** 2 / 2

@@ -111,7 +111,7 @@ def inside(problem: Problem, theta: FloatArray, steps: FloatArray) -> FloatArray
 
 def _anchors_in(model: Model) -> list[Anchors]:
     if isinstance(model, Summed):
-        return _anchors_in(model.field) + _anchors_in(model.cluster)
+        return [anchors for one in model.models for anchors in _anchors_in(one)]
     return [model.anchors, *_anchors_in(model.models[0])] if isinstance(model, Interpolated) else []
 
 

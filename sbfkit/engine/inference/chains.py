@@ -40,8 +40,8 @@ class Draws:
     """Shape (chain, draw, age, feh)."""
     coefficients: frozenset[str] = frozenset()
     """Those of the parameters that mean nothing one by one, and are neither watched nor saved."""
-    coeval: FloatArray | None = None
-    """Shape (chain, draw, entry): the births as a `Coeval` prior gives them."""
+    entries: FloatArray | None = None
+    """Shape (chain, draw, entry): the births of the cohorts, unless those are just the grid's cells."""
 
     @property
     def reported(self) -> dict[str, FloatArray]:
@@ -51,7 +51,7 @@ class Draws:
     def at(cls, posterior: Posterior, positions: FloatArray, rng: np.random.Generator | None = None) -> "Draws":
         """From positions of shape (chain, draw, size)."""
         values: list[dict[str, float]] = []
-        coeval = []
+        entries = []
         born = np.empty((*positions.shape[:2], *posterior.shape), np.float32)
 
         def scaled(job: tuple[FloatArray, np.random.Generator | None]) -> list[State]:
@@ -62,7 +62,7 @@ class Draws:
         for index in np.ndindex(*positions.shape[:2]):
             state = states[index[0]][index[1]]
             born[index] = posterior.on_grid(state)
-            coeval += [state.born] if posterior.burst else []
+            entries += [state.born] if posterior.burst else []
             named = dict(zip(posterior.parameters.names, state.theta, strict=True))
             for term in posterior.terms:
                 named |= dict(zip(term.share_names, term.shares(state.ratios), strict=True))
@@ -70,11 +70,11 @@ class Draws:
             values.append(named | {f"prior_{name}": value for name, value in latent.items()})
         parameters = {name: np.reshape([row[name] for row in values], born.shape[:2]) for name in values[0]}
         coefficients = frozenset(posterior.parameters.coefficient_names)
-        return cls(parameters, born, coefficients, np.reshape(coeval, (*born.shape[:2], -1)) if coeval else None)
+        return cls(parameters, born, coefficients, np.reshape(entries, (*born.shape[:2], -1)) if entries else None)
 
     def pick(self, index: int) -> tuple[FloatArray, dict[str, float]]:
         """The births, as in a `State`, and the parameters of one draw, counted through the chains."""
-        every = self.born if self.coeval is None else self.coeval
+        every = self.born if self.entries is None else self.entries
         born = every[np.unravel_index(index, every.shape[:2])].ravel().astype(float)
         return born, {name: float(draws.flat[index]) for name, draws in self.parameters.items()}
 
@@ -93,8 +93,8 @@ class Draws:
 
     def followed_by(self, later: "Draws") -> "Draws":
         parameters = {name: np.hstack([early, later.parameters[name]]) for name, early in self.parameters.items()}
-        coeval = None if self.coeval is None or later.coeval is None else np.hstack([self.coeval, later.coeval])
-        return Draws(parameters, np.hstack([self.born, later.born]), self.coefficients, coeval)
+        entries = None if self.entries is None or later.entries is None else np.hstack([self.entries, later.entries])
+        return Draws(parameters, np.hstack([self.born, later.born]), self.coefficients, entries)
 
 
 @dataclass(frozen=True)

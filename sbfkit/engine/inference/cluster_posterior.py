@@ -117,4 +117,5 @@ class ClusterPosteriorBuilder(PosteriorBuilder):
             cluster = Blended.fixed(self._own_response(index, theta), theta)
         if not problem.burst.field:
             return cluster, points
-        return Summed(super()._model(index, theta, points, False, following)[0], cluster), points
+        field = super()._model(index, theta, points, False, following)[0]
+        return Summed((field, cluster), problem.cohorts.entries), points

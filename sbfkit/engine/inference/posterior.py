@@ -24,6 +24,7 @@ from sbfkit.engine.likelihood.prediction import USUAL_RATIO, Blended, Prediction
 from sbfkit.engine.parameters.theta import Parameters
 from sbfkit.engine.runtime.stopping import go_on
 from sbfkit.engine.stars.burst import Burst
+from sbfkit.engine.stars.cohorts import Cohorts
 
 NO_STARS = 0.5
 """Where no star is found, a log-uniform total would be zero. It has the Jeffreys prior there, as if for this many."""
@@ -52,8 +53,13 @@ class Posterior:
     """Of the grid."""
     start: FloatArray | None = None
     """A position near the peak, if the core has had to find one in order to place the models."""
-    burst: Burst | None = None
-    """The one isochrone of a `Coeval` prior."""
+    cohorts: Cohorts | None = None
+    """What the entries of `born` stand for. By default, the grid's cells."""
+
+    @property
+    def burst(self) -> Burst | None:
+        """The one isochrone of a `Coeval` prior."""
+        return next((part for part, _ in self.cohorts or () if isinstance(part, Burst)), None)
 
     @property
     def direct(self) -> bool:
@@ -88,7 +94,7 @@ class Posterior:
 
     def on_grid(self, state: State) -> FloatArray:
         """The births in each cell; shape (age, feh)."""
-        return self.burst.on_grid(state.theta, state.born) if self.burst else state.born.reshape(self.shape)
+        return self.cohorts.on_grid(state.theta, state.born) if self.cohorts else state.born.reshape(self.shape)
 
     def position(self, theta: FloatArray, ratios: FloatArray, z: FloatArray) -> FloatArray:
         return np.concatenate([self.parameters.unconstrain(theta), np.log(ratios), z])

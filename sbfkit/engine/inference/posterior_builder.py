@@ -157,7 +157,7 @@ class PosteriorBuilder:
             start += len(extra)
         weigh, shape = problem.population.weights, problem.spec.grid.shape
         parts = tuple(terms), problem.parameters, problem.weighted, weigh, lattice, self.prior, shape
-        return Posterior(*parts, burst=problem.burst)
+        return Posterior(*parts, cohorts=problem.cohorts)
 
     def _blurring(self, index: int, rough: float) -> Blurring:
         return self._builders[index].blurring(rough)
@@ -237,7 +237,7 @@ class PosteriorBuilder:
 def _read_at(model: Model, catalog: Catalog) -> Model:
     """With each of its meshes read at these stars."""
     if isinstance(model, Summed):
-        return Summed(_read_at(model.field, catalog), _read_at(model.cluster, catalog))
+        return replace(model, models=tuple(_read_at(one, catalog) for one in model.models))
     if isinstance(model, Interpolated):
         # The stars come first among the points, in their order.
         first = slice(len(catalog.stars))

@@ -42,7 +42,7 @@ class State:
     ratios: FloatArray
     """Each contaminant's detections, relative to those of the population in its observation."""
     born: FloatArray
-    """Flat over the cells; or as a `Coeval` prior gives it."""
+    """The entries of the cohorts: most often the cells, flat."""
 
 
 class Weights(NamedTuple):

@@ -1,5 +1,6 @@
-"""An observation that sees two populations: a field on the grid's cells, and a cluster."""
+"""An observation that sees several cohorts. Its intensity is the sum of theirs: λ(x) = Σ born_c · kernel_c(x)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,50 +11,51 @@ from sbfkit.engine.likelihood.prediction import Model, Prediction, State, Term, 
 
 @dataclass(frozen=True)
 class Summed:
-    """The last entry of `born` is the cluster's."""
-
-    field: Model
-    cluster: Model
+    models: tuple[Model, ...]
+    """One for each cohort. The first is read once for a gradient and the others twice, so the dearest goes first."""
+    entries: Sequence[slice]
+    """Where each one's births stand in `born`."""
 
     @property
     def nbytes(self) -> int:
-        return self.field.nbytes + self.cluster.nbytes
+        return sum(model.nbytes for model in self.models)
 
     def predict(self, term: Term, state: State, weights: Weights) -> Prediction:
-        field = self.field.predict(term, replace(state, born=state.born[:-1]), weights)
-        cluster = self.cluster.predict(term, replace(state, born=state.born[-1:]), weights)
-        return _SummedPrediction(term, state, weights, field, cluster)
+        pairs = zip(self.models, self.entries, strict=True)
+        parts = [model.predict(term, replace(state, born=state.born[own]), weights) for model, own in pairs]
+        return _SummedPrediction(term, state, weights, parts, self.entries)
 
 
 @dataclass(frozen=True)
 class _SummedPrediction(Prediction):
-    field: Prediction
-    cluster: Prediction
+    parts: Sequence[Prediction]
+    entries: Sequence[slice]
 
     def _detected(self) -> FloatArray:
-        return np.append(self.field.detected, self.cluster.detected)
+        return np.concatenate([part.detected for part in self.parts])
 
     def _count(self) -> float:
-        return self.field.count + self.cluster.count
+        return sum(part.count for part in self.parts)
 
     @lazy
-    def _intensities(self) -> tuple[FloatArray, FloatArray]:
-        """Each one is background to the other. The cluster goes first, since it is the cheaper to read twice."""
-        contaminants, cluster = self.count * self.background, self.cluster.count * self.cluster.moment()
-        self.field.set_background((contaminants + cluster) / self.field.count)
-        field = self.field.count * self.field.members
-        self.cluster.set_background((contaminants + field) / self.cluster.count)
-        return field, cluster
+    def _intensities(self) -> list[FloatArray]:
+        """Each one is background to the others."""
+        (first, *others), contaminants = self.parts, self.count * self.background
+        later = [part.count * part.moment() for part in others]
+        first.set_background((contaminants + sum(later)) / first.count)
+        every = [first.count * first.members, *later]
+        for k, part in enumerate(others, 1):
+            part.set_background((contaminants + sum(every[:k] + every[k + 1 :])) / part.count)
+        return every
 
     def _members(self) -> FloatArray:
         return np.asarray(sum(self._intensities) / self.count)
 
     def moment(self, by_weight: FloatArray | float = 1.0, by_cell: FloatArray | float = 1.0) -> FloatArray:
-        parts = np.split(np.broadcast_to(by_cell, self.state.born.shape), [-1])
-        pairs = zip((self.field, self.cluster), parts, strict=True)
-        return np.asarray(sum(one.count * one.moment(by_weight, part) for one, part in pairs) / self.count)
+        factors, pairs = np.broadcast_to(by_cell, self.state.born.shape), zip(self.parts, self.entries, strict=True)
+        return np.asarray(sum(part.count * part.moment(by_weight, factors[own]) for part, own in pairs) / self.count)
 
     def slopes(self, by_count: float) -> tuple[FloatArray, FloatArray]:
         _ = self._intensities
-        field, cluster = self.field.slopes(by_count), self.cluster.slopes(by_count)
-        return np.append(field[0], cluster[0]), field[1] + cluster[1]
+        by_born, by_theta = zip(*(part.slopes(by_count) for part in self.parts), strict=True)
+        return np.concatenate(by_born), np.sum(by_theta, axis=0)

@@ -10,12 +10,12 @@ from sbfkit.engine.likelihood.prediction import State
 
 
 def _on_grid(posterior: Posterior, state: State, detected: FloatArray) -> FloatArray:
-    """A cell with no births has the cluster's value."""
+    """The mean over each cell's births. Where a lone cluster has none, it is that over all."""
     if not posterior.burst:
         return detected.reshape(posterior.shape)
-    born = state.born + 1e-12 * state.born[-1]
+    born = state.born + 1e-12 * state.born.sum()
     seen, births = (posterior.on_grid(replace(state, born=part)) for part in (born * detected, born))
-    return np.asarray(np.divide(seen, births, out=np.full(seen.shape, detected[-1]), where=births > 0))
+    return np.asarray(np.divide(seen, births, out=np.full(seen.shape, seen.sum() / births.sum()), where=births > 0))
 
 
 def detection(posterior: Posterior, state: State) -> tuple[FloatArray, FloatArray]:

@@ -96,21 +96,6 @@ def _excess(stars: FloatArray, data: FloatArray, rng: np.random.Generator) -> Fl
     return _deviance(np.bincount(observed, minlength=boxes), len(data) * shares) - _deviance(replicas, copies)
 
 
-def _ages_and_fehs(
-    problem: Problem, dataset: Dataset, entries: IntArray, values: Mapping[str, float], rng: np.random.Generator
-) -> tuple[FloatArray, FloatArray]:
-    """Of a star in each of these entries of `born`."""
-    grid = problem.spec.grid
-    cells = np.divmod(np.minimum(entries, grid.size - 1), grid.shape[1])
-    age, feh = (
-        rng.uniform(axis.bounds[k], axis.bounds[k + 1]) for axis, k in zip((grid.age, grid.feh), cells, strict=True)
-    )
-    if problem.burst:
-        own = np.flatnonzero(entries == grid.size * problem.burst.field)
-        age[own], feh[own] = problem.burst.draw(values, own.size, rng, as_labelled=bool(dataset.displacement))
-    return age, feh
-
-
 def _members(
     problem: Problem,
     dataset: Dataset,
@@ -121,13 +106,13 @@ def _members(
 ) -> FloatArray:
     """`count` detected stars of one draw's population."""
     (log_mass, below), found, total, tried = imf_quantiles(problem.population, values), [], 0, 0
-    between = np.interp(visible_masses(problem, dataset, values, born.size), np.exp(log_mass), below)
+    between = np.interp(visible_masses(problem, dataset, values), np.exp(log_mass), below)
     shares = born * (between[1] - between[0]) + 1e-300
     while total < count and tried < 400 * count + 1e6:
         size = int(min(1.03 * (count - total) * (tried + 1) / (total + 1), 400_000)) + 500
         go_on()
         entries = rng.choice(born.size, size, p=shares / shares.sum())
-        age, feh = _ages_and_fehs(problem, dataset, entries, values, rng)
+        age, feh = problem.cohorts.stars(entries, problem.parameters.vector(values), rng, bool(dataset.displacement))
         births = draw_births(problem.population, age, feh, values, rng, between[:, entries])
         columns = observe(problem, dataset, births, values, rng)
         found.append(columns)

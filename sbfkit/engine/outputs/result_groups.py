@@ -12,6 +12,7 @@ from sbfkit.engine.outputs.masses import masses
 from sbfkit.engine.outputs.predictive import Check
 from sbfkit.engine.parameters.fitted_prior import FittedPrior
 from sbfkit.engine.problem.problem import Problem
+from sbfkit.engine.stars.cohorts import GridCells
 
 CELLS = ("age", "feh")
 
@@ -49,8 +50,8 @@ def _draws(problem: Problem, draws: Draws) -> xr.Dataset:
     variables: dict[str, Any] = {
         name: (("chain", "draw", "age")[: values.ndim], values, notes.get(name, {})) for name, values in arrays.items()
     }
-    if problem.burst and problem.burst.field and draws.coeval is not None:
-        variables["field_born"] = ("chain", "draw", *CELLS), draws.coeval[..., :-1].reshape(draws.born.shape), {}
+    if draws.entries is not None and (cells := problem.cohorts.within(GridCells) > 0).any():
+        variables["field_born"] = ("chain", "draw", *CELLS), draws.entries[..., cells].reshape(draws.born.shape), {}
     coordinates = {
         "chain": range(shape[0]),
         "draw": range(shape[1]),

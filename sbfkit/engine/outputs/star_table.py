@@ -12,7 +12,7 @@ from sbfkit.engine.likelihood.prediction import State
 from sbfkit.engine.outputs.library_scales import age_scale_errors, feh_scale_error
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.runtime.workers import idle_workers
-from sbfkit.engine.stars.burst import AGE, FEH, SPREAD
+from sbfkit.engine.stars.burst import Burst
 
 
 def _lowest_feh(problem: Problem) -> float:
@@ -22,13 +22,7 @@ def _lowest_feh(problem: Problem) -> float:
 
 def _cell_moments(problem: Problem, state: State) -> FloatArray:
     """For each entry of `born`: the mean age of its stars and the mean square, and likewise for [Fe/H]."""
-    edges = problem.spec.grid.age.bounds, problem.spec.grid.feh.bounds
-    centres = np.reshape(np.meshgrid(*(e[:-1] + np.diff(e) / 2 for e in edges), indexing="ij"), (2, -1))
-    variances = np.reshape(np.meshgrid(*map(np.diff, edges), indexing="ij"), (2, -1)) ** 2 / 12
-    if problem.burst:
-        values, cells = problem.parameters.named(state.theta), state.born.size - 1
-        centres = np.column_stack([centres[:, :cells], [values[AGE], values[FEH]]])
-        variances = np.column_stack([variances[:, :cells], [(values[AGE] * values[SPREAD]) ** 2, 0]])
+    centres, variances = problem.cohorts.moments(state.theta)
     centres[1] -= _lowest_feh(problem)
     return np.stack([centres, centres**2 + variances], axis=1).reshape(4, -1)
 
@@ -49,7 +43,7 @@ def _summed_moments(
         in_weights: dict[str, FloatArray | float] = {"one": 1.0, "mass": mass, "binary": binary}
         in_births = dict(zip(("age", "age²", "feh", "feh²"), _cell_moments(problem, state), strict=True))
         if problem.burst:
-            in_births["cluster"] = np.eye(1, state.born.size, state.born.size - 1)[0]
+            in_births["cluster"] = problem.cohorts.within(Burst)
         prediction = list(posterior.predict(state))[index]
         found = {name: prediction.moment(factor, 1.0) for name, factor in in_weights.items()}
         found |= {name: prediction.moment(1.0, factor) for name, factor in in_births.items()}

@@ -26,8 +26,10 @@ def _draws(parts: Sequence[Draws], stars: FloatArray) -> Draws:
         elif not name.startswith("prior_"):
             parameters[name] = np.average(values, axis=0, weights=stars[having] + 1e-9)
     born = sum((part.born for part in parts), np.zeros(parts[0].born.shape))
-    coeval = [part.coeval for part in parts if part.coeval is not None]
-    return Draws(parameters, born.astype(np.float32), parts[0].coefficients, np.sum(coeval, axis=0) if coeval else None)
+    entries = [part.entries for part in parts if part.entries is not None]
+    return Draws(
+        parameters, born.astype(np.float32), parts[0].coefficients, np.sum(entries, axis=0) if entries else None
+    )
 
 
 def _check(parts: Sequence[Check], stars: IntArray) -> Check:

@@ -14,8 +14,6 @@ TWIN_MAG = 0.76
 """A companion adds at most this much light."""
 NEAREST = 1e-4
 """The quantile of the spreads in distance and in dust that counts as their near end."""
-SPREAD_REACH = 4.5
-"""In standard deviations of a cluster's ages."""
 
 
 def _ranges(
@@ -37,20 +35,12 @@ def _ranges(
     return np.array([np.where(hidden, mass[np.arange(len(mass)), hidden - 1], 0), mass.max(axis=1)])
 
 
-def visible_masses(problem: Problem, dataset: Dataset, values: Mapping[str, float], entries: int) -> FloatArray:
+def visible_masses(problem: Problem, dataset: Dataset, values: Mapping[str, float]) -> FloatArray:
     """Shape (2, entry): for each entry of `born`, the lowest and the highest mass worth drawing."""
-    grid, found = problem.spec.grid, []
     if not dataset.displacement:
-        return np.repeat([[0], [np.inf]], entries, axis=1)
-    if not problem.burst or problem.burst.field:
-        age, feh = np.meshgrid(grid.age.bounds, grid.feh.bounds, indexing="ij")
-        ends = _ranges(problem, dataset, values, age.ravel(), feh.ravel()).reshape(2, *age.shape)
-        corners = [ends[:, :-1, :-1], ends[:, :-1, 1:], ends[:, 1:, :-1], ends[:, 1:, 1:]]
-        found.append(np.reshape(corners, (4, 2, -1)))
-    if problem.burst:
-        ln_age, own_feh, spread = problem.burst.labels(problem.parameters.vector(values))
-        ages = np.exp(ln_age + spread * np.linspace(-SPREAD_REACH, SPREAD_REACH, 4))
-        found.append(_ranges(problem, dataset, values, ages, np.full(4, own_feh)).T[:, :, None])
-    lowest, highest = np.concatenate(found, axis=2).transpose(1, 0, 2)
+        return np.repeat([[0], [np.inf]], problem.cohorts.size, axis=1)
+    corners = problem.cohorts.corners(problem.parameters.vector(values))
+    (age, feh), which = np.unique(corners.reshape(2, -1), axis=1, return_inverse=True)
+    lowest, highest = _ranges(problem, dataset, values, age, feh)[:, which.ravel()].reshape(corners.shape)
     # Within a cell, a library's isochrones need not lie between those of its corners.
     return np.array([0.98 * lowest.min(axis=0), 1.05 * highest.max(axis=0)])

@@ -8,16 +8,19 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from sbfkit.core.arrays import FloatArray
+from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.core.errors import InputError
 from sbfkit.core.grid import Axis, Grid
 from sbfkit.core.interfaces.prior import Coeval
 from sbfkit.core.parameters import Fitted, Limits, stated_values
 from sbfkit.engine.parameters.theta import Free, Parameters, fixed_or_free
+from sbfkit.engine.stars.cohorts import Cohort
 
 BURST_PARAMETERS = AGE, FEH, SPREAD = "age_gyr", "feh", "age_spread"
 LABEL_ERRORS = "systematics_age", "systematics_feh"
 """The coefficients of the errors in the library's own scales of ln(age) and of [Fe/H]."""
+SPREAD_REACH = 4.5
+"""In standard deviations of its ages."""
 _SPREAD_QUANTILES = ndtri((np.arange(25) + 0.5) / 25)
 
 
@@ -45,7 +48,7 @@ def _shared(axis: Axis, values: FloatArray) -> FloatArray:
 
 
 @dataclass(frozen=True)
-class Burst:
+class Burst(Cohort):
     """A star cluster: stars of one [Fe/H] and nearly one age, which are read from θ."""
 
     parameters: Parameters
@@ -96,9 +99,22 @@ class Burst:
             ln_age, feh, _ = self.labels(self.parameters.vector(values))
         return np.exp(rng.normal(ln_age, spread, count)), np.full(count, feh)
 
+    @property
+    def size(self) -> int:
+        return 1
+
     def on_grid(self, theta: FloatArray, born: FloatArray) -> FloatArray:
-        """The births of a `Coeval` prior, all in the grid's cells; shape (age, feh)."""
         age, feh, spread = self._values(theta)[:3]
         ages, fehs = age * np.exp(spread * _SPREAD_QUANTILES), np.array([feh])
-        own = born[-1] * np.outer(_shared(self.grid.age, ages), _shared(self.grid.feh, fehs))
-        return np.asarray(own + born[:-1].reshape(self.grid.shape) if self.field else own)
+        return np.asarray(born[0] * np.outer(_shared(self.grid.age, ages), _shared(self.grid.feh, fehs)))
+
+    def moments(self, theta: FloatArray) -> FloatArray:
+        age, feh, spread = self._values(theta)[:3]
+        return np.reshape([age, feh, (age * spread) ** 2, 0], (2, 2, 1))
+
+    def corners(self, theta: FloatArray) -> FloatArray:
+        ln_age, feh, spread = self.labels(theta)
+        return np.array([np.exp(ln_age + spread * np.linspace(-SPREAD_REACH, SPREAD_REACH, 4)), [feh] * 4])[..., None]
+
+    def stars(self, entries: IntArray, theta: FloatArray, rng: np.random.Generator, as_labelled: bool) -> FloatArray:
+        return np.array(self.draw(self.parameters.named(theta), entries.size, rng, as_labelled))

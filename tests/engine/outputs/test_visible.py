@@ -17,7 +17,7 @@ def test_no_star_of_the_masses_that_are_skipped_could_be_seen(nearer):
     births = problem.population.births(mass, age, feh, 0.5, shares[3:])
     points = problem.population.observe(births, dataset.photometer, values)[1]
     seen = points.take(dataset.observation.selection(points) > 1e-6)
-    lowest, highest = visible_masses(problem, dataset, values, 4)
+    lowest, highest = visible_masses(problem, dataset, values)
     cell = 2 * (seen.age_gyr > 4) + (seen.feh > -0.8)
     assert len(seen) > 300 and (seen.mass > lowest[cell]).all() and (seen.mass < highest[cell]).all()
     assert lowest.min() > 0.6 and highest.max() < 1.8

@@ -34,7 +34,7 @@ from sbfkit.engine.inference.climb import climb, curvature
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.surrogate.density import score, surrogate_density
 from sbfkit.engine.inference.surrogate.surrogate import Surrogate
-from sbfkit.engine.likelihood.prediction import USUAL_RATIO, State
+from sbfkit.engine.likelihood.prediction import State
 from sbfkit.engine.runtime.compiling import compiled
 from sbfkit.tables import (
     Cells,
@@ -55,7 +55,6 @@ from sbfkit.tables.archives import is_archive, read_archive
 __all__ = [
     "IMF",
     "OUTSIDE",
-    "USUAL_RATIO",
     "BandTable",
     "Blur",
     "BoolArray",

@@ -23,7 +23,7 @@ from sbfkit.engine.inference.joint_builder import JointBuilder
 from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
 from sbfkit.engine.inference.search import Site
 from sbfkit.engine.inference.solving import Course, Solution, draw, find_joint_peak
-from sbfkit.engine.likelihood.prediction import USUAL_RATIO
+from sbfkit.engine.likelihood.prediction import FIRST_RATIO
 from sbfkit.engine.outputs.findings import Findings
 from sbfkit.engine.outputs.regions_group import FAILED, NO_STARS, NOT_CONVERGED, regions_group, status_of
 from sbfkit.engine.outputs.summing import summed
@@ -105,7 +105,7 @@ class Shared:
 
     def _solution(self, job: Job) -> tuple[Solution, list[FloatArray]]:
         builder = self.zones[job.zone].of(np.array([job.region]))
-        site = self.site._replace(ratios=np.full(sum(map(len, builder.contaminants)), USUAL_RATIO))
+        site = self.site._replace(ratios=np.full(sum(map(len, builder.contaminants)), FIRST_RATIO))
         builder, posterior = site.build(builder)
         peak = following.peak_at(posterior, [self.peak[0], site.ratios, self.peak[1]], self.own)
         if self.own:

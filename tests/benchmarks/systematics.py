@@ -1,10 +1,12 @@
 """Fits with systematics, from the command line and under the default sampler, for three seeds each.
 
 The results stay in out/bench. These variables, each with commas between its values, pick a part of the work:
-SBFKIT_BENCH_CASES and SBFKIT_BENCH_SEEDS. With SBFKIT_BENCH_BEFORE set to a commit, that is timed too, once.
+SBFKIT_BENCH_CASES and SBFKIT_BENCH_SEEDS. With SBFKIT_BENCH_BEFORE set to a commit, that is timed too, once, for
+at most SBFKIT_BENCH_BEFORE_SECONDS.
 """
 
 import os
+import re
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -18,7 +20,8 @@ from tests.validation import aquarius, clusters, galaxies, ngc1644, right_librar
 from tests.validation.examples import example
 
 OUT = Path("out/bench")
-MOST_MINUTES, BEFORE_SECONDS = 10, 300
+MOST_MINUTES, BEFORE_SECONDS = 10, float(os.environ.get("SBFKIT_BENCH_BEFORE_SECONDS", 300))
+NEWER_KEYS = r'kind = "auto"|count_error|\[.*column_units\]'
 
 REAL = {
     "aquarius_mist": aquarius.spec,
@@ -33,21 +36,25 @@ MOCKS = {
 }
 
 
-def _written(name, seed, folder):
-    """The path of a spec that names no sampler, and that an earlier commit can read too."""
+def spec_of(name, seed):
     spec = MOCKS[name](seed).spec if name in MOCKS else REAL[name]()
-    spec, files = with_tables_as_files(spec.changed(seed=seed, sampler={"max_minutes": MOST_MINUTES}))
+    return spec.changed(seed=seed, sampler={"max_minutes": MOST_MINUTES})
+
+
+def written(spec, folder):
+    """The path of a spec that names no sampler, and that an earlier commit can read too."""
+    spec, files = with_tables_as_files(spec)
     folder.mkdir(parents=True, exist_ok=True)
     for file, content in files.items():
         (folder / file).write_bytes(content)
-    lines = [line for line in spec.to_toml().splitlines() if not line.startswith(('kind = "auto"', "count_error"))]
+    lines = [line for line in spec.to_toml().splitlines() if not re.match(NEWER_KEYS, line)]
     (folder / "run.toml").write_text("\n".join(lines))
     return folder / "run.toml"
 
 
 def _measure(name, seed, before):
     folder = OUT / f"{name}_{seed}"
-    fit = "fit", _written(name, seed, folder), "--force", "--workers", 2, "--out"
+    fit = "fit", written(spec_of(name, seed), folder), "--force", "--workers", 2, "--out"
     seconds, gigabytes = command(*fit, folder / "fit")
     result = sbfkit.Result.open(folder / "fit")
     clusters.describe(f"{name}, seed {seed}, {seconds:.0f} s, {gigabytes:.2f} GB", result)
@@ -67,7 +74,7 @@ def run():
         before = (commit := os.environ.get("SBFKIT_BENCH_BEFORE")) and release.unpacked(Path(folder), commit)
         if before:
             for name in ("ngc4147", "m67", "ngc1644_field"):
-                spec = _written(name, 1, Path(folder, name))
+                spec = written(spec_of(name, 1), Path(folder, name))
                 command("fit", spec, "--out", spec.with_name("fit"), tree=before, limit=BEFORE_SECONDS / 2)
         # First fits, so that no timed one has kernels to compile.
         for name in ("m67", "ngc1644_field"):

@@ -121,7 +121,7 @@ def test_defaults():
     stated = {key: full[key] for key in ("imf", "binaries", "prior", "optimizer", "sampler")}
     assert spec == spec.changed(library={"kind": "dartmouth", "corrections": {"kind": "marcs"}}, **stated)
     (field,) = spec.observations
-    assert (field.system, field.model_error, field.outliers) == ("vega", 0.02, True)
+    assert (field.system, field.model_error, field.outliers) == ("usual", 0.02, True)
     assert (spec.sightline.distance_modulus, spec.sightline.extinction_av) == (0, 0)
 
 

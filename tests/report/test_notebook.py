@@ -17,7 +17,8 @@ ARGUMENTS = {
     "plot_pair": ["age_gyr", "feh"],
     "plot_counts": [RED],
 }
-PANELS = [name for name in report.__all__ if name.startswith("plot_")]
+OF_REGIONS = ("plot_map", "plot_profile")
+PANELS = [name for name in report.__all__ if name.startswith("plot_") and name not in OF_REGIONS]
 
 
 @pytest.fixture(scope="module")
@@ -61,3 +62,9 @@ def test_a_spec_and_a_mock_show_a_few_lines():
     assert repr(spec).splitlines()[0] == "Spec: 2 × 2 cells" and "with priors: imf.slope" in repr(spec)
     assert f"field ({len(mock.catalogs['field']):,} stars)" in repr(mock) and "imf_slope = -2" in repr(mock)
     assert max(len(repr(one)) for one in (spec, mock, mock.spec)) < 400
+
+
+@pytest.mark.parametrize("name", OF_REGIONS)
+def test_a_panel_of_regions_says_that_a_result_has_none(result, name):
+    with pytest.raises(sbfkit.InputError, match="has no regions"):
+        getattr(report, name)(result, "tau50", Figure().subplots())

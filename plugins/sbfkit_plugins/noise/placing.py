@@ -1,5 +1,6 @@
 """Picks the artificial stars that were put where the catalog's stars are. The others are left out, and not lost."""
 
+import re
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,8 +10,10 @@ from sbfkit_plugins.observations.place_columns import picks_a_place
 from sbfkit_plugins.observations.unevenness import axes_of
 
 MOST_BRIGHT_LOSS = 0.3
-"""A cut on quality passes nearly all of the brightest tests. One that fails more than this is suspected of a place."""
+"""A cut on quality passes nearly all of the brightest tests. One that fails more than this is suspected of a place,
+unless its column has one of the usual names of `QUALITY`."""
 BRIGHTEST = 0.2
+QUALITY = re.compile("sharp|crowd|round|chi|flag|snr|signal|err|sigma|type|class|qual|gst", re.I)
 
 
 def _check_lost(rows: Rows, column: str, found: BoolArray) -> None:
@@ -67,7 +70,8 @@ def warn_of_hidden_places(rows: Rows, conditions: Where, true: FloatArray, found
     """A condition on a place that has no usual name would count most tests as lost, and so multiply the births."""
     bright = found & (true[:, -1] <= np.quantile(true[found, -1], BRIGHTEST))
     for name, condition in conditions.items():
-        if (loss := 1 - rows.passes({name: condition})[bright].mean()) > MOST_BRIGHT_LOSS:
+        loss = 1 - rows.passes({name: condition})[bright].mean()
+        if loss > MOST_BRIGHT_LOSS and not QUALITY.search(name):
             warn(
                 f"{rows.label}: {loss:.0%} of even the brightest artificial stars fail the catalog's `where` on "
                 f'"{name}", and count as lost. If that picks a part of the sky, the births are '

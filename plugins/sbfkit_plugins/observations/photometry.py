@@ -46,7 +46,7 @@ from sbfkit_plugins.observations.region import Polygon, Range, Region
 from sbfkit_plugins.observations.scatter_defaults import FITTED_SCATTER, FIXED_SCATTER, KEPT_DEFAULT, without_default
 from sbfkit_plugins.observations.systems import catalog_systems, system_field, with_customs
 
-MOST_OUTLIERS = 0.05
+USUAL_OUTLIERS, MOST_OUTLIERS = 0.02, 0.05
 OUTLIER_ADVICE = (
     "no model explains them. Look at the residuals, then widen the grid, mask those stars, or add a foreground."
 )
@@ -285,6 +285,7 @@ class Photometry(Observation):
                 clouds["foreground"] = self.foreground.cloud(self._measurement, self.columns, systems)
         found = {name: cloud.contaminant(name, sample.values) for name, cloud in clouds.items()}
         if self.outliers:
+            found |= {name: replace(found[name], usual_ratio=USUAL_OUTLIERS) for name in found.keys() - {"foreground"}}
             found["outlier"] = replace(found["outlier"], most_share=MOST_OUTLIERS, advice=OUTLIER_ADVICE)
         if self.membership:
             with located("membership"):

@@ -8,7 +8,7 @@ from pydantic import Field, PositiveInt
 from scipy.linalg import null_space
 from scipy.optimize import minimize
 
-from sbfkit.plugin import USUAL_RATIO, CellLatent, FloatArray, Latent, Optimizer, Posterior, State, Surrogate, climb
+from sbfkit.plugin import CellLatent, FloatArray, Latent, Optimizer, Posterior, State, Surrogate, climb
 
 ROUND = 40
 """Iterations between steps in the parameters."""
@@ -23,9 +23,9 @@ def _shares(posterior: Posterior, state: State) -> tuple[FloatArray, FloatArray,
         members = max(float(cells @ state.born), 1e-3)
         stars += cells * state.born
         exposure += one.detected * (one.term.area or members / one.count)
-        # The mode of the log ratio under its prior, whose one star also keeps the ratio off zero.
+        # About the mode of the log ratio under its prior, whose one star also keeps the ratio off zero.
         own = ratios[one.term.ratios]
-        ratios[one.term.ratios] = (own * contaminants + 1) / (members + 2 / (USUAL_RATIO + own))
+        ratios[one.term.ratios] = (own * contaminants + 1) / (members + 1 / np.maximum(one.term.usual, own))
     return stars, exposure, ratios
 
 
@@ -86,7 +86,7 @@ def _step_parameters(posterior: Posterior, state: State, prior: CellLatent | Non
 def _alternate(
     posterior: Posterior, theta: FloatArray, prior: CellLatent | None, iterations: int, tolerance: float
 ) -> State:
-    ratios = np.full(sum(term.contaminants.shape[1] for term in posterior.terms), USUAL_RATIO)
+    ratios = np.full(sum(term.contaminants.shape[1] for term in posterior.terms), 0.02)
     state = _iterate(posterior, State(theta, ratios, np.ones(posterior.shape).ravel()), None, 5)
     best = -np.inf
     for done in range(0, iterations, ROUND):

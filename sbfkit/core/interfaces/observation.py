@@ -71,6 +71,9 @@ class Contaminant:
     """A fit warns if they take more of the catalog than this."""
     advice: str = ""
     """How that warning goes on."""
+    usual_ratio: float = 1.0
+    """The median of the long-tailed prior on their number over the population's. At 1 their share is uniform, which
+    gives them about one star of a small catalog, however clean it is."""
 
 
 class Cut(NamedTuple):

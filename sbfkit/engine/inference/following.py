@@ -2,7 +2,7 @@
 
     p(θ, z_r) ≈ p(θ | all the stars) × p(z_r | θ, the region's stars)
 
-This is a cut posterior (Plummer 2015, Stat. Comput., 25, 37): no one region's history acts back on θ. Every region
+This is a cut posterior: no one region's history acts back on θ. Every region
 follows the same draws of θ in the same order, so the errors that they share cancel in a difference.
 """
 

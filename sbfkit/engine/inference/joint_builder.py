@@ -10,7 +10,7 @@ from sbfkit.core.arrays import FloatArray
 from sbfkit.engine.inference.joint import Joint, RegionalPrior
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
-from sbfkit.engine.likelihood.prediction import USUAL_RATIO
+from sbfkit.engine.likelihood.prediction import FIRST_RATIO
 from sbfkit.engine.parameters.theta import Parameters
 
 
@@ -36,7 +36,7 @@ class JointBuilder(PosteriorBuilder):
         assert isinstance(self.prior, RegionalPrior)
         joined = np.empty(len(self.problem.parameters.names))
         joined[self.sources] = theta
-        return [joined, np.full(sum(map(len, self.contaminants)), USUAL_RATIO), self.prior.repeated(z)]
+        return [joined, np.full(sum(map(len, self.contaminants)), FIRST_RATIO), self.prior.repeated(z)]
 
     def at(self, theta: FloatArray, fresh_contaminants: bool = False) -> Self:
         pairs = zip(self.regions, theta[self.sources], strict=True)

@@ -20,7 +20,7 @@ from scipy.special import expit
 from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.core.interfaces.prior import Latent
 from sbfkit.engine.likelihood.matrix.lattice import Lattice
-from sbfkit.engine.likelihood.prediction import USUAL_RATIO, Blended, Prediction, State, Term, Weights
+from sbfkit.engine.likelihood.prediction import Blended, Prediction, State, Term, Weights
 from sbfkit.engine.parameters.theta import Parameters
 from sbfkit.engine.runtime.stopping import go_on
 from sbfkit.engine.stars.burst import Burst
@@ -70,6 +70,10 @@ class Posterior:
     def _bounds(self) -> tuple[int, int]:
         fitted = len(self.parameters.names)
         return fitted, fitted + sum(term.contaminants.shape[1] for term in self.terms)
+
+    @cached_property
+    def usual_log_ratios(self) -> FloatArray:
+        return np.log(np.concatenate([term.usual for term in self.terms]))
 
     @property
     def size(self) -> int:
@@ -158,9 +162,9 @@ class Posterior:
         return self._likelihood_of(predictions), State(by_theta, by_ratio, by_born)
 
     def log_prior(self, position: FloatArray) -> float:
-        """The log of each contaminant's ratio is logistic, about that of `USUAL_RATIO`."""
+        """The log of each contaminant's ratio is logistic about its usual value. If that is 1, its share is uniform."""
         free, log_ratios, z = self.split(position)
-        logits = log_ratios - np.log(USUAL_RATIO)
+        logits = log_ratios - self.usual_log_ratios
         shares = logits - 2 * np.logaddexp(0, logits)
         return self.parameters.log_density(free) + float(shares.sum()) + self.prior.log_density(z)
 
@@ -174,7 +178,7 @@ class Posterior:
         return np.concatenate(
             [
                 self.parameters.gradient(free, slopes.theta),
-                slopes.ratios * np.exp(log_ratios) + 1 - 2 * expit(log_ratios - np.log(USUAL_RATIO)),
+                slopes.ratios * np.exp(log_ratios) + 1 - 2 * expit(log_ratios - self.usual_log_ratios),
                 self.prior.gradient(z, slopes.born),
             ]
         )

@@ -153,7 +153,8 @@ class PosteriorBuilder:
             names = tuple(for_observation(f"{one.name}_share_", name) for one in extra)
             # A part of the stars stands for that part of the area.
             area = dataset.area and dataset.area * (float(kept.mean()) if kept.size else 1.0)
-            terms.append(Term(name, model, area, catalog.contaminants, ratios, names, catalog.stars, catalog))
+            usual = tuple(one.usual_ratio for one in extra)
+            terms.append(Term(name, model, area, catalog.contaminants, ratios, names, catalog.stars, catalog, usual))
             start += len(extra)
         weigh, shape = problem.population.weights, problem.spec.grid.shape
         parts = tuple(terms), problem.parameters, problem.weighted, weigh, lattice, self.prior, shape

@@ -21,7 +21,7 @@ from sbfkit.engine.inference import anchoring
 from sbfkit.engine.inference.climb import climb, curvature
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
-from sbfkit.engine.likelihood.prediction import USUAL_RATIO
+from sbfkit.engine.likelihood.prediction import FIRST_RATIO
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.runtime.stopping import OutOfTime, until
 from sbfkit.engine.runtime.workers import idle_workers
@@ -98,7 +98,7 @@ def settle(
     `start` is those of a place near the peak. It is empty if none is known.
     """
     problem, places = builder.problem, anchoring.places_of(builder.problem)
-    guess = start[:2] or (problem.parameters.centre, np.full(sum(map(len, builder.contaminants)), USUAL_RATIO))
+    guess = start[:2] or (problem.parameters.centre, np.full(sum(map(len, builder.contaminants)), FIRST_RATIO))
     site = found = Site(guess[0], guess[1], problem.parameters.spreads[places] / 2)
     with contextlib.suppress(OutOfTime):
         for done in range(MOST_REBUILDS):

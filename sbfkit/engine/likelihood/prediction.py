@@ -15,9 +15,8 @@ from sbfkit.engine.likelihood.matrix.lattice import Lattice, Nodes
 T = TypeVar("T")
 TINY = 1e-30
 """The least density that a star is given, so that a hopeless position has a finite log."""
-USUAL_RATIO = 0.02
-"""The median of the prior on a contaminant's detections over the population's. Its tails are long, so this matters only
-in a small catalog. A uniform share would there give one star to each contaminant, however clean they all were."""
+FIRST_RATIO = 0.02
+"""Of each contaminant to the population, where a search starts."""
 
 
 class lazy(Generic[T]):
@@ -79,6 +78,12 @@ class Term:
     """The stars that each point stands for. None if the points are the stars."""
     points: Catalog | None = None
     """All that is known of the points, so that another model can be read at them."""
+    usual_ratios: tuple[float, ...] = ()
+    """The median of each contaminant's prior, as in `Contaminant`. By default 1."""
+
+    @lazy
+    def usual(self) -> FloatArray:
+        return np.array(self.usual_ratios or [1.0] * self.contaminants.shape[1])
 
     def shares(self, ratios: FloatArray) -> FloatArray:
         """Each of its contaminants' share of the stars, from `State.ratios`, which count stars by their weights."""

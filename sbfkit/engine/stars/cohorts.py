@@ -64,7 +64,7 @@ class GridCells(Cohort):
         return np.array([self._limits[[0, 0, 1, 1], 0], self._limits[[0, 1, 0, 1], 1]])
 
     def stars(self, entries: IntArray, theta: FloatArray, rng: np.random.Generator, as_labelled: bool) -> FloatArray:
-        return rng.uniform(self._limits[0][:, entries], self._limits[1][:, entries])
+        return np.asarray(rng.uniform(self._limits[0][:, entries], self._limits[1][:, entries]))
 
 
 @dataclass(frozen=True)

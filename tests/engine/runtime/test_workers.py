@@ -14,6 +14,7 @@ import xarray as xr
 from sbfkit.core.errors import InputError
 from sbfkit.engine.fit import fit
 from sbfkit.engine.runtime.workers import Workers, open_workers
+from tests.engine.regions import fields
 from tests.specs import fit_in_new_process, mocked, photometry
 
 
@@ -67,23 +68,34 @@ def cluster(tmp_path):
             yield address, workers, client
 
 
-@pytest.mark.slow
-def test_a_cluster_that_loses_a_worker_gives_the_same_result(spec, alone, cluster, tmp_path):
-    address, workers, client = cluster
-    killed, run = [], alone.save(tmp_path / "saved", figures=False) / "run.toml"
+def kill_a_busy_worker(cluster, checkpoint):
+    """In the background, once this step has been kept."""
+    _, workers, client = cluster
 
-    def kill_a_busy_worker():
-        checkpoint = tmp_path / "shared/.checkpoint/map.npz"
+    def kill():
         while not checkpoint.exists() or not (busy := [name for name, tasks in client.processing().items() if tasks]):
             time.sleep(0.005)
         pid = client.run(os.getpid, workers=busy[:1])[busy[0]]
-        killed.extend(worker for worker in workers if worker.pid == pid)
-        killed[0].kill()
+        next(worker for worker in workers if worker.pid == pid).kill()
 
-    threading.Thread(target=kill_a_busy_worker, daemon=True).start()
-    shared = fit_in_new_process(run, tmp_path / "shared", "--scheduler", address)
+    threading.Thread(target=kill, daemon=True).start()
+
+
+def in_tiles():
+    tiles = {"kind": "tiles", "size": 500}
+    return fields.mock(regions=tiles, sightline={"distance_modulus": {"normal": (0, 0.05)}}, sampler={"chains": 2})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("make", "step"), [(None, "map"), (in_tiles, "region-0")], ids=["chains", "regions"])
+def test_a_cluster_that_loses_a_worker_gives_the_same_result(spec, cluster, tmp_path, make, step):
+    # This first fit also compiles whatever the others need.
+    run = fit(make() if make else spec).save(tmp_path / "saved", figures=False) / "run.toml"
+    kill_a_busy_worker(cluster, tmp_path / f"shared/.checkpoint/{step}.npz")
+    shared = fit_in_new_process(run, tmp_path / "shared", "--scheduler", cluster[0])
     assert_same(shared, fit_in_new_process(run, tmp_path / "single", "--workers", "1"))
-    assert sorted(worker.poll() is None for worker in workers) == [False, True]
+    assert sorted(worker.poll() is None for worker in cluster[1]) == [False, True]
+    assert len(shared.regions) == (16 if make else 0)
 
 
 def test_jobs_keep_their_order_and_their_errors():

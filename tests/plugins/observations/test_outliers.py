@@ -42,4 +42,6 @@ def test_a_few_clean_stars_keep_their_births():
     spec = mocked(born=25, sampler={"kind": "none"}, prior={"kind": "enrichment"})
     results = [sbfkit.fit(with_catalog(spec, spec.observations[0].catalog, outliers=on)) for on in (True, False)]
     allowing, trusting = (result.estimates["born_total"].median for result in results)
-    assert len(spec.observations[0].catalog.table) < 25 and allowing == pytest.approx(trusting, rel=0.04)
+    stars = len(spec.observations[0].catalog.table)
+    # Under uniform shares, the outliers and the clump would each take a whole star.
+    assert stars < 25 and stars * (1 - allowing / trusting) < 1

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.engine.likelihood.matrix.lattice import spline
-from sbfkit.engine.likelihood.prediction import USUAL_RATIO
 from sbfkit.engine.runtime.compiling import compiled, inlined
 
 LATTICE_REACH = 40
@@ -72,6 +71,7 @@ class Tables(NamedTuple):
     fence: FloatArray
     """Shape (2, dimension): the places on the lattice beyond which the density is zero."""
     parameters: FloatArray
+    usual_log_ratios: FloatArray
     scale_free: bool
     exposure: FloatArray
     """Roughly the stars that each cell would give if it had all the births."""
@@ -255,7 +255,7 @@ def surrogate_density(model: Any, position: FloatArray, gradient: FloatArray) ->
     lower, upper = tables.parameters[0], tables.parameters[1]
     mean, precision = tables.parameters[2], tables.parameters[3]
     logits = position[:start].copy()
-    logits[fitted:] -= math.log(USUAL_RATIO)
+    logits[fitted:] -= tables.usual_log_ratios
     shares = 1 / (1 + np.exp(-logits))
     for k in range(start):
         value -= abs(logits[k]) + 2 * math.log1p(math.exp(-abs(logits[k])))

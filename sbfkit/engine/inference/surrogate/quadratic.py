@@ -54,6 +54,7 @@ class Quadratic:
             lattice_inverse=np.zeros((0, self.centre.theta.size)),
             fence=np.zeros((2, 0)),
             parameters=posterior.parameters.table,
+            usual_log_ratios=posterior.usual_log_ratios,
             scale_free=posterior.prior.scale_free,
             exposure=np.zeros(0),
             direct=True,

@@ -104,6 +104,7 @@ class Surrogate:
             lattice_inverse=np.ascontiguousarray(posterior.lattice.inverse),
             fence=np.clip(fence, 1 - LATTICE_REACH, LATTICE_REACH - 1),
             parameters=posterior.parameters.table,
+            usual_log_ratios=posterior.usual_log_ratios,
             scale_free=posterior.prior.scale_free,
             exposure=born.sum() * sum(one.term.size * one.detected / one.count for one in predictions),
             direct=False,

@@ -14,7 +14,6 @@ from sbfkit.core.progress import Progress, quiet
 from sbfkit.core.spec import Spec, SpecSource, label_of
 from sbfkit.engine.fit_regions import Reporting, fit_regions
 from sbfkit.engine.inference.chains import Draws
-from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
 from sbfkit.engine.inference.preparing import prepare, too_slow
 from sbfkit.engine.inference.solving import Course, draw, find_peak
 from sbfkit.engine.outputs.findings import Findings, origins
@@ -30,13 +29,13 @@ from sbfkit.results import Result
 from sbfkit.results.folder import claimed_folder
 
 
-def _without_systematics(builder: PosteriorBuilder, course: Course) -> xr.Dataset | None:
+def _without_systematics(problem: Problem, workers: Workers, course: Course) -> xr.Dataset | None:
     """The best fit of the library as it stands. None if it cannot explain the stars, or the time runs out."""
     aside = replace(course, progress=quiet, checkpoint=Checkpoint(), seconds={})
     with course("without_systematics", "Fitting without the systematics"), collect_warnings(), suppress(InputError):
         if time.time() < course.deadline:
-            rigid = builder.problem.with_systematics(lambda _: None, [])
-            builder, posterior, peak = find_peak(prepare(rigid, builder.workers)[0], aside)[:3]
+            rigid = problem.with_systematics(lambda _: None, [])
+            builder, posterior, peak = find_peak(prepare(rigid, workers)[0], aside)[:3]
             if time.time() < course.deadline:
                 return peak_group(builder.problem, Draws.at(posterior, peak[None, None]))
     return None
@@ -69,7 +68,10 @@ def solve(spec: Spec, workers: Workers, checkpoint: Checkpoint | None = None, pr
                 problem, findings = solution.builder.problem, Findings.of(solution, sampler)
         groups = findings.groups(problem, truth)
         if (systematics := groups["systematics"]) and systematics.attrs["strained"]:
-            groups["without_systematics"] = _without_systematics(solution.builder, course)
+            fitted = solution.builder.problem
+            # So that two fits' models are never in memory together.
+            del builder, solution
+            groups["without_systematics"] = _without_systematics(fitted, workers, course)
         if division and regions:
             groups["regions"] = regions.group(division, truth)
         summary = findings.summary(problem) | common | {"warnings": warnings}

@@ -73,7 +73,7 @@ class Posterior:
 
     @cached_property
     def usual_log_ratios(self) -> FloatArray:
-        return np.log(np.concatenate([term.usual for term in self.terms]))
+        return np.asarray(np.log(np.concatenate([term.usual for term in self.terms])))
 
     @property
     def size(self) -> int:

@@ -16,7 +16,7 @@ from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.core.errors import collect_warnings, located, warn
 from sbfkit.core.interfaces.inference import Sampler
 from sbfkit.engine.inference import following
-from sbfkit.engine.inference.chains import Draws, Sampled
+from sbfkit.engine.inference.chains import Draws
 from sbfkit.engine.inference.convergence import Diagnostics
 from sbfkit.engine.inference.joint import Joint
 from sbfkit.engine.inference.joint_builder import JointBuilder
@@ -24,10 +24,9 @@ from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
 from sbfkit.engine.inference.search import Site
 from sbfkit.engine.inference.solving import Course, Solution, draw, find_joint_peak
 from sbfkit.engine.likelihood.prediction import FIRST_RATIO
-from sbfkit.engine.outputs.findings import Findings
+from sbfkit.engine.outputs.findings import Findings, chain_verdicts
 from sbfkit.engine.outputs.regions_group import FAILED, NO_STARS, NOT_CONVERGED, regions_group, status_of
 from sbfkit.engine.outputs.summing import summed
-from sbfkit.engine.outputs.verdicts import convergence
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.regions.division import Division
 from sbfkit.engine.regions.layout import in_regions
@@ -249,7 +248,7 @@ def fit_regions(
         return Fitted(whole.problem, Findings.of(pooled, sampler), results, failures)
 
     parts = {name: one.findings for name, one in outcomes.items() if one.findings}
-    verdicts = next(iter(parts.values())).verdicts | _verdicts(whole.problem, sampler, leading.sampled, leading.audit)
+    verdicts = next(iter(parts.values())).verdicts | chain_verdicts(leading, sampler)
     verdicts["converged"] &= not failures and all(one.converged for one in results.values())
     problem = whole.problem
     if failures:
@@ -260,10 +259,3 @@ def fit_regions(
             warn(warning)
         return Fitted(problem, parts[names[0]], results, failures)
     return Fitted(problem, summed(parts, verdicts | {"unresolved": []}), results, failures)
-
-
-def _verdicts(problem: Problem, sampler: Sampler, sampled: Sampled | None, audit: object) -> dict[str, Any]:
-    """Those on the chains that the regions share."""
-    return convergence(problem.spec.model_copy(update={"sampler": sampler}), sampled) | (
-        {"audit": audit} if audit else {}
-    )

@@ -46,11 +46,16 @@ def held_at(posterior: Posterior, theta: FloatArray, own: Sequence[str]) -> Join
     return Joint.of([region], parameters, np.array([sources], int), theta)
 
 
+def _held_position(held: Joint, posterior: Posterior, parts: Sequence[FloatArray]) -> FloatArray:
+    """The position in `held` of these `Posterior.parts` of the region's own posterior."""
+    theta, ratios, z = parts
+    return held.position(held.parameters.vector(posterior.parameters.named(theta)), ratios, z)
+
+
 def peak_at(posterior: Posterior, start: Sequence[FloatArray], own: Sequence[str]) -> FloatArray:
     """The position of the peak above these `Posterior.parts`, at which θ stays, but for the `own` parameters."""
-    (theta, ratios, z), held = start, held_at(posterior, start[0], own)
-    fitted = held.parameters.vector(posterior.parameters.named(theta))
-    return held.position_of(0, climb(held, held.position(fitted, ratios, z)))
+    held = held_at(posterior, start[0], own)
+    return held.position_of(0, climb(held, _held_position(held, posterior, start)))
 
 
 @dataclass(frozen=True)
@@ -66,8 +71,7 @@ class Follower:
         return [transition(held, end, draws, self.rng) for end in ends]
 
     def _warmed_up(self, held: Joint, peak: FloatArray) -> tuple[Transition, Sequence[FloatArray]]:
-        theta, ratios, z = self.posterior.parts(peak)
-        start = held.position(held.parameters.vector(self.posterior.parameters.named(theta)), ratios, z)
+        start = _held_position(held, self.posterior, self.posterior.parts(peak))
         tuned = self.sampler.warm_up(held, start, partial(self._run, held), self.rng)
         assert tuned
         return tuned

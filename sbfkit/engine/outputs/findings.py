@@ -50,6 +50,16 @@ def _tested(solution: Solution, by_star: Posterior, draws: Draws) -> tuple[list[
     return checks, tables
 
 
+def chain_verdicts(solution: Solution, sampler: Sampler) -> dict[str, Any]:
+    """The keys of summary.json that judge the chains, and the models where those went."""
+    spec = solution.builder.problem.spec.model_copy(update={"sampler": sampler})
+    return {
+        **convergence(spec, solution.sampled),
+        "sampler": sampler.kind if solution.sampled else "none",
+        **({"audit": solution.audit} if solution.audit else {}),
+    }
+
+
 class Findings(NamedTuple):
     """What is learnt from one posterior, whether of a whole field or of a region."""
 
@@ -67,8 +77,8 @@ class Findings(NamedTuple):
     @classmethod
     def of(cls, solution: Solution, sampler: Sampler, whole: Problem | None = None) -> Self:
         """A region takes the errors of the scales from the `whole` field, so that all regions have the same."""
-        builder, posterior, peak, _, sampled, audit = solution
-        problem, spec = builder.problem, builder.problem.spec.model_copy(update={"sampler": sampler})
+        builder, posterior, peak, _, sampled, _ = solution
+        problem, spec = builder.problem, builder.problem.spec
         best, by_star = Draws.at(posterior, peak[None, None]), builder.star_by_star(posterior)
         draws = sampled.draws if sampled else best
         # Approximate draws stray from the posterior's curved ridges, and would fit worse than the model can.
@@ -77,9 +87,7 @@ class Findings(NamedTuple):
         seen = ages_seen(draws.born.reshape(-1, *spec.grid.shape), stars_per_born)
         seen |= bool(problem.burst and not problem.burst.field)
         verdicts = {
-            **convergence(spec, sampled),
-            "sampler": sampler.kind if sampled else "none",
-            **({"audit": audit} if audit else {}),
+            **chain_verdicts(solution, sampler),
             **resolution(problem, draws, seen, sampled is not None),
             **({"cluster": problem.burst.described(posterior.state(peak).theta)} if problem.burst else {}),
         }

@@ -104,10 +104,10 @@ class Layout:
         if all(one.is_empty for one in datasets if one.area):
             raise InputError(f"regions: no star lies in any of them. {_span(places)}")
         censuses = [own for one, own in zip(datasets, places, strict=True) if one.area and one.observation.census]
-        stars = Places.joined(censuses[:1] if censuses and censuses[0].known.any() else places)
+        surveyed = bool(censuses and censuses[0].known.any())
+        stars = Places.joined(censuses[:1] if surveyed else places)
         kept = [own.take(found != OUTSIDE) for own, found in zip(places, indices, strict=True)]
         footprint = Footprint(replace(stars, on_sky=any(one.on_sky for one in places))) if len(stars) else None
-        surveyed = bool(censuses and censuses[0].known.any())
         layout = cls(regions, partition, kept, [found[found != OUTSIDE] for found in indices], footprint, surveyed)
         problem = replace(problem, datasets=tuple(datasets), regions=len(partition.names))
         return layout, problem.calibrated_in(layout.zone(np.arange(len(partition.names))))

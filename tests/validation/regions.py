@@ -142,7 +142,7 @@ def two_ways():
     tiles = {"kind": "tiles", "size": 500}
     spec = sbfkit.simulate(divided(plain, tiles, own, frame=((-1000, 1000), (-500, 500))), 701).spec
     fits = [sbfkit.fit(spec.changed(regions=tiles | {"joint": joint})) for joint in (True, False)]
-    older = np.array([[one.history.fraction_older for one in fit.regions.values()] for fit in fits[:1]])[0].mean(axis=1)
+    older = np.array([one.history.fraction_older.mean(axis=0) for one in fits[0].regions.values()])
     watched = (older > WATCHED_FRACTIONS[0]) & (older < WATCHED_FRACTIONS[1])
     kinds = {
         "tau50": lambda fit: fit.atlas.draws("tau50"),

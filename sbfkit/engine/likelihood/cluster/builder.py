@@ -18,6 +18,7 @@ from sbfkit.engine.likelihood.cluster.sheets import Curves, Sheets
 from sbfkit.engine.likelihood.cluster.stations import Stations
 from sbfkit.engine.likelihood.cluster.supply import Nodes, OneIsochrone
 from sbfkit.engine.likelihood.cluster.surface import Knots, Surface, values_at
+from sbfkit.engine.likelihood.keys import row_keys
 from sbfkit.engine.likelihood.mixture.assembly import Assembly, in_whole_blocks, outer
 from sbfkit.engine.likelihood.mixture.axes import Axes
 from sbfkit.engine.likelihood.mixture.model import Mesh
@@ -102,7 +103,8 @@ class ClusterBuilder:
         least = np.linalg.eigvalsh(self.blur.usual_covariance(self._magnitudes(single[0])))[:, 0]
         least += self.points.blurring.variance(single[0]).min(axis=1)
         error = np.sqrt(np.maximum(least + scatter**2, LEAST_ERROR**2))
-        stations = Stations.along(single, steps[:, 0] + 0.05 * steps.sum(axis=1), error)
+        masses, binaries = steps[:, 0] + 0.05 * steps.sum(axis=1), self.sheets.shares.size > 1
+        stations = Stations.along(single, masses, error, self.points, binaries)
         light, reddening = (stations.mean(part[:, 0]) for part in curves[1:])
         return stations.take(self._detectable(light, reddening, MARGIN_MAG + scatter + self.points.blurring.rough))
 
@@ -161,14 +163,17 @@ class ClusterBuilder:
             own += spread**2 * ageing
         return _Shapes(own, ageing)
 
-    def _layout(self, light: FloatArray, reddening: FloatArray) -> tuple[_Layout, FloatArray, int]:
-        """For the stations' magnitudes (station, sheet, band) and reddening, with neighbours together.
+    def _layout(self, stations: Stations, near: Curves) -> tuple[_Layout, FloatArray, int]:
+        """On the first of these isochrones, with neighbours together.
 
         Also gives how far each node's slab moves it, and how many of the nodes are not there just to fill a block.
         """
+        light, reddening = stations.mean(near.light[:, 0]), stations.mean(near.reddening[:, 0])
         grey, components = self._magnitudes(light).grey, len(self.blur.scatter(self._magnitudes(light[:1])).weight)
         shape = len(light), self._ages[0].size, light.shape[1], len(self._slabs), components
         at = _Layout(*np.indices(shape).reshape(len(shape), -1))
+        served = stations.single[at.station] == (at.sheet == 0)
+        at = _Layout._make(part[served] for part in at)
         (_, distance, _, dust, _) = self._slabs[at.slab].T
         moves = distance[:, None] * grey + dust[:, None] * reddening[at.station, at.sheet]
         order = in_whole_blocks(tree_order(np.column_stack([light[at.station, at.sheet] + moves, 1e3 * at.component])))
@@ -194,7 +199,7 @@ class ClusterBuilder:
             surface = surface.smoothed(SMOOTHING_LN_AGE)
 
         offsets, count, (sheets, bands) = self._ages[0], stations.counting.shape[0], near.light.shape[2:]
-        at, moves, real = self._layout(stations.mean(near.light[:, 0]), stations.mean(near.reddening[:, 0]))
+        at, moves, real = self._layout(stations, near)
         nodes = self._nodes(at, count, sheets, bands)
         nodes.share[real:] = 0
         absolute, shaped = (self._light(surface, nodes, one) for one in (theta, self.shaped_at))
@@ -209,7 +214,8 @@ class ClusterBuilder:
             spreads = own + placed.widened + LEAST_ERROR**2 * np.eye(bands)
             single = np.flatnonzero((at.sheet == 0) & (at.component == 0))
             covariance = (spreads + placed.around.noise()[0])[single]
-            points = points.merged(boxes_along(points, placed.around.measured[single], covariance))
+            stretch = row_keys(np.column_stack([stations.stretch[at.station], at.age, at.slab])[single])
+            points = points.merged(boxes_along(points, placed.around.measured[single], covariance, stretch))
         supply = OneIsochrone(self.burst, surface, offsets, nodes, absolute, population.log_mass)
         # The axes serve only to put neighbouring stars in groups.
         ticks = np.arange(np.nanmin(points.values), np.nanmax(points.values) + 1, GROUP_STEP)

@@ -4,7 +4,9 @@ from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
 from sbfkit.core.colours import diagram_axes, filters_of, is_colour, project
 from sbfkit.core.component import Component, Section, SpecPath, Trouble
 from sbfkit.core.errors import FitWarning, InputError, PluginError, located, suggest, warn
+from sbfkit.core.fitted_fields import has_priors
 from sbfkit.core.grid import Grid
+from sbfkit.core.interfaces.dust import Dust
 from sbfkit.core.interfaces.format import Format
 from sbfkit.core.interfaces.history import History
 from sbfkit.core.interfaces.imf import IMF, Slope
@@ -20,7 +22,18 @@ from sbfkit.core.interfaces.library import (
     Systems,
 )
 from sbfkit.core.interfaces.noise import Completeness, Noise, Scatter, Survey
-from sbfkit.core.interfaces.observation import Blur, Contaminant, Cut, Fading, Observation, Outline, Passbands, Sample
+from sbfkit.core.interfaces.observation import (
+    Blur,
+    Contaminant,
+    Cut,
+    DustLaw,
+    Fading,
+    Observation,
+    Outline,
+    Passbands,
+    Sample,
+    Sightlines,
+)
 from sbfkit.core.interfaces.prior import CellLatent, Coeval, CompiledLatent, Kernels, Latent, Prior
 from sbfkit.core.interfaces.regions import OUTSIDE, Partition, Regions, check_region_count
 from sbfkit.core.interfaces.systematics import Distortion, Modes, Systematics
@@ -30,6 +43,7 @@ from sbfkit.core.parameters import Fitted, Limits, Number, Parameter, Positive
 from sbfkit.core.places import Place, Places, Position
 from sbfkit.core.points import Points
 from sbfkit.core.registry import hookimpl, kinds, register
+from sbfkit.core.sightline import Spread
 from sbfkit.engine.inference.climb import climb, curvature
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.surrogate.density import score, surrogate_density
@@ -71,6 +85,8 @@ __all__ = [
     "Coverage",
     "Cut",
     "Distortion",
+    "Dust",
+    "DustLaw",
     "Fading",
     "FitWarning",
     "Fitted",
@@ -113,10 +129,12 @@ __all__ = [
     "Sampler",
     "Scatter",
     "Section",
+    "Sightlines",
     "Sign",
     "Slope",
     "Source",
     "SpecPath",
+    "Spread",
     "State",
     "Surrogate",
     "Survey",
@@ -136,6 +154,7 @@ __all__ = [
     "curvature",
     "diagram_axes",
     "filters_of",
+    "has_priors",
     "hookimpl",
     "is_archive",
     "is_colour",

@@ -52,6 +52,11 @@ def fitted_fields(value: Any, place: Place = (), field: FieldInfo | None = None)
             yield from fitted_fields(part, (*place, step), field)
 
 
+def has_priors(section: Section) -> bool:
+    """Whether any `Parameter` inside it is fitted."""
+    return next(fitted_fields(section), None) is not None
+
+
 def _replaced(value: Any, numbers: Mapping[Place, float]) -> Any:
     if () in numbers or not numbers:
         return numbers.get((), value)

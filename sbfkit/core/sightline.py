@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.component import Section
 from sbfkit.core.errors import InputError
+from sbfkit.core.interfaces.dust import Dust
 from sbfkit.core.interfaces.source import Source
 from sbfkit.core.parameters import Limits, Parameter
 
@@ -69,3 +70,4 @@ class Sightline(Section):
     extinction_av: Annotated[Parameter, Limits(0)] = Field(0.0, description="A_V, shared by all stars.")
     distance_spread: Spread | None = Field(None, description="Added to the modulus, star by star.")
     extinction_spread: Spread | None = Field(None, description="Added to A_V, star by star.")
+    dust: tuple[Dust, ...] = Field((), description="Each is added too. It may depend on age, and may be fitted.")

@@ -75,6 +75,10 @@ def solve(spec: Spec, workers: Workers, checkpoint: Checkpoint | None = None, pr
         if division and regions:
             groups["regions"] = regions.group(division, truth)
         summary = findings.summary(problem) | common | {"warnings": warnings}
+        volumes = [v / one.area for one in problem.datasets if one.area and (v := one.observation.volume_pc3())]
+        # Regions may leave out a part of the sky.
+        if volumes and not division:
+            summary["volume_pc3"] = volumes[0]
     summary["seconds"] = course.seconds | {"total": time.time() - course.began}
     result = replace(findings.result(problem, groups, summary, saved.to_toml()), attachments=files)
     return result.with_regions(regions.results, regions.failures, division.words) if division and regions else result

@@ -126,6 +126,12 @@ def _estimates(page: Page, result: Result) -> None:
         "Stars born are those within the grid's mass range, dead ones included. Mass formed also counts the "
         "IMF beyond that range, and companions." + (taus if "tau50" in worth_showing(result) else "")
     )
+    if any(one.corrected == "absolute" for one in result.observations) and not result.cluster:
+        page.paragraph("This is the history of the stars that are now at these distances, wherever they were born.")
+    if result.volume_pc3:
+        page.paragraph(
+            f"The numbers above are for a volume of {result.volume_pc3:.4g} pc³. The figure's rates are for each pc³."
+        )
     if "mass_today" in result.estimates:
         page.paragraph(
             "The stellar mass today is that of the living stars, at their initial masses, and of the white dwarfs, "

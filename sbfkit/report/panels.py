@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from sbfkit.core.arrays import BoolArray, FloatArray
 from sbfkit.report.style import BLUE, GREY, ORANGE, literal, logarithmic, scaled_label
 from sbfkit.report.wording import label, short_names
-from sbfkit.results import Band, BirthFunction, Result
+from sbfkit.results import Band, BirthFunction, Observed, Result
 from sbfkit.results.unseen import in_words
 
 BAND_ALPHA = 0.25
@@ -21,6 +21,12 @@ def axis_labels(bands: Sequence[str], axes: FloatArray) -> list[str]:
     """The labels of a colour-magnitude diagram's axes, for matplotlib. Each axis is a row of weights of the bands."""
     names = [literal(name, 26) for name in short_names(bands)]
     return [" − ".join(name for name, weight in zip(names, axis, strict=True) if weight) for axis in axes]
+
+
+def diagram_labels(observed: Observed, axes: FloatArray) -> list[str]:
+    """As `axis_labels`, and saying so if the magnitudes are absolute or dereddened."""
+    colour, magnitude = axis_labels(observed.quantities, axes)
+    return [colour, magnitude + (f" ({literal(observed.corrected, 20)})" if observed.corrected else "")]
 
 
 def age_axis(ax: Axes, edges: FloatArray) -> None:
@@ -94,10 +100,12 @@ def draw_rates(ax: Axes, result: Result, geometric: bool) -> tuple[Band, str, st
     drawn = layers(result, geometric)
     in_mass = all(np.isfinite(layer.mass_per_born).all() for layer, _, _ in drawn)
     bands = [only_where(result.seen, layer.sfr if in_mass else layer.birth_rate) for layer, _, _ in drawn]
+    volume, per = (result.volume_pc3, " pc⁻³") if result.volume_pc3 else (1.0, "")
+    bands = [Band(*(curve / volume for curve in _curves(band))) for band in bands]
     for band, (layer, colour, dashed) in zip(bands, drawn, strict=True):
         draw_steps(ax, layer.age_edges, band, colour, dashed)
     mark_unseen(ax, result)
-    return (bands[0], "SFR", "M☉ yr⁻¹") if in_mass else (bands[0], "Stars born", "Gyr⁻¹")
+    return (bands[0], "SFR", f"M☉ yr⁻¹{per}") if in_mass else (bands[0], "Stars born", f"Gyr⁻¹{per}")
 
 
 def varies(draws: FloatArray) -> bool:

@@ -41,6 +41,8 @@ class Observed:
     weight: float = 1.0
     diagram: bool | None = None
     """Whether the quantities make a colour-magnitude diagram. None for a result that was saved without this."""
+    corrected: str = ""
+    """It is "absolute" or "dereddened", if each star's own distance or dust has been taken off its magnitudes."""
 
     @property
     def has_diagram(self) -> bool:
@@ -198,6 +200,11 @@ class Result:
         return self.summary.get("cluster")
 
     @property
+    def volume_pc3(self) -> float | None:
+        """The volume whose stars `born` counts, if that is known."""
+        return self.summary.get("volume_pc3")
+
+    @property
     def warnings(self) -> list[str]:
         return list(self.summary.get("warnings") or [])
 
@@ -333,6 +340,7 @@ class Result:
             name, kind = str(variable.attrs["name"]), str(variable.attrs["kind"])
             diagram = bool(variable.attrs["diagram"]) if "diagram" in variable.attrs else None
             observed = Observed(name, kind, quantities, np.asarray(variable, dtype=float), diagram=diagram)
+            observed = replace(observed, corrected=str(variable.attrs.get("corrected", "")))
             if (model := predicted.get(key)) is not None and model.size:
                 weight = float(model.attrs["weight"])
                 observed = replace(observed, predicted=np.asarray(model, dtype=float), weight=weight)

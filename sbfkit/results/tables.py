@@ -57,6 +57,10 @@ def result_tables(result: "Result") -> dict[str, Table]:
         "cells": _cells(result, seen),
         "parameters": _parameters(result),
     }
+    if volume := result.volume_pc3:
+        for rate in [column for column in tables["sfh"].itercols() if column.name.startswith("sfr")]:
+            name, meaning = rate.name.replace("sfr", "sfr_per_pc3"), f"{rate.name} over the volume"
+            tables["sfh"].add_column(Column(rate.value / volume, name, unit="solMass / (yr pc3)", description=meaning))
     for table in tables.values() if result.unseen_ages else ():
         table.meta["unseen_ages"] = f"{in_words(result.unseen_ages)}: the births there are the prior's"
     return tables

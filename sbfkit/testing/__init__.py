@@ -13,6 +13,7 @@ import pytest
 # So that a failed check shows its values, as it would in a test's own file.
 pytest.register_assert_rewrite("sbfkit.testing.contracts")
 
+from sbfkit.testing.contracts.dust import DustContract  # noqa: E402
 from sbfkit.testing.contracts.format import FormatContract  # noqa: E402
 from sbfkit.testing.contracts.history import HistoryContract  # noqa: E402
 from sbfkit.testing.contracts.imf import IMFContract  # noqa: E402
@@ -27,6 +28,7 @@ from sbfkit.testing.contracts.systematics import SystematicsContract  # noqa: E4
 __all__ = [
     "CompletenessContract",
     "CorrectionsContract",
+    "DustContract",
     "FormatContract",
     "HistoryContract",
     "IMFContract",

@@ -41,6 +41,7 @@ def folder(tmp_path_factory):
     (folder / "models.iso").write_text(toy.victoria_regina())
     (folder / "models.csv").write_text(toy.table())
     (folder / "boxes.csv").write_text("age_min,age_max,feh_min,feh_max,born\n8,9,-1,0,1\n11,12,-2,-1,3\n")
+    (folder / "dust.csv").write_text("value,density\n0,2\n0.5,1\n1,0\n")
     (folder / "curves.csv").write_text(f"magnitude,{','.join(BANDS)}\n2,0.01,0.01\n6,0.02,0.03\n9,0.2,0.3\n")
     true = rng.uniform(0, 11, (2000, 1)) + rng.uniform(-0.7, 0.7, (2000, 2))
     miss = rng.normal(0, 0.01 + 0.1 * 10 ** (0.3 * (true - 9)))
@@ -72,6 +73,17 @@ class TestRegions(BuiltIns, testing.RegionsContract):
         {"kind": "adaptive", "stars": 300},
         {"kind": "labels", "column": "label"},
         {"kind": "ds9", "path": "shapes.reg"},
+    )
+
+
+class TestDusts(BuiltIns, testing.DustContract):
+    cases = (
+        {"kind": "layer", "share": FITTED, "median_av": FITTED, "width": FITTED},
+        {"kind": "young", "highest_av": FITTED},
+        {"kind": "uniform", "lowest_av": -0.1, "width_av": FITTED},
+        {"kind": "normal", "sd_av": FITTED},
+        {"kind": "log-normal", "median_av": FITTED, "width": 0.5},
+        {"kind": "table", "table": {"path": "dust.csv"}},
     )
 
 
@@ -111,12 +123,17 @@ class TestObservations(BuiltIns, testing.ObservationContract):
     cases = (
         photometry | {"noise": {"kind": "wfc3-bulge", "scale": 15}, "cuts": {BANDS[1]: (1, 6.5)}},
         photometry | {"noise": ARTIFICIAL, "cuts": {BANDS[1]: (2, 7), " - ".join(BANDS): (0.65, 1.2)}},
+        photometry
+        | {"noise": {"kind": "wfc3-bulge", "scale": 5}, "absolute_cuts": {BANDS[1]: (1, 6.5)}}
+        | {"parallax": {"column": "plx", "error": 4, "range": (50, 100)}},
         {"kind": "spectroscopy", "name": "giants", "selection": {BANDS[1]: (0, 3)}, "offset": 0.1},
     )
 
 
 class TestPriors(BuiltIns, testing.PriorContract):
     cases = (
+        {"kind": "enrichment"},
+        {"kind": "enrichment", "feh_steps": 3, "oldest_feh": (-0.9, -0.85), "youngest_feh": (-0.5, -0.45)},
         {"kind": "parametric", "bursts": 1},
         {"kind": "parametric", "bursts": 3},
         {"kind": "parametric", "history": "constant"},

@@ -20,6 +20,9 @@ STUDIES = (
     "quick_look",
     "three_bands",
     "regions",
+    "parallax_mocks",
+    "nearby",
+    "dust",
     "interpolation",
     "corrections",
 )

@@ -9,6 +9,7 @@ from pydantic import Field
 from scipy.spatial import KDTree
 
 from sbfkit.plugin import CatalogSystem, Contaminant, FloatArray, InputError, Magnitudes, Points, Source, is_colour
+from sbfkit_plugins.observations.distances.absolute import Absolute
 from sbfkit_plugins.observations.measurement import Measurement
 from sbfkit_plugins.observations.systems import warn_of_other_systems
 
@@ -34,7 +35,7 @@ def _to_colours(bands: Sequence[str]) -> FloatArray:
 class Cloud:
     """Gaussians in a magnitude and colours, cut to the region that is fitted."""
 
-    measurement: Measurement
+    measurement: Measurement | Absolute
     centres: FloatArray
     """Shape (centre, band), in magnitudes."""
     widths: FloatArray
@@ -76,12 +77,10 @@ class Cloud:
                 density[rows] = np.exp(np.maximum(exponents, -60).astype(np.float32)) @ shares
         # The population's likelihood leaves out the completeness at the measured magnitudes, so this must too.
         filled = Magnitudes(self.measurement.bands, stars).filled().values
-        return Contaminant(
-            name, density / inside / np.maximum(self.measurement.found(filled, "measured"), 1e-3), self.draw
-        )
+        return Contaminant(name, density / inside / self.measurement.thinning(filled), self.draw)
 
     @classmethod
-    def of_stars(cls, measurement: Measurement, stars: FloatArray, neighbours: int = NEIGHBOURS) -> Self:
+    def of_stars(cls, measurement: Measurement | Absolute, stars: FloatArray, neighbours: int = NEIGHBOURS) -> Self:
         """Each star, blurred by the distance within which it has so many neighbours."""
         stretch = np.array([1, *[COLOUR_STRETCH] * (stars.shape[1] - 1)])
         places = stars @ _to_colours(measurement.bands).T * stretch
@@ -89,7 +88,7 @@ class Cloud:
         return cls(measurement, stars, np.maximum(0.8 * reach[:, None] / stretch, 0.01))
 
     @classmethod
-    def of_field(cls, measurement: Measurement, stars: FloatArray, chances: FloatArray) -> Self:
+    def of_field(cls, measurement: Measurement | Absolute, stars: FloatArray, chances: FloatArray) -> Self:
         """The catalog's own stars, each counted by its chance of being of the field.
 
         They are blurred widely, so that the field cannot follow the cluster's narrow sequence.
@@ -103,7 +102,7 @@ class Cloud:
         )
 
     @classmethod
-    def of_outliers(cls, measurement: Measurement, stars: FloatArray) -> Self:
+    def of_outliers(cls, measurement: Measurement | Absolute, stars: FloatArray) -> Self:
         """A much blurred copy of the catalog, whose density goes as the root of the catalog's.
 
         Every star is near some of it, and none lies far from all stars. With the plain density, most outliers
@@ -133,7 +132,7 @@ class Cloud:
         )
 
     @classmethod
-    def of_clump(cls, measurement: Measurement, models: Points) -> Self | None:
+    def of_clump(cls, measurement: Measurement | Absolute, models: Points) -> Self | None:
         """Where the red clump and the red horizontal branch lie, if that is fitted and the library lacks them.
 
         They are too crowded for the broad outliers. Without a component of

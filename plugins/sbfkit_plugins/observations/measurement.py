@@ -104,6 +104,10 @@ class Measurement(Blur):
             raise PluginError(f'the completeness "{self.completeness.kind}" must give each star a chance from 0 to 1')
         return chance
 
+    def thinning(self, measured: FloatArray) -> FloatArray:
+        """The factor that the population's likelihood leaves out, kept away from 0."""
+        return np.maximum(self.found(measured, "measured"), 1e-3)
+
     def scatter(self, true: Magnitudes) -> Scatter:
         count, bands = true.values.shape
         if self.star_variance is None:
@@ -121,9 +125,7 @@ class Measurement(Blur):
             return []
         if self._separable is None:
             return None
-        cuts = [Cut(axis, *limits) for axis, limits in zip(self.region.axes, self.region.limits, strict=True)]
-        outlines = [Outline(one.axes, one.vertices, one.keep) for one in self.region.outlines]
-        return [*self._separable.fadings, *cuts, *outlines]
+        return [*self._separable.fadings, *self.region.filters]
 
     def usual_covariance(self, true: Magnitudes) -> FloatArray:
         return np.asarray(self.errors(true).covariance[0])
@@ -209,9 +211,13 @@ class Measurement(Blur):
                 density[row] += weight * np.exp(-square / 2) / np.sqrt(np.linalg.det(2 * np.pi * total))
         return density
 
-    def measure(self, true: Magnitudes, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-        """The true and the measured magnitudes of those stars that enter the catalog."""
+    def measure_each(self, true: Magnitudes, rng: np.random.Generator) -> tuple[BoolArray, FloatArray]:
+        """Which stars enter the catalog, and the measured magnitudes of all."""
         measured = true.values + self.errors(true).draw(rng)
         chance = self.found(true.values, "true") * self.found(measured, "measured")
-        kept = (rng.random(len(true)) < chance) & self.region.contains(measured)
+        return (rng.random(len(true)) < chance) & self.region.contains(measured), measured
+
+    def measure(self, true: Magnitudes, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+        """The true and the measured magnitudes of those stars that enter the catalog."""
+        kept, measured = self.measure_each(true, rng)
         return true.values[kept], measured[kept]

@@ -14,6 +14,7 @@ from sbfkit.plugin import (
     CatalogSystem,
     Completeness,
     Contaminant,
+    DustLaw,
     Fitted,
     FloatArray,
     InputError,
@@ -31,6 +32,7 @@ from sbfkit.plugin import (
     Survey,
     Systems,
     filters_of,
+    has_priors,
     is_colour,
     kinds,
     located,
@@ -39,10 +41,21 @@ from sbfkit.plugin import (
 )
 from sbfkit_plugins.observations import membership
 from sbfkit_plugins.observations.contamination import Cloud, Foreground
+from sbfkit_plugins.observations.distances.absolute import Absolute
+from sbfkit_plugins.observations.distances.columns import (
+    NO_DISTANCE,
+    NO_EXTINCTION,
+    POOR_DISTANCE,
+    Extinction,
+    Modulus,
+    Parallax,
+)
+from sbfkit_plugins.observations.distances.reading import OwnSightlines
+from sbfkit_plugins.observations.distances.selection import Selection
 from sbfkit_plugins.observations.measurement import Measurement
 from sbfkit_plugins.observations.mistaken_columns import check_columns
 from sbfkit_plugins.observations.quality_cuts import check_photometric_cuts
-from sbfkit_plugins.observations.region import Polygon, Range, Region
+from sbfkit_plugins.observations.region import Polygon, Range, Region, axis
 from sbfkit_plugins.observations.scatter_defaults import FITTED_SCATTER, FIXED_SCATTER, KEPT_DEFAULT, without_default
 from sbfkit_plugins.observations.systems import catalog_systems, system_field, with_customs
 
@@ -79,6 +92,12 @@ class Photometry(Observation):
     cuts: dict[str, Range] = Field(
         {}, description='[lowest, highest] measured value of a band, or of a colour "A - B".'
     )
+    parallax: Parallax | None = Field(None, description="Each star's own distance. The sightline's is added to it.")
+    modulus: Modulus | None = Field(None, description="The same, as a distance modulus.")
+    extinction: Extinction | None = Field(None, description="Each star's own A_V. The sightline's is added to it.")
+    absolute_cuts: dict[str, Range] = Field(
+        {}, description="As `cuts`, on the magnitudes less each star's own measured modulus and extinction."
+    )
     polygons: tuple[Polygon, ...] = Field((), description="Areas to keep or to mask. A star must pass each.")
     noise: Noise = Field(description="Measured magnitudes, given true ones.")
     completeness: Completeness = Field(description="By default, the kind that goes with the noise.")
@@ -107,6 +126,8 @@ class Photometry(Observation):
     for_unexplained_stars: ClassVar[str] = "Set outliers = true, cut them out"
 
     _measurement: Measurement = PrivateAttr()
+    _absolute: Absolute | None = PrivateAttr(None)
+    _law: DustLaw | None = PrivateAttr(None)
     _sample: Sample | None = PrivateAttr(None)
     _clump: Cloud | None = PrivateAttr(None)
     _inside: Callable[[Places], BoolArray] | None = PrivateAttr(None)
@@ -154,9 +175,65 @@ class Photometry(Observation):
                 raise ValueError(f'catalog.where: a limit on "{name}" must apply to the models too. Move it to `cuts`')
         return self
 
+    @model_validator(mode="after")
+    def _check_sightlines(self) -> Self:
+        if self.parallax and self.modulus:
+            raise ValueError("parallax and modulus each give a distance. Keep one")
+        if not (self.parallax or self.modulus or self.extinction):
+            if self.absolute_cuts or any(one.absolute for one in self.polygons):
+                raise ValueError(
+                    "absolute magnitudes need `parallax`, `modulus` or `extinction`. Add one, or use `cuts`"
+                )
+            return self
+        if self.foreground or self.thinning == "paper":
+            key = "foreground" if self.foreground else "thinning"
+            raise ValueError(f"{key}: it does not go with stars that have their own distances or dust. Leave it out")
+        for key in ("noise", "completeness"):
+            if has_priors(getattr(self, key)):
+                raise ValueError(f"{key}: it cannot be fitted where stars have their own distances or dust. Fix it")
+        return self
+
+    @property
+    def _cuts(self) -> tuple[dict[str, Range], dict[str, Range]]:
+        """On apparent and on absolute magnitudes. A colour that no dust changes is both, and is exact as the latter."""
+        if self.extinction or not (self.parallax or self.modulus):
+            return self.cuts, self.absolute_cuts
+        grey, absolute = Magnitudes(self.bands, np.zeros(0)).grey, dict(self.absolute_cuts)
+        with located("cuts"):
+            colours = {name: limits for name, limits in self.cuts.items() if not axis(name, self.bands) @ grey}
+        for name, (low, high) in colours.items():
+            other = absolute.get(name, (low, high))
+            absolute[name] = max(low, other[0]), min(high, other[1])
+        return {name: limits for name, limits in self.cuts.items() if name not in colours}, absolute
+
+    @property
+    def _own(self) -> OwnSightlines | None:
+        if not ((distance := self.parallax or self.modulus) or self.extinction):
+            return None
+        region = Region.of(self.bands, self._cuts[1], self.polygons, absolute=True)
+        return OwnSightlines(distance, self.extinction, self._law, region)
+
+    def with_dust_law(self, law: DustLaw) -> Self:
+        copy = self.model_copy()
+        copy._law = law
+        return copy
+
+    def volume_pc3(self) -> float | None:
+        return distance.volume_pc3 if (distance := self.parallax or self.modulus) else None
+
+    def corrected(self) -> str:
+        return "absolute" if self.parallax or self.modulus else "dereddened" * bool(self.extinction)
+
     def passbands(self) -> Passbands:
         scatter = self.model_error if isinstance(self.model_error, Fitted) else None
-        return Passbands(self.bands, self.system, self.extinction_ratios, self.offsets, scatter=scatter)
+        return Passbands(
+            self.bands,
+            self.system,
+            self.extinction_ratios,
+            self.offsets,
+            scatter=scatter,
+            needs_dust_law=bool(self.extinction),
+        )
 
     def passbands_for(self, rows: Rows | None) -> Passbands:
         stated, systems = self.passbands(), self._systems(rows)
@@ -183,6 +260,10 @@ class Photometry(Observation):
         return copy
 
     def read(self, rows: Rows) -> Sample:
+        sample, own = self._apparent(rows), self._own
+        return own.absolute(sample) if own and rows.read else sample
+
+    def _apparent(self, rows: Rows) -> Sample:
         sample = Sample(rows, self.bands, rows.magnitudes(self.bands, self.columns))
         if not rows.read:
             return sample
@@ -197,52 +278,79 @@ class Photometry(Observation):
                 f"{band} {np.nanmin(v):.2f} to {np.nanmax(v):.2f}" for band, v in zip(self.bands, values.T, strict=True)
             )
             raise InputError(f"cuts: no star of {rows.label} is left. Widen them: its stars span {', '.join(spans)}")
-        for index, outline in enumerate(region.outlines):
+        indices = [index for index, one in enumerate(self.polygons) if not one.absolute]
+        for index, outline in zip(indices, region.outlines, strict=True):
             sample = sample.take(outline.contains(sample.values), "polygons")
             if not len(sample.values):
                 raise InputError(f"polygons[{index}] excludes every star that is left. Check its x, y and action")
         return sample
 
-    def bind(self, sample: Sample | None, models: Points) -> Self:
-        region = Region.of(self.bands, self.cuts, self.polygons)
+    def _measurement_of(self, sample: Sample | None, models: Magnitudes) -> Measurement:
+        """In apparent magnitudes, as are `models`."""
+        region = Region.of(self.bands, self._cuts[0], self.polygons)
+        stars = None
+        if sample:
+            stars = Magnitudes(
+                self.bands, sample.rows.magnitudes(self.bands, self.columns) if self._own else sample.values
+            )
         survey = Survey(
             self.bands,
             self.magnitude_limits(),
             self.catalog.where if self.catalog else {},
-            Magnitudes(self.bands, sample.values) if sample else None,
+            stars,
             sample.rows if sample else None,
             self.columns or self.bands,
             with_customs(self._systems(sample.rows if sample else None), self.bands),
             self.position,
             self._inside,
         )
-        if survey.stars is not None:
-            check_columns(survey.stars, models.magnitudes, self.columns or self.bands)
         with located("noise"):
             noise = self.noise.bind(survey)
             errors = noise.star_errors()
-            _check_noise(noise, models.magnitudes, errors, sample)
+            _check_noise(noise, models, errors, sample)
         with located("completeness"):
             completeness = self.completeness.bind(survey, noise)
-            completeness.check_models(models.take(region.contains(models.magnitudes.values)).magnitudes)
+            completeness.check_models(Magnitudes(self.bands, models.values[region.contains(models.values)]))
         if sample:
             check_photometric_cuts(sample, survey.where, self.read, completeness.modelled_cuts())
-        bound = self.model_copy()
-        variance = None if errors is None else errors**2
-        if self._keeps_fixed_default:
-            warn(KEPT_DEFAULT.format(name=self.name))
         # A fitted scatter is added by the core.
         scatter = 0.0 if isinstance(self.model_error, Fitted) else self.model_error
-        bound._measurement = Measurement(
-            self.bands, noise, completeness, region, scatter, self.thinning == "paper", variance
-        )
-        bound._sample, bound._clump = sample, Cloud.of_clump(bound._measurement, models)
+        variance = None if errors is None else errors**2
+        return Measurement(self.bands, noise, completeness, region, scatter, self.thinning == "paper", variance)
+
+    def _absolute_of(self, own: OwnSightlines, sample: Sample | None, models: Magnitudes) -> Absolute:
+        stars = own.sightings(sample.rows) if sample else own.without_catalog()
+        inside = models.values[own.region.contains(models.values)]
+        moduli = stars.modulus[np.arange(len(inside)) % stars.modulus.size]
+        apparent = self._measurement_of(sample, Magnitudes(self.bands, inside + np.outer(moduli, models.grey)))
+        if sample and sample.rows.dropped.keys() & {NO_DISTANCE, POOR_DISTANCE, NO_EXTINCTION}:
+            own.warn_if_uneven(self._apparent(sample.rows.whole().where(self.catalog.where if self.catalog else {})))
+        absolute = Magnitudes(self.bands, sample.values).filled().values if sample else None
+        return Absolute.of(Selection(apparent, own.law), own.region, own.distance, stars, absolute)
+
+    def bind(self, sample: Sample | None, models: Points) -> Self:
+        if sample:
+            check_columns(Magnitudes(self.bands, sample.values), models.magnitudes, self.columns or self.bands)
+        bound = self.model_copy()
+        if own := self._own:
+            bound._absolute = self._absolute_of(own, sample, models.magnitudes)
+            bound._measurement = bound._absolute.selection.apparent
+        else:
+            bound._measurement = self._measurement_of(sample, models.magnitudes)
+        if self._keeps_fixed_default:
+            warn(KEPT_DEFAULT.format(name=self.name))
+        bound._sample, bound._clump = sample, Cloud.of_clump(bound._fitted, models)
         if len(models) and (best := bound._measurement.errors(models.magnitudes).sigma.min()) > 1:
             raise InputError(
                 f"no model star could be observed: even the best has an error of {best:.3g} mag. "
                 "Check the distance and its spread, and that the noise is that of these magnitudes"
             )
         return bound
+
+    @property
+    def _fitted(self) -> Measurement | Absolute:
+        """How the magnitudes of its `Sample` come about."""
+        return self._absolute or self._measurement
 
     def summary_counts(self) -> Mapping[str, int]:
         return {**self._measurement.noise.summary_counts(), **self._measurement.completeness.summary_counts()}
@@ -257,26 +365,37 @@ class Photometry(Observation):
         return confined
 
     def blur(self) -> Blur:
-        return self._measurement
+        return self._fitted
 
     def selection(self, points: Points) -> FloatArray:
-        return self._measurement.chance(points.magnitudes)
+        return self._fitted.chance(points.magnitudes)
 
     def likelihood(self, sample: Sample, points: Points) -> FloatArray:
-        variance = self._measurement.star_variance
-        if variance is not None and self._sample:
-            variance = variance[np.searchsorted(self._sample.rows.row_numbers, sample.rows.row_numbers)]
-        return self._measurement.density(sample.values, variance, points.magnitudes)
+        own, variance = self._sample or sample, self._measurement.star_variance
+        which = np.searchsorted(own.rows.row_numbers, sample.rows.row_numbers)
+        if self._absolute:
+            return self._absolute.density(sample.values, which, points.magnitudes)
+        return self._measurement.density(
+            sample.values, None if variance is None else variance[which], points.magnitudes
+        )
 
     def simulate(self, points: Points, rng: np.random.Generator) -> Mapping[str, FloatArray]:
-        true, measured = self._measurement.measure(points.magnitudes, rng)
-        columns = dict(zip(self.columns or self.bands, measured.T, strict=True))
+        more: dict[str, FloatArray] = {}
+        if self._absolute:
+            true, measured, stars = self._absolute.observe(points.magnitudes, rng)
+            if distance := self.parallax or self.modulus:
+                more |= distance.columns(stars.modulus, stars.modulus_error)
+            if self.extinction:
+                more |= self.extinction.columns(stars.av, stars.av_error)
+        else:
+            true, measured = self._measurement.measure(points.magnitudes, rng)
         if self.membership:
-            columns[self.membership] = np.ones(len(measured))
-        return {**columns, **self._measurement.noise.error_columns(Magnitudes(self.bands, true))}
+            more[self.membership] = np.ones(len(measured))
+        columns = dict(zip(self.columns or self.bands, measured.T, strict=True))
+        return {**columns, **more, **self._measurement.noise.error_columns(Magnitudes(self.bands, true))}
 
     def contaminants(self, sample: Sample) -> list[Contaminant]:
-        clouds = {"outlier": Cloud.of_outliers(self._measurement, sample.values)} if self.outliers else {}
+        clouds = {"outlier": Cloud.of_outliers(self._fitted, sample.values)} if self.outliers else {}
         if self.outliers and self._clump:
             clouds["clump"] = self._clump
         if self.foreground:
@@ -291,7 +410,7 @@ class Photometry(Observation):
             with located("membership"):
                 chances = membership.read_chances(sample.rows, self.membership)
             if "foreground" not in found:
-                field = Cloud.of_field(self._measurement, sample.values, 1 - chances)
+                field = Cloud.of_field(self._fitted, sample.values, 1 - chances)
                 found["foreground"] = field.contaminant("foreground", sample.values)
             found["foreground"] = membership.weighed(found["foreground"], chances)
         return list(found.values())

@@ -9,7 +9,18 @@ import numpy as np
 from pydantic import AfterValidator, AllowInfNan, Field
 from scipy.special import ndtr, owens_t
 
-from sbfkit.plugin import BoolArray, FloatArray, InputError, Section, filters_of, located, project, suggest
+from sbfkit.plugin import (
+    BoolArray,
+    Cut,
+    FloatArray,
+    InputError,
+    Outline,
+    Section,
+    filters_of,
+    located,
+    project,
+    suggest,
+)
 
 FAR = 6.0
 """An edge further than this many standard deviations from a Gaussian does not cut it."""
@@ -53,6 +64,7 @@ class Polygon(Section):
     y: str = Field(description="A band or a colour.")
     vertices: tuple[tuple[float, float], ...] = Field(min_length=3, max_length=200, description="[x, y] pairs.")
     action: Literal["keep", "mask"] = Field("keep", description="Fit only the stars inside, or leave them out.")
+    absolute: bool = Field(False, description="Whether it is in absolute magnitudes, as `absolute_cuts` are.")
 
 
 def _cross(a: FloatArray, b: FloatArray) -> FloatArray:
@@ -129,14 +141,21 @@ class Region:
         bands: Sequence[str],
         cuts: Mapping[str, tuple[float, float]],
         polygons: Sequence[Polygon] = (),
+        absolute: bool = False,
     ) -> Self:
-        with located("cuts"):
+        """With those of the polygons that are `absolute`, or with those that are not."""
+        with located("absolute_cuts" if absolute else "cuts"):
             axes = np.array([axis(name, bands) for name in cuts]).reshape(len(cuts), len(bands))
         outlines = []
         for index, polygon in enumerate(polygons):
             with located(f"polygons[{index}]"):
-                outlines.append(_Outline.of(polygon, bands))
+                outlines += [_Outline.of(polygon, bands)] if polygon.absolute == absolute else []
         return cls(axes, np.array(list(cuts.values())).reshape(-1, 2), tuple(outlines))
+
+    @property
+    def filters(self) -> list[Cut | Outline]:
+        cuts = [Cut(weights, *limits) for weights, limits in zip(self.axes, self.limits, strict=True)]
+        return [*cuts, *(Outline(one.axes, one.vertices, one.keep) for one in self.outlines)]
 
     @property
     def by_band(self) -> BoolArray:

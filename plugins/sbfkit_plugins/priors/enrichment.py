@@ -11,10 +11,10 @@ or after an ancient dwarf's last stars.
 
 import math
 from collections.abc import Mapping
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, model_validator
 
 from sbfkit.plugin import CompiledLatent, FloatArray, Grid, Kernels, Latent, Prior, Trouble, compiled
 
@@ -32,6 +32,7 @@ softplus(g) over time, which favours its highest values, stays near this height.
 BEYOND_DEX = 0.1
 """The relation may leave the grid by about this much. Far outside, all births would lie in the end cell, wherever
 it went."""
+NO_LIMIT = 99.0
 SPREAD, MEAN, FIRST_STEP = range(3)
 
 
@@ -40,6 +41,8 @@ class _Tables(NamedTuple):
     """The prior's median."""
     middle: FloatArray
     """The mean and standard deviation of the prior on the relation's middle."""
+    ends: FloatArray
+    """The lowest and highest [Fe/H] of the relation at the oldest age, and then those at the youngest."""
     first_rate: int
     """Its place in z."""
     step_dex: float
@@ -56,16 +59,17 @@ class _Tables(NamedTuple):
 @compiled
 def _unpack(data: FloatArray) -> _Tables:
     ages, steps = int(data[0]), int(data[1])
-    a = 5 + ages * ages
+    a = 9 + ages * ages
     b = a + ages * steps
     c = b + ages
     d = (c + data.size) // 2
     return _Tables(
         data[2],
         data[3:5],
+        data[5:9],
         FIRST_STEP + steps,
         RISE_DEX / steps,
-        data[5:a].reshape(ages, ages),
+        data[9:a].reshape(ages, ages),
         data[a:b].reshape(ages, steps),
         data[b:c],
         data[c:d],
@@ -109,10 +113,11 @@ def _excess(heights: FloatArray, tables: _Tables) -> tuple[float, FloatArray]:
 
 
 @compiled
-def _beyond(means: FloatArray, tables: _Tables) -> tuple[float, float]:
-    """How far the relation starts below the grid and ends above it, in units of `BEYOND_DEX`, and with soft corners."""
-    below, above = _softplus(np.array([tables.fehs[0] - means[-1], means[0] - tables.fehs[-1]]) * (2 / BEYOND_DEX)) / 2
-    return below, above
+def _beyond(means: FloatArray, tables: _Tables) -> FloatArray:
+    """How far the relation lies beyond each of `ends`, in units of `BEYOND_DEX`, and with soft corners."""
+    ends, oldest, youngest = tables.ends, means[-1], means[0]
+    excess = np.array([ends[0] - oldest, oldest - ends[1], ends[2] - youngest, youngest - ends[3]])
+    return _softplus(excess * (2 / BEYOND_DEX)) / 2
 
 
 @compiled
@@ -125,8 +130,8 @@ def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
         logs = -0.5 * (tables.fehs - means[age]) ** 2 / variance
         cells[:] = tables.widths * np.exp(np.maximum(logs - logs.max(), -100.0))
         cells *= totals[age] / (cells.sum() * totals.sum())
-    below, above = _beyond(means, tables)
-    squares = z[SPREAD] ** 2 + middle**2 + z[tables.first_rate :] @ z[tables.first_rate :] + below**2 + above**2
+    beyond = _beyond(means, tables)
+    squares = z[SPREAD] ** 2 + middle**2 + z[tables.first_rate :] @ z[tables.first_rate :] + beyond @ beyond
     # The exponential prior of each rise, and the slope of its softplus.
     steps = _softplus(_corners(z, tables)) / SHARPNESS + _softplus(-_corners(z, tables))
     return float(-0.5 * (squares + _excess(heights, tables)[0] ** 2) - steps.sum())
@@ -146,9 +151,10 @@ def _backward(z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatA
         scaled = (tables.fehs - means[age]) / variance
         by_mean[age] = within @ scaled
         by_variance += within @ scaled**2 / 2
-    below, above = _beyond(means, tables)
-    by_mean[-1] -= below * math.expm1(-2 * below) / BEYOND_DEX
-    by_mean[0] += above * math.expm1(-2 * above) / BEYOND_DEX
+    beyond = _beyond(means, tables)
+    pulls = beyond * np.expm1(-2 * beyond) / BEYOND_DEX
+    by_mean[-1] += pulls[1] - pulls[0]
+    by_mean[0] += pulls[3] - pulls[2]
     gradient[:] = -z
     gradient[SPREAD] += by_variance * 2 * SPREAD_LOG_SD * spread**2
     gradient[MEAN] = tables.middle[1] * by_mean.sum() - middle
@@ -183,7 +189,9 @@ class _Enriching(CompiledLatent):
         # The z at which g has the usual height at every age.
         self._level = np.linalg.lstsq(root, np.full(ages.size, HEIGHT))[0]
         head = np.array([ages.size, steps.size, prior.feh_spread, fehs[[0, -1]].mean(), np.ptp(fehs) / 3])
-        parts = head, root.ravel(), climbed.ravel(), np.diff(edges), grid.feh.centres, np.diff(fehs)
+        first, last = grid.feh.centres[[0, -1]]
+        ends = np.array([*(prior.oldest_feh or (first, NO_LIMIT)), *(prior.youngest_feh or (-NO_LIMIT, last))])
+        parts = head, ends, root.ravel(), climbed.ravel(), np.diff(edges), grid.feh.centres, np.diff(fehs)
         self.size, self.cells = FIRST_STEP + steps.size + ages.size, grid.size
         self.kernels = Kernels(_forward, _backward, np.concatenate(parts))
 
@@ -210,10 +218,22 @@ class Enrichment(Prior):
         description="The relation rises along so many straight pieces, of equal length in time. If precise stars "
         "show a sharp bend in it, too few can split the posterior into peaks, one for each corner that could serve.",
     )
+    oldest_feh: tuple[float, float] | None = Field(
+        None, description=f"[lowest, highest] mean [Fe/H] of the oldest stars, to within {BEYOND_DEX} dex."
+    )
+    youngest_feh: tuple[float, float] | None = Field(None, description="The same for the youngest stars.")
 
     mixes_quickly: ClassVar[bool] = True
 
     remedies: ClassVar[Mapping[Trouble, str]] = {"slow chains": '[prior] kind = "enrichment"'}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if any(limits[0] > limits[1] for limits in (self.oldest_feh, self.youngest_feh) if limits):
+            raise ValueError("oldest_feh and youngest_feh: give [lowest, highest], with the smaller number first")
+        if self.oldest_feh and self.youngest_feh and self.oldest_feh[0] > self.youngest_feh[1]:
+            raise ValueError("youngest_feh lies below oldest_feh, but the relation never falls. Swap or widen them")
+        return self
 
     def on(self, grid: Grid) -> Latent:
         return _Enriching(self, grid)

@@ -41,7 +41,7 @@ def init(
         ),
     ] = None,
     purpose: Annotated[
-        str | None, typer.Option("--for", metavar="WHAT", help="galaxy, cluster, or bulge (the default): what to fit.")
+        str | None, typer.Option("--for", metavar="WHAT", help="galaxy, cluster, gaia, or bulge (the default).")
     ] = None,
 ) -> None:
     """Write a commented spec to start from."""
@@ -53,6 +53,10 @@ def init(
     quoted = shlex.quote(str(path))
     if from_match is None:
         sbfkit.init(path, purpose=purpose or "bulge")
+        if purpose == "gaia":
+            return terminal.say(
+                f"Wrote {path} and {path.stem}.adql. The spec's first lines say how to fetch the stars."
+            )
         terminal.say(f"Wrote {path}. Edit it for your stars, or try it as it is: sbfkit simulate {quoted}")
         return
     notes = sbfkit.init_from_match(from_match, path, flags or ())

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sbfkit.commands.examples import aquarius
+from sbfkit.commands.tools.mock_errors import gaia_errors
 
 PUBLIC_ADDRESS = "https://raw.githubusercontent.com"
 _MATCH_TOOLS = "philrosenfield/match/1e17436dc01f34e1ecc4cc0e5562a015e864962b"
@@ -64,5 +65,12 @@ DATA_SETS = {
         "Sarajedini et al. 2007; Anderson et al. 2008",
         "200k33p3r/Age-of-GCs/c2489610171677c53c96dba310caa928ccea1f88/NGC4147_data",
         {"NGC4147.dat": "31882710f23ce261c2b40a10f697395f519736731dcc8ca347c4c66d3d604d3d"},
+    ),
+    "solar-neighbourhood": DataSet(
+        "the history of the stars within 100 pc, from their parallaxes",
+        "the Gaia Collaboration, Gaia DR3",
+        "MrHope03/brics_astro/94c698334ed4f8603cbe18d280944632b5664e32/Week2/data",
+        {"gaia-hrd.csv": "e70ecfc414aec00c2553c374946af2b4b3e0fc8838acf39d71ac40dbc1f457d0"},
+        lambda folder: {"errors.csv": gaia_errors()},
     ),
 }

@@ -32,6 +32,9 @@ EMBEDDED = {
 }
 """What each library covers without files. Loading one to ask it would take seconds."""
 
+YOUNG_GYR = 0.1
+"""MATCH's extra dust for young stars ends at this age."""
+
 _ALWAYS = (
     "MATCH has no range of masses. grid.mass is 0.15 to 120 solar masses.",
     "The CMD's bin sizes and fake_sm have no counterpart, since the fit is unbinned. Bad0 and Bad1 give way "
@@ -84,22 +87,26 @@ def _prior(param: MatchParam, flags: Flags, notes: list[str]) -> dict[str, Any]:
         notes.append('-ssp becomes the prior "cluster", which fits one age and one metallicity within the grid.')
         return {"prior": {"kind": "cluster"}}
     if flags.choice("mode") == "zinc" or len(param.log_z) == 7:
-        notes.append(
-            '-zinc becomes the prior "enrichment", under which the metallicity never falls with time. Its limits '
-            "on the first and the last metallicity are left out."
-        )
-        return {"prior": {"kind": "enrichment"}}
+        notes.append('-zinc becomes the prior "enrichment", under which the metallicity never falls with time.')
+        limits = {"oldest_feh": param.log_z[3:5], "youngest_feh": param.log_z[5:]} if len(param.log_z) == 7 else {}
+        return {"prior": {"kind": "enrichment"} | limits}
     notes.append(
         'Without -zinc, the metallicity is free at each age. For a galaxy, [prior] kind = "enrichment" is much faster.'
     )
     return {}
 
 
-def _sightline(param: MatchParam, flags: Flags) -> dict[str, Any]:
+def _sightline(param: MatchParam, flags: Flags, notes: list[str]) -> dict[str, Any]:
     sightline = {name: _parameter(getattr(param, name)) for name in ("distance_modulus", "extinction_av")}
     if flags.extinction_spread:
         sightline["extinction_spread"] = {"uniform": [0.0, flags.extinction_spread]}
-    return sightline
+    if flags.young_av is None and param.age_bins_gyr[0][0] < YOUNG_GYR:
+        notes.append(
+            "There is no -dAvy, so young stars get no more dust than the others. MATCH probably gave them up to "
+            "0.5 mag more, which could not be confirmed. To do likewise, give -dAvy=0.5."
+        )
+    dust = flags.disk + ([{"kind": "young", "highest_av": flags.young_av}] if flags.young_av else [])
+    return sightline | ({"dust": dust} if dust else {})
 
 
 def _ages(param: MatchParam, reach: Range, notes: list[str]) -> dict[str, Any]:
@@ -170,7 +177,7 @@ def _spec(param: MatchParam, flags: Flags, files: RunFiles, notes: list[str]) ->
         "library": library,
         "imf": _imf(param.imf, flags, notes),
         "binaries": {"fraction": param.binary_fraction},
-        "sightline": _sightline(param, flags),
+        "sightline": _sightline(param, flags, notes),
         "systematics": {"kind": "smooth"},
         **_prior(param, flags, notes),
         "observations": [photometry],

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import PurePath
+from typing import Any
 
 from sbfkit.core.errors import InputError
 
@@ -23,8 +24,7 @@ _IDLE = ("full", "verb", "allstars", "mcdata", "dt", "dz")
 """These change only what calcsfh prints, or how finely it builds its models."""
 _REPLACED = ("logterr", "logterrsig", "mbolerr", "mbolerrsig")
 _INSTEAD = {
-    "davy": "young stars get no more dust than the others",
-    "diskav": "give its distribution of A_V as a `table` in sightline.extinction_spread",
+    "dav": "give its distribution of A_V as a `table` in sightline.extinction_spread",
     "ddist": "give the depth as sightline.distance_spread",
 }
 
@@ -39,6 +39,10 @@ class Flags:
     """The flag, as it was typed, that chose each of the "mode", the "IMF" and the "models"."""
     alpha_fe: float | None = None
     extinction_spread: float = 0.0
+    young_av: float | None = None
+    """The value of -dAvy, if it is given."""
+    disk: list[dict[str, Any]] = field(default_factory=list)
+    """The dusts of -diskAv."""
     notes: list[str] = field(default_factory=list)
 
     def choice(self, what: str) -> str:
@@ -66,11 +70,19 @@ class Flags:
             self.alpha_fe = _number(word, -1, 1)
         elif name == "dav" and "," not in value:
             self.extinction_spread = _number(word, 0, 20)
+        elif name == "davy":
+            self.young_av = _number(word, 0, 8)
+        elif name == "diskav":
+            self.disk = _disk(word)
+            self.notes.append(
+                f"{word} becomes a uniform dust and a layer, whose median A_V is the exponential of the third number. "
+                "The same share of the stars lies behind it at every age: MATCH's scale heights are left out."
+            )
         elif name in _REPLACED:
             self.notes.append(f"{word} is left out: [systematics] fits the models' errors, in a single run.")
-        elif name in _INSTEAD or name == "dav":
+        elif name in _INSTEAD:
             if not re.fullmatch(r"0+\.?0*", value):
-                self.notes.append(f"{word} is left out: {_INSTEAD.get(name, _INSTEAD['diskav'])}.")
+                self.notes.append(f"{word} is left out: {_INSTEAD[name]}.")
         elif name not in _IDLE:
             self.notes.append(f"{word} is left out: sbfkit has nothing like it, or does not know it.")
 
@@ -83,6 +95,23 @@ def _number(word: str, low: float, high: float) -> float:
     if not low <= value <= high:
         raise InputError(f"{word} needs a number from {low} to {high}, as in {word.partition('=')[0]}=0.4.")
     return value
+
+
+def _disk(word: str) -> list[dict[str, Any]]:
+    """-diskAv=N1,N2,N3,N4 is A_V uniform up to N1, and for a share N2 a log-normal of μ = N3 and σ = N4."""
+    try:
+        numbers = [float(number) for number in word.partition("=")[2].split(",")]
+    except ValueError:
+        numbers = []
+    limits = (0, 8), (0, 1), (-10, 2), (0, 3)
+    if len(numbers) not in (4, 7) or not all(a <= n <= b for n, (a, b) in zip(numbers, limits, strict=False)):
+        raise InputError(
+            f"{word} needs four or seven numbers: the foreground's A_V, the share of the stars behind the disk, and "
+            "the mean and the spread of its ln(A_V), as in -diskAv=0.2,0.385,-0.95,0.65."
+        )
+    foreground, share, mean, width = numbers[:4]
+    layer = {"kind": "layer", "share": share, "median_av": float(f"{math.exp(mean):.4g}"), "width": width}
+    return [{"kind": "uniform", "width_av": foreground}] * (foreground > 0) + [layer]
 
 
 def _words(line: str | Sequence[str]) -> list[str]:

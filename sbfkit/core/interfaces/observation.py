@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from sbfkit.core.arrays import BoolArray, FloatArray
+from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
 from sbfkit.core.colours import filters_of, grey
 from sbfkit.core.component import Component
 from sbfkit.core.interfaces.library import Systems
@@ -21,6 +21,9 @@ from sbfkit.core.points import Points
 
 if TYPE_CHECKING:
     from sbfkit.tables import Rows
+
+DustLaw: TypeAlias = Callable[[FloatArray, FloatArray], FloatArray]
+"""From magnitudes without dust (star, band) and each star's A_V, to the extinction in each band."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class Passbands:
     """The spec key that names the bands, for messages."""
     scatter: Fitted | None = None
     """The prior of a Gaussian scatter that the core adds to each magnitude. It needs an observation's `blur`."""
+    needs_dust_law: bool = False
+    """Whether the observation is to be given one, by `Observation.with_dust_law`."""
 
 
 @dataclass(frozen=True)
@@ -102,11 +107,38 @@ class Outline(NamedTuple):
     keep: bool
 
 
+class Sightlines(NamedTuple):
+    """For a catalog whose stars each have a distance or dust of their own, which its `Sample` has taken off.
+
+    A stratum is the stars that have like errors. A shell is those of a stratum that have like distances and dust.
+    """
+
+    strata: Sequence["Blur"]
+    """Each has one Gaussian, and `filters` that are the same at every distance."""
+    stratum: IntArray
+    """Of each shell."""
+    shell: IntArray
+    """Of each star."""
+    shares: FloatArray
+    """Each shell's share of the births. They set the scale of `born`, and not its shape."""
+    inside: Callable[[FloatArray], BoolArray]
+    """Which of some measured magnitudes (point, band) pass those filters."""
+    chances: Callable[[FloatArray], FloatArray]
+    """Shape (shell, point): that stars of these measured magnitudes pass all else, such as a limit in brightness."""
+    mean_chance: Callable[[FloatArray], FloatArray]
+    """About `shares` @ `chances`, and positive. The contaminants' densities have been divided by it."""
+
+
 class Blur(ABC):
     """Photometry whose errors are mixtures of Gaussians, which the core integrates in closed form."""
 
     star_variance: FloatArray | None = None
     """Shape (star, band). Added to the covariance of `scatter` in each star's likelihood."""
+
+    @property
+    def sightlines(self) -> Sightlines | None:
+        """If it has any, `scatter` is the narrowest noise, and `detection` is that from the best distance."""
+        return None
 
     @abstractmethod
     def scatter(self, true: Magnitudes) -> Scatter:
@@ -165,6 +197,18 @@ class Observation(Component):
     def passbands_for(self, rows: "Rows | None") -> Passbands:
         """As `passbands`, with the magnitude systems that the catalog's `rows` state, if it has a catalog."""
         return self.passbands()
+
+    def with_dust_law(self, law: DustLaw) -> Self:
+        """Before it reads its catalog, if its `passbands` ask for the law: a copy that keeps it."""
+        return self
+
+    def volume_pc3(self) -> float | None:
+        """The volume whose stars it counts, if that is known."""
+        return None
+
+    def corrected(self) -> str:
+        """A word for the axis of its diagram, such as "absolute", if its `Sample` is not as it was measured."""
+        return ""
 
     def has_diagram(self, quantities: Sequence[str]) -> bool:
         """Whether these quantities of its `Sample` are drawn as a colour-magnitude diagram.

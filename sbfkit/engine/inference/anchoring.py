@@ -52,6 +52,7 @@ def _between(
     assert term.points
     factors = np.array([_left_out(one.problem.datasets[index], term.points) for one, _ in made])
     factors /= _left_out(builder.problem.datasets[index], term.points)
+    factors = np.pad(factors, [(0, 0), (0, term.stars[term.of_shells].size)], constant_values=1)
     own = (one.with_own_errors(index, term.points).variance for one, _ in made)
     variances = tuple(variance for variance in own if variance is not None)
     return Interpolated(tuple(model for _, model in made), anchors, factors, variances=variances)

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.linalg import eigh, solve_triangular
 from scipy.optimize import minimize
 
-from sbfkit.core.arrays import FloatArray
+from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.engine.inference.posterior import Block, Posterior
-from sbfkit.engine.likelihood.prediction import State
+from sbfkit.engine.likelihood.prediction import State, Term
 from sbfkit.engine.runtime.workers import idle_workers
 
 STEP = 3e-3
@@ -19,33 +19,47 @@ ITERATIONS = 50
 """Steps between two evaluations of the curvature."""
 
 
-def _logs(posterior: Posterior, position: FloatArray, terms: slice, strides: list[int]) -> FloatArray:
-    """The log of the normalised density at the sampled points of some terms, and then of each term's count."""
+def _sampled(term: Term) -> tuple[IntArray, FloatArray]:
+    """Some of a term's points, with all that stand for shells; and the stars that each of them then stands for."""
+    first, shells = term.of_shells.start, np.arange(term.stars.size)[term.of_shells]
+    some = np.arange(0, first, max(-(-first // MOST_POINTS), 1))
+    stars = term.stars[some] * (term.size / max(term.stars[some].sum(), 1e-300))
+    return np.append(some, shells), np.append(stars, term.stars[shells])
+
+
+def _logs(posterior: Posterior, position: FloatArray, terms: slice, points: list[IntArray]) -> FloatArray:
+    """The log of the normalised density at these points of some terms, and then of each term's count."""
     predictions = list(posterior.predict(posterior.state(position)))[terms]
-    densities = [one.density[::stride] / one.catalog_ratio for one, stride in zip(predictions, strides, strict=True)]
+    densities = [one.density[some] / one.catalog_ratio for one, some in zip(predictions, points, strict=True)]
     return np.asarray(np.log(np.concatenate([*densities, [one.count * one.catalog_ratio for one in predictions]])))
+
+
+def _covariance(slopes: FloatArray, stars: FloatArray) -> FloatArray:
+    """Of the slopes (coordinate, point), summed over the stars, less that between shells. It is never negative."""
+    slopes -= (slopes @ stars / stars.sum())[:, None]
+    slopes *= np.sqrt(np.abs(stars))
+    if not (between := slopes[:, stars < 0]).size:
+        return slopes @ slopes.T
+    variances, axes = np.linalg.eigh(slopes @ slopes.T - 2 * between @ between.T)
+    return np.asarray(axes * np.abs(variances) @ axes.T)
 
 
 def _information(posterior: Posterior, position: FloatArray, block: Block) -> FloatArray:
     """The sum over a block's stars of the outer product of each one's gradient: their part of the curvature."""
     terms, size = posterior.terms[block.terms], block.coordinates.size
-    strides = [max(-(-term.stars.size // MOST_POINTS), 1) for term in terms]
-    middle = _logs(posterior, position, block.terms, strides)
+    points, weights = map(list, zip(*map(_sampled, terms), strict=True))
+    middle = _logs(posterior, position, block.terms, points)
 
     def slope(k: int) -> FloatArray:
         moved = position + STEP * (np.arange(position.size) == k)
-        return ((_logs(posterior, moved, block.terms, strides) - middle) / STEP).astype(np.float32)
+        return ((_logs(posterior, moved, block.terms, points) - middle) / STEP).astype(np.float32)
 
     slopes = np.reshape(idle_workers().here(slope, block.coordinates.tolist()), (size, middle.size))
     information, start = np.zeros((size, size)), 0
-    for term, stride in zip(terms, strides, strict=True):
-        if not term.size:
-            continue
-        stars = term.stars[::stride] * (term.size / term.stars[::stride].sum())
-        own, start = slopes[:, start : start + stars.size].astype(float), start + stars.size
-        own -= (own @ stars / term.size)[:, None]
-        own *= np.sqrt(stars)
-        information += own @ own.T
+    for stars in weights:
+        if stars.size:
+            information += _covariance(slopes[:, start : start + stars.size].astype(float), stars)
+        start += stars.size
     counted = np.array([term.size if term.area else 0.0 for term in terms])
     counts = slopes[:, start:].astype(float)
     if posterior.prior.scale_free and counted.any():

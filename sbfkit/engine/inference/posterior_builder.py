@@ -11,6 +11,7 @@ import numpy as np
 from sbfkit.core.arrays import BoolArray, FloatArray
 from sbfkit.core.errors import InputError, located
 from sbfkit.core.interfaces.observation import Contaminant
+from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.core.parameters import for_observation
 from sbfkit.engine.inference import anchoring
 from sbfkit.engine.inference.posterior import Posterior
@@ -23,6 +24,7 @@ from sbfkit.engine.likelihood.mixture.model import Mesh
 from sbfkit.engine.likelihood.plan import Plan, followed
 from sbfkit.engine.likelihood.prediction import Blended, Model, Term
 from sbfkit.engine.likelihood.responses import Responses
+from sbfkit.engine.likelihood.shells import Shells
 from sbfkit.engine.likelihood.sliding import lattice_about
 from sbfkit.engine.likelihood.summed import Summed
 from sbfkit.engine.likelihood.trust import weighed
@@ -38,11 +40,10 @@ FOLLOWING_STEP = 0.1
 
 
 def _catalog(dataset: Dataset, contaminants: Sequence[Contaminant], kept: BoolArray) -> Catalog:
-    own = dataset.star_variance
+    own, sightlines = dataset.star_variance, dataset.sightlines
     densities = np.reshape([one.density for one in contaminants], (len(contaminants), kept.size)).T / dataset.unit
-    return Catalog(
-        dataset.sample.values[kept], None if own is None else own[kept], densities[kept], np.ones(kept.sum())
-    )
+    variance, stratum = None if own is None else own[kept], sightlines and sightlines.stratum[sightlines.shell[kept]]
+    return Catalog(dataset.sample.values[kept], variance, densities[kept], np.ones(kept.sum()), stratum=stratum)
 
 
 def between_responses(anchors: Anchors, response_at: Callable[[FloatArray], Response]) -> Model:
@@ -154,7 +155,8 @@ class PosteriorBuilder:
             # A part of the stars stands for that part of the area.
             area = dataset.area and dataset.area * (float(kept.mean()) if kept.size else 1.0)
             usual = tuple(one.usual_ratio for one in extra)
-            terms.append(Term(name, model, area, catalog.contaminants, ratios, names, catalog.stars, catalog, usual))
+            stars, densities = catalog.with_shells()
+            terms.append(Term(name, model, area, densities, ratios, names, stars, catalog, usual))
             start += len(extra)
         weigh, shape = problem.population.weights, problem.spec.grid.shape
         parts = tuple(terms), problem.parameters, problem.weighted, weigh, lattice, self.prior, shape
@@ -170,7 +172,12 @@ class PosteriorBuilder:
             return catalog
         if index not in self._weighed:
             error = moves.distortion.count_error if moves.distortion else 0.0
-            self._weighed[index] = weighed(catalog, moves.bands, error, self.contaminants[index]) if error else catalog
+            catalog = weighed(catalog, moves.bands, error, self.contaminants[index]) if error else catalog
+            if sightlines := self.problem.datasets[index].sightlines:
+                sightlines = sightlines._replace(shell=sightlines.shell[self._kept[index]])
+                stars = Magnitudes(moves.bands, catalog.values).filled()
+                catalog = catalog._replace(shells=Shells.of(sightlines, stars, self.contaminants[index], catalog.trust))
+            self._weighed[index] = catalog
         return self._weighed[index].blurred(self._blurring(index, rough))
 
     def with_own_errors(self, index: int, points: Catalog) -> Catalog:

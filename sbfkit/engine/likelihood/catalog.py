@@ -8,6 +8,7 @@ from scipy import sparse
 
 from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.engine.likelihood.keys import row_keys
+from sbfkit.engine.likelihood.shells import Shells
 from sbfkit.engine.likelihood.steps import Steps
 
 
@@ -47,12 +48,26 @@ class Catalog(NamedTuple):
     """The weight that is in `stars`, by which the models' stars are counted too."""
     worth: FloatArray | float = 1.0
     """The mean weight of each contaminant's stars, over that of the catalog's."""
+    stratum: IntArray | None = None
+    """Of each point, if the stars have distances or dust of their own."""
+    shells: Shells | None = None
 
     def _take(self, rows: IntArray) -> Self:
         variance = None if self.variance is None else self.variance[rows]
         return self._replace(
-            values=self.values[rows], variance=variance, contaminants=self.contaminants[rows], stars=self.stars[rows]
+            values=self.values[rows],
+            variance=variance,
+            contaminants=self.contaminants[rows],
+            stars=self.stars[rows],
+            stratum=None if self.stratum is None else self.stratum[rows],
         )
+
+    def with_shells(self) -> tuple[FloatArray, FloatArray]:
+        """`stars` and `contaminants`, followed by those of the points that stand for its shells, if it has any."""
+        if self.shells is None:
+            return self.stars, self.contaminants
+        stars, contaminants = self.shells.as_points()
+        return np.append(self.stars, stars), np.vstack([self.contaminants, contaminants])
 
     def blurred(self, blurring: Blurring) -> Self:
         """With each star that gets more noise replaced by two halves, to either side of it.
@@ -71,7 +86,9 @@ class Catalog(NamedTuple):
         return points._replace(blurring=blurring)
 
     def _alike(self, boxes: IntArray) -> IntArray:
-        """Splits any box whose stars differ in their contaminants' density, as by their chances of membership."""
+        """Splits any box whose stars differ in stratum, or in their contaminants' density, as by their membership."""
+        if self.stratum is not None:
+            boxes = row_keys(np.column_stack([boxes, self.stratum]))
         box, logs = np.unique(boxes, return_inverse=True)[1], np.log(self.contaminants.sum(axis=1) + 1e-30)
         return row_keys(np.column_stack([box, np.rint(logs - (np.bincount(box, logs) / np.bincount(box))[box])]))
 
@@ -101,7 +118,9 @@ class Catalog(NamedTuple):
         def averaged(by_star: FloatArray) -> FloatArray:
             return np.vstack([by_star[alone], np.repeat(averaging @ by_star, 2 * bands, axis=0)])
 
+        stratum = None if self.stratum is None else np.rint(averaged(1.0 * self.stratum[:, None])[:, 0]).astype(int)
         return self._replace(
+            stratum=stratum,
             values=np.vstack([self.values[alone], points]),
             variance=None if self.variance is None else averaged(self.variance),
             contaminants=averaged(self.contaminants),

@@ -49,6 +49,8 @@ def _why_a_mesh(problem: Problem) -> str | None:
     bands = len({band for _, moves in photometry for band in moves.bands})
     reasons = {
         "the systematics bend them": problem.distortion is not None,
+        "each star has its own distance or dust": any(one.sightlines for one, _ in photometry),
+        "the dust spreads them": problem.population.dust is not None,
         "the regions share them": problem.regions > 1,
         "their scatter is fitted": bool(problem.scatters),
         f"they slide in more than {MAX_DIMENSIONS} ways": min(sliding, bands) > MAX_DIMENSIONS,

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -103,6 +103,11 @@ class Term:
         """The number of stars."""
         return round(float(self.stars.sum()))
 
+    @lazy
+    def of_shells(self) -> slice:
+        """The last of its points, which stand for shells and are not stars. Most terms have none."""
+        return slice(len(self.points.stars) if self.points else self.stars.size, self.stars.size)
+
     @property
     def responses(self) -> Nodes[Response]:
         """Of a term that is not on a mesh, nor interpolated."""
@@ -188,7 +193,16 @@ class Prediction(ABC):
 
     def claims(self) -> tuple[FloatArray, FloatArray]:
         """The stars that fall to each cell for each of its births, and to each contaminant for its ratio."""
-        return np.maximum(self.slopes(0.0)[0], 0), self.factors @ self.term.contaminants
+        term, cells, others = self.term, self.slopes(0.0)[0], self.factors @ self.term.contaminants
+        if not term.stars[term.of_shells].size:
+            return np.maximum(cells, 0), others
+        # The shells would subtract from a claim. As a factor on the stars' own, they have the same fixed point.
+        stars = np.where(np.arange(term.stars.size) < term.of_shells.start, term.stars, 0)
+        alone = term.model.predict(replace(term, merged=stars), self.state, self.weights)
+        own = np.append(np.maximum(alone.slopes(0.0)[0], 0), alone.factors @ term.contaminants)
+        even = np.append(self.detected / self.count, np.ones(others.size)) * term.size / self.catalog_ratio
+        scaled = own * even / np.maximum(own + even - np.append(cells, others), 1e-3 * even + TINY)
+        return scaled[: cells.size], scaled[cells.size :]
 
 
 def response_slopes(

@@ -78,7 +78,8 @@ class Responses:
             points = PointIntegrator(population, dataset.photometer, dataset.observation, sample, unit=dataset.unit)
             return points.build(values, self.workers)
 
-        shifts = {name: value for name, value in values.items() if name.startswith(("distance", "extinc", "offset_"))}
+        moving = "distance", "extinction", "offset_", *(population.dust.free if population.dust else ())
+        shifts = {name: value for name, value in values.items() if name.startswith(moving)}
         key = self._key(index, shifts)
         if self.cache and key:
             response = cached_response(self.cache, key, population.grid.shape, build)

@@ -19,8 +19,7 @@ def _curves(problem: Problem, dataset: Dataset, theta: FloatArray) -> FloatArray
     population, values = problem.population, problem.parameters.named(theta)
     ln_age, feh, _ = problem.burst.labels(theta)
     distance, dust = (
-        float(spread.quantile(np.array(0.5))) if spread else 0.0
-        for spread in (population.sightline.distance_spread, population.sightline.extinction_spread)
+        float(spread.quantile(np.array(0.5))) if spread else 0.0 for spread in population.spreads(values[AGE])
     )
     places = np.array([ln_age, np.log(values[AGE])]), np.array([feh, values[FEH]])
     found = Sheets(population, dataset.photometer).curves(*places, values["extinction_av"] + dust)

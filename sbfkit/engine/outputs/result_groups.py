@@ -13,6 +13,7 @@ from sbfkit.engine.outputs.predictive import Check
 from sbfkit.engine.parameters.fitted_prior import FittedPrior
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.stars.cohorts import GridCells
+from sbfkit.engine.stars.dust import dust_parameters
 
 CELLS = ("age", "feh")
 
@@ -29,6 +30,7 @@ def stored_variables(variables: Mapping[str, tuple[Any, ...]]) -> dict[str, Any]
 def _notes(problem: Problem) -> dict[str, dict[str, Any]]:
     """The attributes of each parameter: its prior and, for a plugin's, its label."""
     free, titles = dict(problem.parameters.free), {one.name: one.field.title for one in problem.varied}
+    titles |= {name: one.title for name, one in dust_parameters(problem.spec.sightline.dust).items()}
     if isinstance(prior := problem.latent, FittedPrior):
         free |= {f"prior_{name}": one for name, one in prior.own.free.items()}
         titles |= {f"prior_{name}": one.title for name, one in zip(prior.own.names, prior.fields, strict=True)}
@@ -65,12 +67,12 @@ def peak_group(problem: Problem, best: Draws) -> xr.Dataset:
     return _draws(problem, best).isel(chain=0, draw=0, drop=True)
 
 
-def _catalogs(
-    problem: Problem, dimension: str, catalogs: Sequence[tuple[FloatArray, Mapping[str, float]]]
-) -> xr.Dataset:
+def _catalogs(problem: Problem, dimension: str, catalogs: Sequence[tuple[FloatArray, Mapping[str, Any]]]) -> xr.Dataset:
     variables = {}
     for k, (dataset, (values, extra)) in enumerate(zip(problem.datasets, catalogs, strict=False)):
         observation, diagram = dataset.observation, int(dataset.observation.has_diagram(dataset.sample.quantities))
+        if corrected := observation.corrected():
+            extra = {**extra, "corrected": corrected}
         variables[f"observation_{k}"] = xr.DataArray(
             values,
             dims=(f"{dimension}_{k}", f"quantity_{k}"),

@@ -11,6 +11,7 @@ from sbfkit.core.interfaces.observation import Observation
 from sbfkit.core.parameters import for_observation
 from sbfkit.core.spec import Spec
 from sbfkit.engine.parameters.theta import Free
+from sbfkit.engine.stars.dust import dust_parameters
 
 S = TypeVar("S", bound=Section)
 
@@ -28,7 +29,7 @@ class PluginParameter(NamedTuple):
 
     @property
     def observation(self) -> int | None:
-        """The index of the observation that it belongs to; None if it is the library's."""
+        """The index of the observation that it belongs to; None if it is the library's or the dust's."""
         return int(self.field.place[1]) if self.field.place[0] == "observations" else None
 
     def acts_on(self, observation: int) -> bool:
@@ -72,11 +73,16 @@ def _through_passbands(observation: Observation) -> list[object]:
     return [*passbands.offsets.values(), passbands.scatter]
 
 
-def plugin_parameters(spec: Spec) -> tuple[PluginParameter, ...]:
-    """The fitted parameters of the library and the observations, but for the offsets and the scatter."""
+def plugin_parameters(spec: Spec, of_cluster: bool = False) -> tuple[PluginParameter, ...]:
+    """The fitted parameters of the library and the observations, but for the offsets and the scatter.
+
+    A cluster's also include those of the dust, which only the mesh of a grid can follow by itself.
+    """
     fields = fitted_fields(spec.library, ("library",))
     # Only the outermost library's corrections are used.
     found = [PluginParameter(name_of(one.place), one) for one in fields if "corrections" not in one.place[2:]]
+    for name, one in dust_parameters(spec.sightline.dust if of_cluster else ()).items():
+        found.append(PluginParameter(name, one._replace(place=("sightline", "dust", *one.place))))
     for index, observation in enumerate(spec.observations):
         for one in kept_by(observation, _through_passbands):
             name = for_observation(f"{name_of(one.place)}_", observation.name)

@@ -9,6 +9,7 @@ from sbfkit.core.errors import InputError, PluginError, warn
 from sbfkit.core.interfaces.observation import Observation, Sample
 from sbfkit.core.points import Points
 from sbfkit.engine.problem.dataset import Dataset
+from sbfkit.engine.stars.dust_law import ModelDustLaw
 from sbfkit.engine.stars.population import Population
 from sbfkit.engine.stars.sampling import sample_models
 from sbfkit.tables import Rows
@@ -58,12 +59,15 @@ def bind(
     With `part`, it is bound to the same stars as that dataset was, and to the tests of its zone.
     """
     rows = read_rows(observation.catalog, may_be_empty=True) if observation.catalog else None
-    photometer = population.photometer(observation.passbands_for(rows))
+    passbands = observation.passbands_for(rows)
+    photometer = population.photometer(passbands)
+    models = sample_models(population, photometer, values)
+    if passbands.needs_dust_law:
+        observation = observation.with_dust_law(ModelDustLaw.of(population, photometer, models, values))
     dataset = Dataset(observation, photometer, area, None if rows is None else read_sample(observation, rows))
     if part and part.bound_to is not None:
         found = dataset.sample.take(np.isin(dataset.sample.rows.row_numbers, part.bound_to), "other regions")
         dataset = replace(dataset, found=found, bound_to=found.rows.row_numbers)
     if part and part.zone:
         observation, dataset = observation.confined(part.zone), replace(dataset, zone=part.zone)
-    models = sample_models(population, photometer, values)
     return replace(dataset, observation=observation.bind(dataset.stars_if_any, models)), models

@@ -8,7 +8,7 @@ import numpy as np
 
 from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
 from sbfkit.core.errors import InputError
-from sbfkit.core.interfaces.observation import Blur, Observation, Sample
+from sbfkit.core.interfaces.observation import Blur, Observation, Sample, Sightlines
 from sbfkit.core.places import Places
 from sbfkit.engine.stars.displacement import Displacement
 from sbfkit.engine.stars.photometer import Photometer
@@ -45,9 +45,17 @@ class Dataset:
     def star_variance(self) -> FloatArray | None:
         """That of its `blur`, for its own stars."""
         variance = self.blur.star_variance if self.blur else None
-        if variance is None or self.bound_to is None:
-            return variance
-        return np.asarray(variance[np.searchsorted(self.bound_to, self.sample.rows.row_numbers)])
+        return None if variance is None else variance[self._among_bound]
+
+    @property
+    def sightlines(self) -> Sightlines | None:
+        """Those of its `blur`, for its own stars."""
+        every = self.blur.sightlines if self.blur else None
+        return every and every._replace(shell=every.shell[self._among_bound])
+
+    @property
+    def _among_bound(self) -> IntArray | slice:
+        return slice(None) if self.bound_to is None else np.searchsorted(self.bound_to, self.sample.rows.row_numbers)
 
     @property
     def is_empty(self) -> bool:

@@ -22,6 +22,9 @@ def visible_models(population: Population, dataset: Dataset, models: Points, val
     observation, grid = dataset.observation, population.grid
 
     def seen(points: Points) -> FloatArray:
+        if (blur := dataset.blur) and blur.sightlines:
+            shape = points.magnitudes.values.shape
+            return blur.detection(points.magnitudes, np.zeros(shape), np.zeros((*shape, shape[1])))
         return checked(observation, "selection", observation.selection(points), (len(points),))
 
     chance = seen(models) if len(models) else np.zeros(0)

@@ -76,9 +76,10 @@ class Problem:
     @classmethod
     def of(cls, spec: Spec) -> Self:
         """Read and check everything. Raises `InputError`."""
-        varied = plugin_parameters(spec)
+        latent = checked_prior(spec)
+        varied = plugin_parameters(spec, isinstance(latent, Coeval))
         held = held_at_centre(spec, varied)
-        population, latent = load_population(held), checked_prior(spec)
+        population = load_population(held)
         parameters, weighted = declare_parameters(held, latent, varied)
         values = parameters.named(parameters.centre)
         datasets, seen = list[Dataset](), list[Points]()

@@ -37,7 +37,7 @@ def draw_births(
     """
     (log_mass, below), (low, high) = imf_quantiles(population, values), between
     mass = np.exp(np.interp(low + (high - low) * rng.random(feh.size), below, log_mass))
-    return population.births(mass, age_gyr, feh, values["binary_fraction"], rng.random((4, feh.size)))
+    return population.births(mass, age_gyr, feh, values["binary_fraction"], rng.random((4, feh.size)), values)
 
 
 def observe(

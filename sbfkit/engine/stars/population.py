@@ -18,7 +18,8 @@ from sbfkit.core.isochrones import THEORY, Isochrones
 from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.core.parameters import Fitted
 from sbfkit.core.points import Births, Points
-from sbfkit.core.sightline import Sightline
+from sbfkit.core.sightline import Sightline, Spread
+from sbfkit.engine.stars.dust import Offsets, OwnDust
 from sbfkit.engine.stars.mass_function import MassFunction, imf_values
 from sbfkit.engine.stars.photometer import Photometer, add_companion
 from sbfkit.engine.stars.tracks import Tracks, check_reach
@@ -56,6 +57,16 @@ class Population:
         return np.linspace(low, high, max(int((high - low) / LOG_MASS_STEP), 32) + 1)
 
     @cached_property
+    def dust(self) -> OwnDust | None:
+        """None unless the sightline has `dust`."""
+        return OwnDust(self.sightline) if self.sightline.dust else None
+
+    def spreads(self, age_gyr: float) -> tuple[Spread | None, Spread | Offsets | None]:
+        """In distance and in A_V, for stars of one age. A fitted dust is at the middle of its priors."""
+        dust = self.dust.at_age(age_gyr, {}) if self.dust else self.sightline.extinction_spread
+        return self.sightline.distance_spread, dust
+
+    @cached_property
     def _past_tip(self) -> FloatArray:
         """1 from where a giant first falls well below its brightest, as it does when helium ignites; else 0."""
         log_l, giant = self.isochrones.theory["log_l"], self.isochrones.theory["log_g"] < 3
@@ -89,16 +100,18 @@ class Population:
 
     def photometer(self, passbands: Passbands) -> Photometer:
         """Find the bands. Raises `InputError` if one is unknown, or its tables do not reach far enough."""
-        av, spread = self.sightline.extinction_av, self.sightline.extinction_spread
+        av, spread = self.sightline.extinction_av, self.spreads(self.grid.age.centres[-1])[1]
         filters = replace(passbands, bands=filters_of(passbands.bands)[0])
-        photometer = Photometer.build(filters, self.isochrones, self.corrections, av != 0 or bool(spread))
+        dusty = av != 0 or bool(spread) or passbands.needs_dust_law
+        photometer = Photometer.build(filters, self.isochrones, self.corrections, dusty)
         if filters.bands != passbands.bands:
             photometer = replace(photometer, measured=passbands.bands)
         for table in photometer.tables:
             check_reach(self.grid.feh, "feh", *table.feh_range, f"the {self.corrections.kind} table")
         if isinstance(av, Fitted):
             av = av.uniform[1] if av.uniform else sum(np.multiply(av.normal or 0, [1, 3]))
-        reach = av + (float(spread.quantile(np.array(0.99))) if spread else 0)
+        # A dust's long tail is mostly lost from sight, and follows the reddening at the shared A_V.
+        reach = av + (float(spread.quantile(np.array(0.5 if self.dust else 0.99))) if spread else 0)
         for band in photometer.bands:
             limit = band.reddening_table.max_av if band.reddening_table else None
             if limit is not None and reach > limit:
@@ -137,9 +150,18 @@ class Population:
         return alive, Points(**vars(births), **theory, magnitudes=Magnitudes(bands, magnitudes), past_tip=past_tip)
 
     def births(
-        self, mass: FloatArray, age_gyr: FloatArray, feh: FloatArray, fraction: float, shares: FloatArray
+        self,
+        mass: FloatArray,
+        age_gyr: FloatArray,
+        feh: FloatArray,
+        fraction: float,
+        shares: FloatArray,
+        values: Mapping[str, float] | None = None,
     ) -> Births:
-        """Give stars their companions, distances and dust, from uniform numbers `shares` of shape (4, star)."""
+        """Give stars their companions, distances and dust, from uniform numbers `shares` of shape (4, star).
+
+        Without `values`, a fitted dust is at the middle of its priors.
+        """
         ratio = np.where(shares[0] < fraction, self.binaries.mass_ratio.quantile(shares[1]), 0.0)
         distance, dust = (
             spread.quantile(share) if spread else np.zeros(mass.size)
@@ -147,4 +169,6 @@ class Population:
                 (self.sightline.distance_spread, self.sightline.extinction_spread), shares[2:], strict=True
             )
         )
+        if self.dust:
+            dust = self.dust.quantile(shares[3], age_gyr, values or {})
         return Births(mass, age_gyr, feh, ratio, distance, dust)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbfkit.core.sightline import Spread
+from sbfkit.engine.stars.dust import Offsets
 
 SLAB_MAG = 0.25
 """The noise is taken as constant across this much of a spread."""
@@ -23,12 +24,12 @@ class Slab:
     sd: float = 0.0
 
 
-def slabs(spread: Spread | None) -> list[Slab]:
+def slabs(spread: Spread | Offsets | None) -> list[Slab]:
     """A spread in pieces that are each narrow enough to have one noise and one completeness."""
     return _normal_slabs(*spread.normal) if spread and spread.normal else boxes(spread)
 
 
-def boxes(spread: Spread | None) -> list[Slab]:
+def boxes(spread: Spread | Offsets | None) -> list[Slab]:
     """As `slabs`, with no Gaussian among them."""
     if spread is None:
         return [Slab()]
@@ -45,7 +46,7 @@ def boxes(spread: Spread | None) -> list[Slab]:
     ]
 
 
-def gaussians(spread: Spread | None) -> list[Slab]:
+def gaussians(spread: Spread | Offsets | None) -> list[Slab]:
     """As `slabs`, with no box among them. They overlap smoothly, and keep the spread's mean and variance."""
     if spread is None or spread.normal:
         return slabs(spread)

@@ -11,6 +11,7 @@ from astropy.table import Table
 
 import sbfkit
 from sbfkit.commands.examples.data_sets import DATA_SETS
+from tests.data import FOLDERS
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -38,7 +39,7 @@ def server(data):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.asked, server.fault, server.address = [], None, f"http://127.0.0.1:{server.server_port}"
         server.files = {
-            f"/{one.folder}/{file}": data / "catalogs" / name / Path(file).name
+            f"/{one.folder}/{file}": data / "catalogs" / FOLDERS.get(name, name) / Path(file).name
             for name, one in DATA_SETS.items()
             for file in one.checksums
         }

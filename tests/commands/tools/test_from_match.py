@@ -101,13 +101,22 @@ def test_the_flags_carry_over(tmp_path):
     assert "slope of 1.35 is left out" in notes and "-dAvy" not in notes and "-mcdata" not in notes
 
 
+def test_the_dust_and_the_limits_of_zinc_carry_over(tmp_path):
+    spec, notes = translate(tmp_path, flags="-zinc -dAvy=0.4 -diskav=0.20,0.385,-0.95,0.65,0,8,3")
+    foreground, layer, young = spec.sightline.dust
+    assert (foreground.lowest_av, foreground.width_av, young.highest_av) == (0, 0.2, 0.4)
+    assert (layer.share, layer.median_av, layer.width) == (0.385, 0.3867, 0.65)
+    assert (spec.prior.oldest_feh, spec.prior.youngest_feh) == ((-2.0, -1.0), (-1.2, 0.0))
+    assert "scale heights are left out" in notes
+
+
 @pytest.mark.parametrize(("flags", "same"), [("", None), ("-ssp", "cluster"), ("–zinc", "enrichment")])
 def test_the_mode_chooses_the_prior(tmp_path, flags, same):
     spec = translate(tmp_path, FREE, flags=flags)[0]
     assert spec.prior.kind == (same or sbfkit.Spec.load({k: v for k, v in spec if k != "prior"}).prior.kind)
 
 
-@pytest.mark.parametrize("flag", ["-dAvy=0.5", "-diskAv=0.2,0.4,-1,0.6", "-dAv=1,2,0.5", "-logterrsig=0.02", "-zink"])
+@pytest.mark.parametrize("flag", ["-ddist=0.1", "-dAv=1,2,0.5", "-logterrsig=0.02", "-zink"])
 def test_no_flag_is_dropped_in_silence(tmp_path, flag):
     spec, notes = translate(tmp_path, flags=flag)
     assert f"{flag} is left out" in notes and spec.sightline.extinction_spread is None
@@ -151,6 +160,7 @@ def test_a_whole_command_line_names_the_stars(tmp_path):
     ("flags", "words"),
     [
         ("-dAv 0.3", "-dAv needs a number"),
+        ("-diskAv=0.2,1.4,-1,0.6", "four or seven numbers"),
         ("-dAv=nan", "needs a number"),
         ("zinc", '"zinc" is not a flag'),
         ("-MIST -PARSEC", "each choose the models"),

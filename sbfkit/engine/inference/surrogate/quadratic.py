@@ -22,7 +22,7 @@ def _directions(prediction: Prediction, even: Prediction) -> FloatArray:
     """
     term, cells = prediction.term, prediction.state.born.size
     kernel = [even.moment(by_cell=one) * even.count for one in np.eye(cells)]
-    scores = np.vstack([kernel, term.contaminants.T]) * (np.sqrt(term.stars) / prediction.density)
+    scores = np.vstack([kernel, term.contaminants.T]) * (np.sqrt(term.stars.clip(0)) / prediction.density)
     # In units of about one star, so that the directions which are kept are those that matter.
     unit = np.r_[1 / np.maximum(prediction.detected, 1e-3 * prediction.detected.max()), np.ones(len(scores) - cells)]
     unit /= max(term.size, 1)

@@ -82,8 +82,7 @@ class ClusterBuilder:
     @cached_property
     def _slabs(self) -> FloatArray:
         """Rows of a share, and a centre and standard deviation in distance and in A_V."""
-        sightline = self.displacement.population.sightline
-        spreads = sightline.distance_spread, sightline.extinction_spread
+        spreads = self.displacement.population.spreads(self.burst.parameters.named(self.shaped_at)[AGE])
         pairs = itertools.product(*map(gaussians, spreads))
         return np.array([(d.weight * a.weight, d.centre, d.sd, a.centre, a.sd) for d, a in pairs])
 

@@ -50,7 +50,7 @@ def model_points(
         used = high > low
         births = (patches.share[patch] * reference_births(low, high))[used]
         for channel in range(population.channels):
-            born = population.births(((low + high) / 2)[used], age[used], feh[used], channel, shares[2:, used])
+            born = population.births(((low + high) / 2)[used], age[used], feh[used], channel, shares[2:, used], values)
             alive, points = population.observe(born, photometer, values)
             yield points, patches.column[patch[used][alive]] * population.channels + channel, births[alive]
 

@@ -7,9 +7,11 @@ is then the sum of the Gaussian errors of the nodes near it, and its gradient is
     axes      where the nodes may lie
     deposit   how many stars each cell's births put on each node
     cells     those stars at any births and IMF
+    dusting   the same, spread by dust
     spots     each node's Gaussian near a reference place
     moving    that Gaussian at any θ
     counting  its integral over all that enters the catalog, with `polygons`, or else with `edges`
+    counter   that count for one field, or for each shell of distance
     stars     the catalog in groups of neighbours
     reading   the sum of the Gaussians at each star
     model     these together, as a part of the posterior

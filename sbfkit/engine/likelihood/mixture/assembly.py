@@ -1,8 +1,8 @@
 """From nodes, however they were laid, to a mesh."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.engine.likelihood.catalog import Blurring, Catalog
 from sbfkit.engine.likelihood.mixture import moving
 from sbfkit.engine.likelihood.mixture.axes import Axes
+from sbfkit.engine.likelihood.mixture.counter import Counter, ShellCounter, Stratum
 from sbfkit.engine.likelihood.mixture.counting import Gate
 from sbfkit.engine.likelihood.mixture.edges import Edges
-from sbfkit.engine.likelihood.mixture.model import Counter, Mesh, Reader, Supply
+from sbfkit.engine.likelihood.mixture.model import Mesh, Reader, Supply
 from sbfkit.engine.likelihood.mixture.reading import LANES
 from sbfkit.engine.likelihood.mixture.spots import Extent, Surroundings, node_last
 from sbfkit.engine.likelihood.mixture.stars import group
@@ -64,6 +65,12 @@ class Assembly:
         return Surroundings(true, self.steps, self.component, self.displacement.blur, self.blurring)
 
     @cached_property
+    def _strata(self) -> list[Surroundings]:
+        """The noise of each stratum. Stars that share one distance are a single stratum."""
+        sightlines = self.displacement.blur.sightlines
+        return [replace(self.around, blur=one) for one in sightlines.strata] if sightlines else [self.around]
+
+    @cached_property
     def usual(self) -> FloatArray:
         return self.displacement.blur.usual_covariance(self.around.true)
 
@@ -86,23 +93,37 @@ class Assembly:
         """The covariance that those add at θ."""
         return np.tensordot(self.theta[self._widths[0]] ** 2, self._widths[1], 1)
 
-    def _counter(self, extent: Extent, points: Catalog, origin: FloatArray) -> Counter:
-        spots, edges = self.around.spots(extent, np.ones(origin.size, bool), origin, counted=True), None
-        if (filters := self.displacement.blur.filters()) is None:
+    def _counter(self, around: Surroundings, extent: Extent, points: Catalog, origin: FloatArray) -> Counter:
+        spots, edges = around.spots(extent, np.ones(origin.size, bool), origin, counted=True), None
+        if (filters := around.blur.filters()) is None:
             still = np.zeros((origin.size + 1, len(self.bare)), np.float32)
             nodes = moving.moved(spots, still[0], moving.Motion(still, still[0], self.theta[self._widths[0]] ** 2))
             blurred = 2 * self.blurring.variance(self.around.true.values)[:, None] * np.eye(origin.size)
             filters, edges = [], Edges.of(self.around, self.own + self.widened + blurred, spots, nodes.variance)
         return Counter(spots, filters, Gate.of(filters, points.trust, origin), edges)
 
+    def _shell_counter(self, extent: Extent, points: Catalog, origin: FloatArray) -> ShellCounter:
+        shells = points.shells
+        assert shells
+        strata = []
+        for index, around in enumerate(self._strata):
+            own = np.flatnonzero(shells.stratum == index)
+            table = shells.table(index, np.median(around.noise()[0] + self.widened, axis=0))
+            mean = shells.shares[own].astype(np.float32) @ table
+            strata.append(Stratum(self._counter(around, extent, points, origin), own, table, mean))
+        plane = shells.plane._replace(corner=shells.plane.corner - shells.plane.axes @ origin)
+        return ShellCounter(tuple(strata), shells.shares, plane)
+
     def mesh(self, supply: Supply, points: Catalog, axes: Axes) -> Mesh:
         """To be read at these points, which `axes` put in groups."""
         origin, (widths, widening) = np.median(self.bare, axis=0), self._widths
         counted = Extent(self.own, self.widened, widening)
         extent = counted if points.variance is None else counted._replace(expected=self.widened + self.usual)
-        readers = (
-            Reader(groups, self.around.spots(extent, has, origin)) for has, groups in group(points, axes, origin)
-        )
+        readers = []
+        for has, groups in group(points, axes, origin):
+            around = self._strata[0 if points.stratum is None else points.stratum[groups.points[0]]]
+            readers.append(Reader(groups, around.spots(extent, has, origin)))
+        counter = self._shell_counter if points.shells else partial(self._counter, self.around)
         return Mesh(
             supply=supply,
             reference=self.theta,
@@ -110,7 +131,7 @@ class Assembly:
             patterns=tuple(Pattern._make([*node_last(*one[:2]), one.parameters]) for one in self._patterns),
             widths=widths,
             thinning=self.around.thinning(),
-            counter=self._counter(counted, points, origin),
+            counter=counter(counted, points, origin),
             readers=tuple(readers),
             axes=axes,
             origin=origin,

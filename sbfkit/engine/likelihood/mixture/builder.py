@@ -10,7 +10,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from sbfkit.core.arrays import BoolArray, FloatArray
+from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
 from sbfkit.core.colours import grey
 from sbfkit.core.errors import InputError
 from sbfkit.core.interfaces.observation import Blur
@@ -22,13 +22,15 @@ from sbfkit.engine.likelihood.mixture.assembly import Assembly, in_whole_blocks
 from sbfkit.engine.likelihood.mixture.axes import Axes, Fineness, blurring_of
 from sbfkit.engine.likelihood.mixture.cells import Cells, Columns
 from sbfkit.engine.likelihood.mixture.deposit import Deposit, Depths, Pieces, deposit, sharing_covariance, stack
-from sbfkit.engine.likelihood.mixture.model import Mesh
+from sbfkit.engine.likelihood.mixture.dusting import CENTRES, NEGLIGIBLE, THICKNESSES, DustedCells, Slabs
+from sbfkit.engine.likelihood.mixture.model import Mesh, Supply
 from sbfkit.engine.likelihood.mixture.reading import tree_order
-from sbfkit.engine.likelihood.mixture.stars import MERGING_STEPS, boxes_on
+from sbfkit.engine.likelihood.mixture.stars import MERGING_STEPS, along_errors, boxes_on
 from sbfkit.engine.runtime.cache import Latest
 from sbfkit.engine.runtime.workers import Workers
 from sbfkit.engine.stars.burst import BURST_PARAMETERS
 from sbfkit.engine.stars.displacement import Displacement
+from sbfkit.engine.stars.dust_law import ByColour
 from sbfkit.engine.stars.mass_function import IMF_PREFIX
 from sbfkit.engine.stars.photometer import Photometer
 from sbfkit.engine.stars.slabs import boxes
@@ -43,6 +45,8 @@ MARGIN_MAG = 0.1
 LONGEST_MAG = 0.2
 DUST_REACH = 0.5
 """Strokes are moved along their reddening by up to half of this in A_V, and beyond that are traced again."""
+DUST_PROBES = np.array([-1, -0.4, 0, 0.4, 1, 2, 4])
+"""In A_V: behind `dust`, model stars are kept if they could be seen through any of these that it reaches."""
 SAMPLED_STARS = 50_000
 SURE_SCATTER, SCATTER_STEP = 0.85, 0.004
 """The steps count on this share of a fitted scatter, in whole multiples of so many magnitudes."""
@@ -118,22 +122,39 @@ class MeshBuilder:
         unused = np.arange(theta.size) >= len(parameters.reported)
         widths = self.displacement.scatter, self.displacement.excess_noise, self.displacement.dust_scatter
         unused[[place for place in widths if place is not None]] = True
-        # The columns follow the binary fraction exactly.
-        unused |= np.isin(parameters.names, [*BURST_PARAMETERS, "binary_fraction"])
+        # The columns follow the binary fraction and the dust exactly.
+        dust = self._slabs.dust.free if self._slabs else ()
+        unused |= np.isin(parameters.names, [*BURST_PARAMETERS, "binary_fraction", *dust])
         return np.where(unused, parameters.centre, rounded)
 
     @cached_property
+    def _slabs(self) -> Slabs | None:
+        population = self.displacement.population
+        return Slabs.of(population.dust, population.grid) if population.dust else None
+
+    @cached_property
     def _boxes(self) -> FloatArray:
+        """As in `Depths`. Where there are `_slabs`, those hold all the spread in A_V."""
         sightline = self.displacement.population.sightline
-        pairs = itertools.product(boxes(sightline.distance_spread), boxes(sightline.extinction_spread))
+        dust = boxes(None if self._slabs else sightline.extinction_spread)
+        pairs = itertools.product(boxes(sightline.distance_spread), dust)
         return np.array([(d.weight * a.weight, d.centre, d.width, a.centre, a.width) for d, a in pairs])
 
-    def _detectable(self, centres: FloatArray, reddening: FloatArray, margin: float) -> BoolArray:
+    @cached_property
+    def _views(self) -> FloatArray:
+        """The boxes through which a model star may be seen."""
+        if not self._slabs:
+            return self._boxes
+        reach = CENTRES[(self._slabs.used > NEGLIGIBLE).any(axis=0)]
+        probes = np.unique(DUST_PROBES.clip(reach.min(), reach.max()))
+        return np.vstack([self._boxes + np.array([0, 0, 0, av, 0]) for av in probes])
+
+    def _detectable(self, centres: FloatArray, reddening: FloatArray, margin: float, views: FloatArray) -> BoolArray:
         """Which of these model stars could be detected after a move. Neighbours share one answer."""
         keys = row_keys(centres // (1.5 * margin))
         _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
         seen, names, bands = np.zeros(first.size, bool), self.displacement.bands, centres.shape[1]
-        for _, distance, depth, dust, dust_depth in self._boxes:
+        for _, distance, depth, dust, dust_depth in views:
             true = Magnitudes(names, centres[first] + distance * grey(names) + dust * reddening[first])
             extent = np.tile(margin**2 * np.eye(bands) + (depth**2 + dust_depth**2) / 4, (first.size, 1, 1))
             seen |= self.blur.detection(true, np.zeros(true.values.shape), extent) > 1e-4
@@ -169,7 +190,8 @@ class MeshBuilder:
         def pieces(sheet: Strokes) -> Pieces:
             dust = sheet.reddening * (values["extinction_av"] - traced_av)
             sheet = replace(sheet, centre=(sheet.centre + shift + dust).astype(np.float32))
-            channel, sheet = sheet.channel[0], sheet.take(self._detectable(sheet.centre, sheet.reddening, margin))
+            channel = sheet.channel[0]
+            sheet = sheet.take(self._detectable(sheet.centre, sheet.reddening, margin, self._views))
             padding = (0, 0), (1, widths - sheet.across.shape[1]), (0, 0)
             sides, twist = np.pad(sheet.across, padding), np.pad(sheet.twist, padding)
             sides[:, 0] = sheet.along
@@ -185,17 +207,45 @@ class MeshBuilder:
         order = np.argsort(joined.column, kind="stable")
         return Pieces._make(part[order] for part in joined)
 
-    def _deposit(
-        self, values: Mapping[str, float], axes: Sequence[Axes], columns: Columns, margin: float
-    ) -> list[NDArray[Any]]:
+    def _lay(self, pieces: Pieces, views: FloatArray, axes: Sequence[Axes], columns: int) -> list[NDArray[Any]]:
         """The arrays of a `Deposit` with the nodes of every component, and then each node's component."""
-        pieces = self._pieces(values, columns, MARGIN_MAG + margin)
-        depths = Depths(self._boxes, grey(self.displacement.bands))
-        layers = [deposit(pieces, depths, one, columns.cell.size, self.workers) for one in axes]
+        depths = Depths(views, grey(self.displacement.bands))
+        layers = [deposit(pieces, depths, one, columns, self.workers) for one in axes]
         component = np.repeat(np.arange(len(layers)), [len(layer.ticks) for layer in layers])
         order = tree_order(np.column_stack([np.concatenate([layer.ticks for layer in layers]), 100_000 * component]))
         found, padded = stack(layers, order), in_whole_blocks(np.arange(order.size))
         return [*found._replace(ticks=found.ticks[padded]), component[order][padded]]
+
+    def _sources(self, pieces: Pieces, axes: Axes, columns: Columns, slabs: Slabs) -> tuple[Deposit, IntArray]:
+        """The stars before the dust, on nodes that each hold one group of ages; and each node's group."""
+        group = slabs.group[columns.cell[pieces.column] // self.displacement.population.grid.shape[1]]
+        depths, groups = Depths(self._boxes, grey(self.displacement.bands)), np.unique(group)
+        parts = [Pieces._make(part[group == one] for part in pieces) for one in groups]
+        layers = [deposit(part, depths, axes, columns.cell.size, self.workers) for part in parts]
+        group = np.repeat(groups, [len(layer.ticks) for layer in layers])
+        return stack(layers, np.arange(group.size)), group
+
+    def _deposit(
+        self, values: Mapping[str, float], axes: Sequence[Axes], columns: Columns, margin: float
+    ) -> list[NDArray[Any]]:
+        """What `_lay` gives. With dust, the arrays of the sources follow, and those of `DustedCells`' columns."""
+        pieces = self._pieces(values, columns, MARGIN_MAG + margin)
+        if not self._slabs:
+            return self._lay(pieces, self._boxes, axes, columns.cell.size)
+        sources, group = self._sources(pieces, axes[0], columns, self._slabs)
+        clear, clear_view = axes[0].magnitudes(sources.ticks), np.array([[1.0, 0, 0, 0, 0]])
+        reddening = ByColour.of(self.displacement.bands, pieces.centre, pieces.reddening)(clear)
+        source, slab = np.nonzero(self._slabs.used[group] > NEGLIGIBLE)
+        # Dust only dims, so a slab's near side is the best seen.
+        near = clear[source] + (CENTRES - THICKNESSES / 2)[slab, None] * reddening[source]
+        far = near + THICKNESSES[slab, None] * reddening[source]
+        seen = [self._detectable(side, 0 * side, MARGIN_MAG + margin, clear_view) for side in (near, far)]
+        source, slab, near, far = (part[seen[0] | seen[1]] for part in (source, slab, near, far))
+        centre, sides = ((near + far) / 2).astype(np.float32), (far - near)[:, None].astype(np.float32)
+        ones = np.ones(source.size)
+        slabs = Pieces(centre, sides, 0 * sides, 0 * centre, ones, ones, np.arange(source.size))
+        share = group[source] * CENTRES.size + slab
+        return [*self._lay(slabs, clear_view, axes, source.size), *sources, source, share]
 
     def build(self, theta: FloatArray, points: Catalog, merge: bool) -> tuple[Mesh, Catalog]:
         """The mesh, and the points at which it is read: these, with the crowded ones merged if `merge` is set."""
@@ -209,16 +259,21 @@ class MeshBuilder:
         ticks = [one.ticks.tolist() for one in axes]
         settings = {name: values[name] for name in displacement.parameters.reported}, margin, ticks
         lay = partial(self._deposit, values, axes, columns, margin)
-        *arrays, component = self._deposited.get(settings, partial(self.recall, settings, lay))
-        found = Deposit(*arrays)
+        arrays, width = self._deposited.get(settings, partial(self.recall, settings, lay)), len(Deposit._fields)
+        found, (component, *dusted) = Deposit(*arrays[:width]), arrays[width:]
+        supply: Supply = Cells(found, columns)
+        if self._slabs:
+            cells, (source, share) = Cells(Deposit(*dusted[:width]), columns), dusted[width:]
+            supply = DustedCells(cells, found, source, share, self._slabs, displacement.parameters)
 
         bare, steps = np.empty((2, *found.ticks.shape))
         for index, one in enumerate(axes):
             own = component == index
             bare[own], steps[own] = one.magnitudes(found.ticks[own]), one.steps(found.ticks[own])
         if merge and points.variance is None:
-            points = points.merged(boxes_on(self._axes(blurring, scatter, unsheared)[0], points.values, MERGING_STEPS))
+            places = along_errors(points, displacement.bands, self.blur.sightlines)
+            points = points.merged(boxes_on(self._axes(blurring, scatter, unsheared)[0], places, MERGING_STEPS))
         # A star's own errors add along the bands, so the nodes' axes must then be the bands too.
         sharing = sharing_covariance(steps, correlated=points.variance is None)
         nodes = Assembly(displacement, theta, rounded, bare, component, steps, -sharing, blurring)
-        return nodes.mesh(Cells(found, columns), points, axes[0]), points
+        return nodes.mesh(supply, points, axes[0]), points

@@ -41,7 +41,7 @@ class Cells:
     def load(self, state: State, weights: Weights) -> Load:
         return _CellsLoad(state, weights, self.deposit, self.columns)
 
-    def table(self, weights: Weights) -> FloatArray:
+    def table(self, state: State, weights: Weights) -> FloatArray:
         """Shape (node, cell): the stars of one birth."""
         return summed_columns(self.deposit, self.columns.factors(weights), self.columns.cell, self.columns.cell[-1] + 1)
 

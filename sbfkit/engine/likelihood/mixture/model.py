@@ -1,19 +1,16 @@
 """A mesh's densities and count at any θ and births, and their gradients."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from sbfkit.core.arrays import FloatArray, IntArray
-from sbfkit.core.interfaces.observation import Cut, Fading, Outline
 from sbfkit.engine.likelihood.catalog import Catalog
 from sbfkit.engine.likelihood.mixture import moving
 from sbfkit.engine.likelihood.mixture.axes import Axes
-from sbfkit.engine.likelihood.mixture.counting import Gate, count_stars
-from sbfkit.engine.likelihood.mixture.edges import Edges
+from sbfkit.engine.likelihood.mixture.counter import Count, Counter, ShellCount, ShellCounter
 from sbfkit.engine.likelihood.mixture.moving import Motion, Moved
 from sbfkit.engine.likelihood.mixture.reading import read
 from sbfkit.engine.likelihood.mixture.spots import Spots, Thinning
@@ -65,29 +62,10 @@ class Supply(Protocol):
 
 
 class Reader(NamedTuple):
-    """The stars that have some set of bands, and the nodes' Gaussians in those."""
+    """The stars of one stratum that have some set of bands, and the nodes' Gaussians in those."""
 
     groups: Groups
     spots: Spots
-
-
-class Counter(NamedTuple):
-    """The nodes' Gaussians in all the bands, and what they must pass."""
-
-    spots: Spots
-    filters: Sequence[Cut | Fading | Outline]
-    gate: Gate
-    """Those, and the catalog's `trust`."""
-    edges: Edges | None
-    """In place of `filters`, for a `Blur` that has none."""
-
-    def slopes(self, nodes: Moved, in_full: bool) -> Moved:
-        """As `count_stars`."""
-        if self.edges is None:
-            return count_stars(self.gate, self.spots, nodes, in_full)
-        own, rest = self.edges.chances(self.spots, nodes), count_stars(self.gate, self.spots, nodes, True)
-        pairs = zip(own[1:], rest[1:], strict=True)
-        return Moved(own.height * rest.height, *(a * nodes.height * rest.height + b * own.height for a, b in pairs))
 
 
 @dataclass(frozen=True)
@@ -102,7 +80,7 @@ class Mesh:
     widths: IntArray
     """The places in θ of the parameters that widen the nodes' Gaussians, such as a fitted scatter."""
     thinning: Thinning
-    counter: Counter
+    counter: Counter | ShellCounter
     readers: tuple[Reader, ...]
     axes: Axes
     """Those by which the stars are grouped."""
@@ -111,8 +89,8 @@ class Mesh:
 
     @property
     def nbytes(self) -> int:
-        tables = [*self.patterns, self.thinning, self.counter.spots, *(reader.spots for reader in self.readers)]
-        return self.supply.nbytes + sum(array.nbytes for table in tables for array in table)
+        tables = [*self.patterns, self.thinning, *(reader.spots for reader in self.readers)]
+        return self.supply.nbytes + self.counter.nbytes + sum(array.nbytes for table in tables for array in table)
 
     def read_at(self, catalog: Catalog) -> Self:
         """To be read at other points of the same catalog, such as at each of its stars."""
@@ -120,7 +98,7 @@ class Mesh:
         return replace(
             self,
             readers=tuple(reader._replace(groups=groups) for reader, (_, groups) in pairs),
-            counter=self.counter._replace(gate=Gate.of(self.counter.filters, catalog.trust, self.origin)),
+            counter=self.counter.trusting(catalog.trust, self.origin),
         )
 
     def predict(self, term: Term, state: State, weights: Weights) -> "MeshPrediction":
@@ -157,18 +135,20 @@ class MeshPrediction(Prediction):
         """On each node, for a total of one birth."""
         return self.load.stars() * self._gains
 
-    def _counted(self, in_full: bool) -> Moved:
-        return self.mesh.counter.slopes(moving.moved(self.mesh.counter.spots, self._stars, self._motion), in_full)
+    @lazy
+    def _counted_in_full(self) -> Count | ShellCount:
+        return self.mesh.counter.at(self._stars, self._motion, True)
 
     @lazy
-    def _count_slopes(self) -> Moved:
-        return self._counted(True)
+    def _counted(self) -> Count | ShellCount:
+        if self.weights.slopes is None:
+            return self.mesh.counter.at(self._stars, self._motion, False)
+        return self._counted_in_full
 
-    @lazy
+    @property
     def chances(self) -> FloatArray:
         """That a star of each node enters the catalog."""
-        counted = self._counted(False) if self.weights.slopes is None else self._count_slopes
-        return counted.height * self.mesh.counter.spots.weight
+        return self._counted.chances
 
     def _count(self) -> float:
         return self.load.total * float(np.sum(self._stars * self.chances, dtype=float))
@@ -191,6 +171,12 @@ class MeshPrediction(Prediction):
             slopes.append(Moved._make(np.empty_like(part if with_slopes else part[:0]) for part in nodes))
             unrolled = (0,) * spots.bands.size, (0,) * spots.bands.size * groups.own_errors
             read(groups, spots, nodes, self.term.stars, background, density, slopes[-1], tables, *unrolled)
+        if density[of_shells := self.term.of_shells].size:
+            counted, column = self._counted, (stars * self._per_detection)[:, None]
+            assert isinstance(counted, ShellCount)
+            density[of_shells] = counted.in_shells(column)[:, 0]
+            if tables[0].size:
+                tables[1][of_shells] = counted.in_shells(column * tables[0])
         return density, slopes
 
     @lazy
@@ -211,8 +197,8 @@ class MeshPrediction(Prediction):
 
     def slopes(self, by_count: float) -> tuple[FloatArray, FloatArray]:
         mesh, faded, by_chance = self.mesh, self._motion.faded, f32(by_count * self.load.total)
-        slopes, by_stars = Motion._make(map(np.zeros_like, self._motion)), by_chance * self.chances
-        moving.before_moving(mesh.counter.spots, faded, self._count_slopes, by_chance, slopes)
+        slopes, by_shells = Motion._make(map(np.zeros_like, self._motion)), self.factors[self.term.of_shells]
+        by_stars = self._counted_in_full.pull_back(by_chance, by_shells * self._per_detection, slopes)
         for reader, by_moved in zip(mesh.readers, self._read_with_slopes[1], strict=True):
             moving.before_moving(reader.spots, faded, by_moved, f32(1), slopes)
             by_stars += by_moved.height * reader.spots.weight * self._per_detection

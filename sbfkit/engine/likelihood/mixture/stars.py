@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
+from sbfkit.core.interfaces.observation import Sightlines
+from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.engine.likelihood.catalog import Catalog
 from sbfkit.engine.likelihood.keys import row_keys
 from sbfkit.engine.likelihood.mixture.axes import Axes
@@ -32,11 +34,28 @@ def boxes_on(axes: Axes, values: FloatArray, steps: float) -> IntArray:
     return row_keys(axes.places(np.nan_to_num(values)) // steps)
 
 
+def along_errors(catalog: Catalog, bands: tuple[str, ...], sightlines: Sightlines | None) -> FloatArray:
+    """The points, each moved to the middle of a slice of distance that is as thick as its error in distance.
+
+    Stars that meet in a box there are within about an error of each other, and so can be merged.
+    """
+    if sightlines is None:
+        return catalog.values
+    stars = Magnitudes(bands, np.nan_to_num(catalog.values))
+    precisions = [
+        np.linalg.inv(one.usual_covariance(Magnitudes(bands, stars.values[:1]))[0]) for one in sightlines.strata
+    ]
+    thickness = (np.array(precisions) @ stars.grey @ stars.grey)[catalog.stratum] ** -0.5
+    return np.asarray(catalog.values - np.outer(stars.diagram[:, 1] % thickness - thickness / 2, stars.grey))
+
+
 def group(catalog: Catalog, axes: Axes, origin: FloatArray) -> list[tuple[BoolArray, Groups]]:
-    """For each set of bands that some points have: that set, and those points, measured from `origin`."""
+    """For each stratum and set of bands that some points have: that set, and those points, measured from `origin`."""
     present, boxes = np.isfinite(catalog.values), boxes_on(axes, catalog.values, GROUP_STEPS)
     variance = np.zeros(present.shape) if catalog.variance is None else catalog.variance
     codes, found = present @ (1 << np.arange(present.shape[1])), []
+    if catalog.stratum is not None:
+        codes += catalog.stratum << present.shape[1]
     for code in np.unique(codes):
         points = np.flatnonzero(codes == code)
         # By brightness first, so that one group's nodes are still in the cache for the next.

@@ -6,6 +6,7 @@ import numpy as np
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.engine.likelihood.mixture.cells import Cells
+from sbfkit.engine.likelihood.mixture.dusting import DustedCells
 from sbfkit.engine.likelihood.mixture.model import Mesh
 from sbfkit.engine.likelihood.prediction import Model, Prediction, State, Term, Weights
 
@@ -46,8 +47,8 @@ class _TabulatedPrediction(Prediction):
 
 def held_model(term: Term, state: State, weights: Weights) -> Model:
     """One that equals the term's at this θ, for any births. It is the term's own if there is none quicker."""
-    if not (isinstance(mesh := term.model, Mesh) and isinstance(mesh.supply, Cells)):
+    if not (isinstance(mesh := term.model, Mesh) and isinstance(mesh.supply, Cells | DustedCells)):
         return term.model
     prediction = mesh.predict(term, state, weights)
-    kernel = prediction.densities_of(mesh.supply.table(weights))
+    kernel = prediction.densities_of(mesh.supply.table(state, weights))
     return Tabulated(np.where(kernel > 1e-15, kernel, f32(0)), prediction.detected)

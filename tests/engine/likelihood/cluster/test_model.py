@@ -72,6 +72,12 @@ def test_a_moved_isochrone_matches_the_response_of_a_narrow_cell(case):
     assert_alike(at_truth(moved), at_truth(narrow_cell(spec)))
 
 
+def test_a_rich_cluster_has_closer_stations_than_a_poor_one():
+    """Stations that suit a few stars blur the sequence by more than thousands can show."""
+    poor, rich = (built(cluster(born=born))[0].terms[0].model.gain.size for born in (100, 40_000))
+    assert rich > 1.5 * poor
+
+
 @pytest.mark.parametrize("spread", [0.06, {"uniform": (0, 0.2)}])
 def test_a_spread_in_age_matches_a_sum_over_cells(spread):
     spec = cluster(prior={"age_spread": 0.06})

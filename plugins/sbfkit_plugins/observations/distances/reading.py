@@ -1,0 +1,106 @@
+"""From a catalog in apparent magnitudes to the stars that are fitted, in absolute ones."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbfkit.plugin import BoolArray, DustLaw, InputError, Magnitudes, Rows, Sample, warn
+from sbfkit_plugins.observations.distances.absolute import to_absolute
+from sbfkit_plugins.observations.distances.columns import (
+    NO_DISTANCE,
+    NO_EXTINCTION,
+    OUT_OF_RANGE,
+    POOR_DISTANCE,
+    Distance,
+    Extinction,
+    Parallax,
+    Sightings,
+    sightings_of,
+)
+from sbfkit_plugins.observations.region import Region
+from sbfkit_plugins.observations.unevenness import axes_of, worst_stretch
+
+MOCK_SIGHTLINES = 20_000
+_ADVICE = {
+    NO_DISTANCE: "Check the columns of the distance and of its error",
+    OUT_OF_RANGE: "Widen `range`; that of a parallax is in mas",
+    POOR_DISTANCE: "Check the column of errors, or fit nearer stars",
+    NO_EXTINCTION: "Check the columns of `extinction`",
+}
+
+
+@dataclass(frozen=True)
+class OwnSightlines:
+    """The keys of a photometric observation that give each star a line of sight."""
+
+    distance: Distance | None
+    extinction: Extinction | None
+    law: DustLaw | None
+    region: Region
+    """The cuts on absolute magnitudes."""
+
+    def sightings(self, rows: Rows) -> Sightings:
+        return sightings_of(rows, self.distance, self.extinction)
+
+    def _tests(self, stars: Sightings) -> dict[str, BoolArray]:
+        """By the reason for dropping them, the stars that pass."""
+        tests = {NO_DISTANCE: np.isfinite(stars.modulus + stars.modulus_error)}
+        if self.distance:
+            tests[OUT_OF_RANGE] = self.distance.within(stars.modulus)
+            tests[POOR_DISTANCE] = self.distance.is_precise(stars.modulus_error)
+        return tests | {NO_EXTINCTION: np.isfinite(stars.av + stars.av_error)}
+
+    def absolute(self, sample: Sample) -> Sample:
+        """From stars that have passed the apparent cuts."""
+        label, bands = sample.rows.label, sample.quantities
+        if isinstance(self.distance, Parallax):
+            self.distance.check_unit(sample.rows, Magnitudes(bands, sample.values).diagram[:, 1])
+        stars, kept = self.sightings(sample.rows), np.ones(len(sample.values), bool)
+        for reason, passes in self._tests(stars).items():
+            sample, kept = sample.take(passes[kept], reason), kept & passes
+            if not kept.any():
+                raise InputError(f'{label}: every star that is left is dropped for "{reason}". {_ADVICE[reason]}')
+        values = to_absolute(Magnitudes(bands, sample.values), stars.take(kept), self.law)
+        if not (inside := self.region.contains(values)).any():
+            spans = (
+                f"{band} {np.nanmin(v):.2f} to {np.nanmax(v):.2f}" for band, v in zip(bands, values.T, strict=True)
+            )
+            raise InputError(
+                f"absolute_cuts: no star of {label} is left. Widen them: in absolute magnitudes, its stars span "
+                + ", ".join(spans)
+            )
+        return Sample(sample.rows, bands, values).take(inside, "absolute cuts")
+
+    def warn_if_uneven(self, apparent: Sample) -> None:
+        """Of stars that are lost for want of a good distance or A_V, among these that pass the apparent cuts."""
+        stars, magnitudes = self.sightings(apparent.rows), Magnitudes(apparent.quantities, apparent.values)
+        tests = self._tests(stars)
+        placed = tests[NO_DISTANCE] & tests[NO_EXTINCTION]
+        absolute = to_absolute(magnitudes, Sightings._make(map(np.nan_to_num, stars)), self.law)
+        wanted = np.isfinite(apparent.values).all(axis=1) & (tests.get(OUT_OF_RANGE, True) | ~tests[NO_DISTANCE])
+        wanted &= self.region.contains(absolute) | ~placed
+        lost = ~np.all(list(tests.values()), axis=0)[wanted]
+        if lost.any() and (worst := worst_stretch(axes_of(apparent.quantities, apparent.values[wanted]), lost)):
+            ends = [f"above {worst.low:.2f}"] * (worst.low > -math.inf) + [f"below {worst.high:.2f}"] * (
+                worst.high < math.inf
+            )
+            warn(
+                f"{apparent.rows.label}: {lost.sum():,} of {lost.size:,} stars are dropped for a distance or an A_V "
+                f"that is missing or too poor, and unevenly: {worst.lost_inside:.0%} of those with {worst.axis.name} "
+                f"{' and '.join(ends)}, but {worst.lost_outside:.0%} of the rest. The models lose none, which can "
+                "bias the fit. Leave that part out with `cuts`, or narrow `range` to distances where few are lost."
+            )
+
+    def without_catalog(self) -> Sightings:
+        """Lines of sight for a simulation: spread through `range` as `growth` says, or uniformly, and with no dust."""
+        none = np.zeros(MOCK_SIGHTLINES)
+        if not (distance := self.distance):
+            return Sightings(none, none, none, none)
+        if math.isinf(distance.moduli[1]):
+            raise InputError("with no catalog, the stars' distances come from `range`. Give one that has a far end")
+        modulus = np.linspace(max(distance.moduli[0], distance.moduli[1] - 10), distance.moduli[1], 2001)
+        density = 10 ** ((3 if distance.growth is None else distance.growth) * (modulus - modulus[-1]) / 5)
+        below = np.cumsum(density) - density[0]
+        modulus = np.interp((np.arange(MOCK_SIGHTLINES) + 0.5) / MOCK_SIGHTLINES, below / below[-1], modulus)
+        return Sightings(modulus, distance.mock_errors(modulus), none, none)

@@ -1,0 +1,75 @@
+"""Mock disks with a layer of dust and dustier young stars, fitted with that dust and without any."""
+
+import sbfkit
+from sbfkit.commands.studies.scoring import Score
+from sbfkit.core.errors import collect_warnings
+from sbfkit.engine.fit import solve
+from sbfkit.engine.runtime.workers import Workers, open_workers
+from tests.validation import galaxies
+
+GRID = {
+    "mass": {"min": 0.75, "max": 20},
+    "age": {"edges": [0.01, 0.04, 0.07, 0.1, 0.2, 0.4, 0.8, 1.6, 3, 6, 9, 13]},
+    "feh": {"min": -1.4, "max": -0.2, "step": 0.2},
+}
+HISTORY = {"kind": "constant", "start_gyr": 13, "end_gyr": 0.01, "start_feh": -1.1, "end_feh": -0.5, "feh_scatter": 0.1}
+DUST = (
+    {
+        "kind": "layer",
+        "share": {"uniform": (0, 1)},
+        "median_av": {"uniform": (0.1, 2)},
+        "width": {"uniform": (0.1, 0.8)},
+    },
+    {"kind": "young", "highest_av": {"uniform": (0, 2)}},
+)
+NAMES = "dust_layer_share", "dust_layer_median_av", "dust_layer_width", "dust_young_highest_av"
+TRUTHS = (
+    (0.5, 1.0, 0.35, 0.5),
+    (0.3, 0.6, 0.5, 1.0),
+    (0.7, 0.5, 0.3, 0.3),
+    (0.4, 1.5, 0.4, 1.5),
+    (0.6, 0.8, 0.6, 0.8),
+    (0.2, 1.2, 0.25, 1.2),
+)
+
+
+def mock(truth, seed):
+    """The survey of the mock galaxies, down to two magnitudes below the red clump."""
+    plain = galaxies.spec("star-forming", "mist", "mist")
+    photometry = {key: value for key, value in plain.observations[0] if key != "model_error"}
+    parameters = plain.simulation.parameters | dict(zip(NAMES, truth, strict=True))
+    spec = plain.changed(
+        grid=GRID,
+        library={"kind": "mist", "phases": "all"},
+        sightline=galaxies.SIGHTLINE | {"dust": DUST},
+        systematics={"kind": "smooth", "relative": True},
+        observations=[photometry | {"cuts": {"ACS/F814W": (18, 25.5)}}],
+        sampler={"max_minutes": 10},
+        simulation={"born": 300_000, "history": HISTORY, "parameters": parameters},
+    )
+    return sbfkit.simulate(spec, seed).spec
+
+
+def trial(job):
+    truth, seed, fitted = job
+    with collect_warnings():
+        spec = mock(truth, seed)
+        return Score.of(
+            solve(spec if fitted else spec.changed(sightline=galaxies.SIGHTLINE, simulation=None), Workers())
+        )
+
+
+def run(out):
+    jobs = [(truth, seed, fitted) for fitted in (True, False) for seed, truth in enumerate(TRUTHS, 951)]
+    pulls, converged = [], True
+    with open_workers(2, processes=True) as workers:
+        for (truth, _, fitted), score in zip(jobs, workers.each(trial, jobs), strict=True):
+            galaxies.describe(f"{truth}, {'with' if fitted else 'without'} dust", score)
+            found = {name: score.numbers[name] for name in (*NAMES * fitted, "sfr_100myr", "binary_fraction")}
+            print(
+                "  ", "; ".join(f"{k} {v.mean:.3g} ± {v.sd:.2g} ({v.truth:.3g})" for k, v in found.items()), flush=True
+            )
+            if fitted:
+                pulls += [found[name].pull for name in (*NAMES, "sfr_100myr")]
+                converged &= score.converged
+    return {"each converges": converged, "the dust and the recent rate within 3 sd": max(map(abs, pulls)) < 3}

@@ -25,8 +25,8 @@ GRID = {
 SLOPE, BINARIES, FEH_SPREAD = -2.3, 0.35, 0.2
 FURTHEST_PC, SCALE_HEIGHT_PC, ABSOLUTE = 400, 60, (-1.0, 6.0)
 AV_PER_KPC, AV_ERROR, ERRORS = 1.0, 0.04, np.array([0.003, 0.006])
-# The faintest G, and the births that then give about 5,000 stars.
-LIMITS = {"volume": (20.0, 17_000), "both": (12.5, 45_000), "magnitude": (10.5, 220_000)}
+# The faintest G, and the births that then give about 4,000 stars.
+LIMITS = {"volume": (20.0, 14_000), "both": (12.5, 22_000), "magnitude": (10.5, 80_000)}
 CASES = list(itertools.product(LIMITS, ("uniform", "disk"), ("even", "fainter")))
 
 

@@ -127,6 +127,8 @@ class Sightlines(NamedTuple):
     """Shape (shell, point): that stars of these measured magnitudes pass all else, such as a limit in brightness."""
     mean_chance: Callable[[FloatArray], FloatArray]
     """About `shares` @ `chances`, and positive. The contaminants' densities have been divided by it."""
+    unresolved: float = 0.0
+    """An error in distance modulus that is small beside those of most stars. A mesh need show no finer detail."""
 
 
 class Blur(ABC):

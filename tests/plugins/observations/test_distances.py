@@ -1,5 +1,7 @@
 """Reading each star's parallax and A_V, and the true distance that they imply."""
 
+import re
+
 import numpy as np
 import pytest
 from astropy.table import Table
@@ -130,9 +132,8 @@ def test_a_few_poor_stars_get_a_stratum_of_their_own():
 def test_the_starter_reads_what_its_query_asks_for(tmp_path):
     spec = sbfkit.Spec.load(sbfkit.init(tmp_path / "near.toml", purpose="gaia"))
     asked = (tmp_path / "near.adql").read_text().partition("SELECT")[2].partition("FROM")[0]
-    table, known = stars(), {"phot_bp_mean_mag": GREEN, "phot_rp_mean_mag": RED, "parallax": "plx"}
-    names = [name.strip() for name in asked.split(",")]
-    columns = [table[known.get(name, "e_plx" if name == "parallax_error" else "snr")] for name in names]
-    Table(columns, names=names).write(spec.observations[0].catalog.path)
-    dataset = Problem.of(spec).datasets[0]
-    assert len(dataset.sample.values) == np.sum(np.linspace(3, 6, COUNT) <= 5)
+    names, table = [part.split()[-1] for part in re.sub(r"\(.*\)", "", asked).split(",")], stars()
+    known = {"phot_g_mean_mag": table[RED], "bp_rp": table[GREEN] - table[RED], "parallax": table["plx"]}
+    Table({name: known.get(name, np.full(COUNT, 0.01)) for name in names}).write(spec.observations[0].catalog.path)
+    with collect_warnings():
+        assert len(Problem.of(spec).datasets[0].sample.values) == np.sum(np.linspace(3, 6, COUNT) <= 5.5)

@@ -21,11 +21,17 @@ VIEWS = 4
 """A model star counts as visible if it is from any of so many distances, which span the catalog's."""
 FINE_BOX_MAG = 0.05
 AV_STEP = 0.05
+MOST_UNRESOLVED_MAG = 0.08
+"""At the turnoff, this is about 8% in age."""
 
 
 def to_absolute(apparent: Magnitudes, stars: Sightings, law: DustLaw | None) -> FloatArray:
     nearby = Magnitudes(apparent.bands, apparent.values - np.outer(stars.modulus, apparent.grey))
     return dereddened(law, nearby, stars.av) if law else nearby.values
+
+
+def _unresolved(stars: Sightings) -> float:
+    return min(float(np.sqrt(np.mean(stars.modulus_error**2))), MOST_UNRESOLVED_MAG)
 
 
 def _photometric_errors(selection: Selection, apparent: Magnitudes) -> tuple[FloatArray, FloatArray]:
@@ -76,12 +82,13 @@ class Absolute(Blur):
         covariance, axes = photometric + dust[:, :, None] * dust[:, None], diagram_axes(bands)
         # By the stated errors alone, so that a fitted zero point leaves every star in its stratum.
         stated = covariance + stars.modulus_error[:, None, None] ** 2 * grey
-        stratum, strata = stratify(np.einsum("ia,sab,ib->si", axes, stated, axes)), []
+        stratum, strata = stratify(np.einsum("ia,sab,ib->si", axes, stated, axes), _unresolved(stars)), []
         bias, covariance = bias + np.outer(shift, clear.grey), covariance + variance[:, None, None] * grey
         for own in np.equal.outer(np.arange(stratum.max() + 1), stratum):
             spread = np.cov(bias[own], rowvar=False, bias=True)
             strata.append(Stratum(region, bias[own].mean(axis=0), covariance[own].mean(axis=0) + spread))
-        least = np.quantile(np.diagonal(photometric, axis1=1, axis2=2), 0.15, axis=0)
+        # Along each band, with the others held.
+        least = np.min([1 / np.diag(np.linalg.inv(one.covariance)) for one in strata], axis=0)
 
         shells = Shells.of(selection, stars, stratum)
         shares = np.bincount(shells.shell) / shift.size if absolute is None else shells.shares(absolute)
@@ -100,7 +107,7 @@ class Absolute(Blur):
     def sightlines(self) -> Sightlines:
         shells = self.shells
         known = self.strata, shells.stratum, shells.shell, self.shares
-        return Sightlines(*known, self.region.contains, shells.chances, self.thinning)
+        return Sightlines(*known, self.region.contains, shells.chances, self.thinning, _unresolved(self.stars))
 
     def scatter(self, true: Magnitudes) -> Scatter:
         return self.narrowest.scatter(true)

@@ -9,7 +9,7 @@ from sbfkit.plugin import DustLaw, FloatArray, IntArray, Magnitudes
 from sbfkit_plugins.observations.distances.columns import Sightings
 from sbfkit_plugins.observations.measurement import Measurement
 
-SHELL_MAG, SHELL_AV, MOST_SHELLS = 0.15, 0.3, 240
+SHELL_MAG, SHELL_AV, MOST_SHELLS = 0.15, 0.3, 160
 """A shell's thickness in the dimming by distance and dust, and in A_V. Both grow if there would be too many."""
 MEMBERS = 5
 """A shell's selection is the mean of those of so many of its stars."""

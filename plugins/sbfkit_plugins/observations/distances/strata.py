@@ -10,7 +10,7 @@ from sbfkit_plugins.observations.region import Region
 MOST_STRATA = 6
 UNRESOLVED_MAG = 0.025
 """Errors that are well below this are alike, beside the scatter about the models."""
-LEAST_GAIN, LEAST_GAIN_PER_STAR = 2.0, 0.004
+LEAST_GAIN, LEAST_GAIN_PER_STAR = 2.0, 0.012
 """A set is divided if that would raise the log likelihood of its stars' errors by both of these."""
 
 
@@ -51,9 +51,12 @@ def _best_division(variances: FloatArray) -> tuple[float, BoolArray]:
     return max(found, key=lambda one: one[0])
 
 
-def stratify(variances: FloatArray) -> IntArray:
-    """Each star's stratum, from its variances (star, axis) along the axes of the diagram."""
-    variances, stratum = variances + UNRESOLVED_MAG**2, np.zeros(len(variances), int)
+def stratify(variances: FloatArray, unresolved: float = 0.0) -> IntArray:
+    """Each star's stratum, from its variances (star, axis) in the colour and the magnitude of the diagram.
+
+    Errors in magnitude are also alike below `unresolved`.
+    """
+    variances, stratum = variances + np.maximum(UNRESOLVED_MAG, [0, unresolved]) ** 2, np.zeros(len(variances), int)
     divisions = [_best_division(variances)]
     while len(divisions) < MOST_STRATA:
         index = int(np.argmax([gain for gain, _ in divisions]))

@@ -1,6 +1,6 @@
 """Where a mesh's nodes may lie: along each band, in steps that follow the photometric error."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -64,18 +64,20 @@ def _least_errors(magnitudes: FloatArray, sigma: FloatArray, band: int) -> tuple
     return (every + 0.5) * BIN_MAG, np.exp(least), stars / BIN_MAG
 
 
-def blurring_of(magnitudes: FloatArray, sigma: FloatArray, fineness: Fineness, rough: float) -> Blurring:
-    """What brings the errors of some stars (star, band) up to those that their number calls for."""
-    curves = [_least_errors(magnitudes, sigma, band) for band in range(magnitudes.shape[1])]
-    variances = [
-        np.maximum(
-            np.maximum(np.clip(STARS_PER_ERROR / (stars + 1e-3), fineness.crowded, fineness.sparse), rough) ** 2
-            - least**2,
-            0,
-        )
-        for _, least, stars in curves
-    ]
-    return Blurring([at for at, _, _ in curves], variances, rough)
+def blurring_of(
+    magnitudes: FloatArray, sigma: FloatArray, fineness: Fineness, rough: float, unresolved: FloatArray
+) -> Blurring:
+    """What brings the errors of some stars (star, band) up to those that their number calls for.
+
+    No error stays below `rough`, nor below its band's `unresolved`.
+    """
+    places, variances = [], []
+    for band, floor in enumerate(np.maximum(unresolved, rough)):
+        at, least, stars = _least_errors(magnitudes, sigma, band)
+        wanted = np.maximum(np.clip(STARS_PER_ERROR / (stars + 1e-3), fineness.crowded, fineness.sparse), floor)
+        places.append(at)
+        variances.append(np.maximum(wanted**2 - least**2, 0))
+    return Blurring(places, variances, rough)
 
 
 @dataclass(frozen=True)
@@ -85,13 +87,13 @@ class Axes:
 
     @classmethod
     def resolving(
-        cls, magnitudes: FloatArray, sigma: FloatArray, step: Callable[[FloatArray], FloatArray], coarsest: float
+        cls, magnitudes: FloatArray, sigma: FloatArray, fineness: Sequence[Fineness], coarsest: float
     ) -> Self:
-        """With the `step` that suits an error, for stars (star, band) with these errors. NaN is a lacking band."""
+        """With each band's `fineness`, for stars (star, band) with these errors. NaN is a lacking band."""
         curves, bands = [], magnitudes.shape[1]
         for band in range(bands):
             at, least, _ = _least_errors(magnitudes, sigma, band)
-            steps = np.minimum(step(least), coarsest)
+            steps = np.minimum(fineness[band].steps(least), coarsest)
             # Away from all stars, the models are only counted, and a wide step will do.
             at = np.r_[at[0] - 1.5, at[0] - 0.4, at, at[-1] + 0.4, at[-1] + 1.5]
             curves.append((at, np.r_[coarsest, steps[0], steps, steps[-1], coarsest]))

@@ -99,17 +99,25 @@ class MeshBuilder:
     def finest_error(self) -> float:
         return max(float(np.nanquantile(self._errors[1][0], 0.05)), self._fineness.crowded)
 
+    @property
+    def _unresolved(self) -> FloatArray:
+        """For each band. Errors in distance lie along one only if all the others are colours."""
+        unit, sightlines = grey(self.displacement.bands), self.blur.sightlines
+        return unit * (sightlines.unresolved if sightlines and unit.sum() == 1 else 0.0)
+
     def blurring(self, rough: float) -> Blurring:
         """The noise that the stars and the models get. With `rough`, no error is smaller than that."""
-        return blurring_of(self._errors[0], self._errors[1][0], self._fineness, rough)
+        return blurring_of(self._errors[0], self._errors[1][0], self._fineness, rough, self._unresolved)
 
     def _axes(self, blurring: Blurring, scatter: float, fineness: Fineness) -> list[Axes]:
         """For each component of the noise."""
         values, errors = self._errors
         coarsest = max(COARSEST_MAG, 1.2 * math.hypot(scatter, blurring.rough))
         errors = np.sqrt(errors**2 + blurring.variance(values) + scatter**2)
-        wide = [Axes.resolving(values, one, fineness.unsheared.steps, 2 * coarsest) for one in errors[1:]]
-        return [Axes.resolving(values, errors[0], fineness.steps, coarsest), *wide]
+        wide = [Axes.resolving(values, one, [fineness.unsheared] * len(one.T), 2 * coarsest) for one in errors[1:]]
+        # The systematics shear the colours, and hardly stretch the magnitude.
+        by_band = [fineness.unsheared if unresolved else fineness for unresolved in self._unresolved]
+        return [Axes.resolving(values, errors[0], by_band, coarsest), *wide]
 
     def _rounded(self, theta: FloatArray) -> FloatArray:
         """The θ at which to deposit the models. Being round, it is shared by runs that differ in prior or seed."""

@@ -35,17 +35,16 @@ def boxes_on(axes: Axes, values: FloatArray, steps: float) -> IntArray:
 
 
 def along_errors(catalog: Catalog, bands: tuple[str, ...], sightlines: Sightlines | None) -> FloatArray:
-    """The points, each moved to the middle of a slice of distance that is as thick as its error in distance.
+    """The points, each moved to the middle of a slice of distance that is a box thick, in units of its error in distance.
 
     Stars that meet in a box there are within about an error of each other, and so can be merged.
     """
     if sightlines is None:
         return catalog.values
     stars = Magnitudes(bands, np.nan_to_num(catalog.values))
-    precisions = [
-        np.linalg.inv(one.usual_covariance(Magnitudes(bands, stars.values[:1]))[0]) for one in sightlines.strata
-    ]
-    thickness = (np.array(precisions) @ stars.grey @ stars.grey)[catalog.stratum] ** -0.5
+    one, blur = Magnitudes(bands, stars.values[:1]), np.diag(np.median(catalog.blurring.variance(stars.values), axis=0))
+    precisions = np.linalg.inv([stratum.usual_covariance(one)[0] + blur for stratum in sightlines.strata])
+    thickness = MERGING_STEPS * (precisions @ stars.grey @ stars.grey)[catalog.stratum] ** -0.5
     return np.asarray(catalog.values - np.outer(stars.diagram[:, 1] % thickness - thickness / 2, stars.grey))
 
 

@@ -32,7 +32,7 @@ def sample(limit, scale, keys=None, **sections):
 
 @pytest.fixture(scope="module")
 def rich():
-    spec = sample("both", 2.5, {"outliers": False, "model_error": 0.01})
+    spec = sample("both", 5, {"outliers": False, "model_error": 0.01})
     return spec, *assembled(spec)
 
 
@@ -76,7 +76,7 @@ def test_a_held_mesh_has_the_same_likelihood(rich):
 
 def test_the_gradient_with_everything_fitted():
     sightline = {"distance_modulus": {"normal": (0, 0.05)}, "extinction_av": {"uniform": (0, 0.1)}}
-    spec = sample("magnitude", 0.1, systematics={"kind": "smooth"}, sightline=sightline)
+    spec = sample("magnitude", 0.25, systematics={"kind": "smooth"}, sightline=sightline)
     assert_gradient(assembled(spec)[1], np.random.default_rng(0))
 
 

@@ -25,6 +25,7 @@ from sbfkit.engine.inference.search import Site
 from sbfkit.engine.inference.solving import Course, Solution, draw, find_joint_peak
 from sbfkit.engine.likelihood.prediction import FIRST_RATIO
 from sbfkit.engine.outputs.findings import Findings, chain_verdicts
+from sbfkit.engine.outputs.predictive import BRIEF, Effort
 from sbfkit.engine.outputs.regions_group import FAILED, NO_STARS, NOT_CONVERGED, regions_group, status_of
 from sbfkit.engine.outputs.summing import summed
 from sbfkit.engine.problem.problem import Problem
@@ -60,10 +61,10 @@ class Reporting:
     began: float
     """The whole fit's start, on the clock of `time.time`."""
 
-    def outcome(self, name: str, solution: Solution, truth: xr.Dataset | None) -> Outcome:
+    def outcome(self, name: str, solution: Solution, truth: xr.Dataset | None, effort: Effort | None = None) -> Outcome:
         problem = solution.builder.problem
         with collect_warnings() as warnings:
-            findings = Findings.of(solution, self.sampler, self.whole)
+            findings = Findings.of(solution, self.sampler, self.whole, effort)
             groups, summary = findings.groups(problem, truth), findings.summary(problem)
             if all(one.is_empty for one in problem.datasets):
                 warn("This region has no stars. Its births are upper limits, and its history is the prior's.")
@@ -124,7 +125,7 @@ class Shared:
             with until(self.deadline):
                 go_on()
                 solution, kept = self._solution(job)
-            return self.reporting.outcome(job.name, solution, job.truth)._replace(kept=kept)
+            return self.reporting.outcome(job.name, solution, job.truth, BRIEF)._replace(kept=kept)
         except OutOfTime:
             return Outcome(None, None, failure="the time ran out. Raise sampler.max_minutes")
         except Exception as error:

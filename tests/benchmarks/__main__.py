@@ -7,7 +7,7 @@ from importlib import import_module
 from threadpoolctl import threadpool_limits
 
 NAMES = ("response", "commands", "workers", "reading", "filters", "samplers", "cluster", "scale", "systematics")
-NAMES += ("regions",)
+NAMES += ("regions", "sightlines")
 
 os.environ["SBFKIT_CACHE_GB"] = "0"
 for name in sys.argv[1:] or NAMES:

@@ -21,7 +21,7 @@ from tests.validation.examples import example
 
 OUT = Path("out/bench")
 MOST_MINUTES, BEFORE_SECONDS = 10, float(os.environ.get("SBFKIT_BENCH_BEFORE_SECONDS", 300))
-NEWER_KEYS = r'kind = "auto"|count_error|feh_steps|dust = |absolute = |\[.*absolute_cuts\]|\[.*column_units\]'
+NEWER_KEYS = r'kind = "auto"|count_error|feh_steps|dust = \[\]|absolute = |\[.*absolute_cuts\]|\[.*column_units\]'
 
 REAL = {
     "aquarius_mist": aquarius.spec,
@@ -41,13 +41,13 @@ def spec_of(name, seed):
     return spec.changed(seed=seed, sampler={"max_minutes": MOST_MINUTES})
 
 
-def written(spec, folder):
-    """The path of a spec that names no sampler, and that an earlier commit can read too."""
+def written(spec, folder, for_release=True):
+    """The path of a spec. If it is `for_release`, it lacks the keys that an earlier commit could not read."""
     spec, files = with_tables_as_files(spec)
     folder.mkdir(parents=True, exist_ok=True)
     for file, content in files.items():
         (folder / file).write_bytes(content)
-    lines = [line for line in spec.to_toml().splitlines() if not re.match(NEWER_KEYS, line)]
+    lines = [line for line in spec.to_toml().splitlines() if not (for_release and re.match(NEWER_KEYS, line))]
     (folder / "run.toml").write_text("\n".join(lines))
     return folder / "run.toml"
 

@@ -3,7 +3,7 @@ import pytest
 from astropy.table import Table
 
 import sbfkit
-from sbfkit.engine.outputs import predictive
+from sbfkit.engine.outputs import findings, predictive
 from sbfkit.report import history_figure
 from sbfkit.report.comparison import comparison_figure
 from sbfkit.report.wording import worth_showing
@@ -65,8 +65,7 @@ def shallow():
     mock = sbfkit.simulate(spec).spec
     with pytest.MonkeyPatch.context() as patch:
         # The catalog for the test of the fit is slow to draw where so few births are seen, and is not needed here.
-        patch.setattr(predictive, "LEAST_POOL", 1)
-        patch.setattr(predictive, "POOL_PER_STAR", 2)
+        patch.setattr(findings, "THOROUGH", predictive.Effort(12, 2, 1))
         return [sbfkit.fit(mock.changed(prior={"kind": "log-gaussian", "amplitude": one}), workers=1) for one in (2, 6)]
 
 

@@ -1,8 +1,14 @@
 """Mock disks with a layer of dust and dustier young stars, fitted with that dust and without any."""
 
+from itertools import pairwise
+
+import numpy as np
+from astropy.table import Table
+
 import sbfkit
 from sbfkit.commands.studies.scoring import Score
 from sbfkit.core.errors import collect_warnings
+from sbfkit.core.grid import Grid
 from sbfkit.engine.fit import solve
 from sbfkit.engine.runtime.workers import Workers, open_workers
 from tests.validation import galaxies
@@ -12,7 +18,8 @@ GRID = {
     "age": {"edges": [0.01, 0.04, 0.07, 0.1, 0.2, 0.4, 0.8, 1.6, 3, 6, 9, 13]},
     "feh": {"min": -1.4, "max": -0.2, "step": 0.2},
 }
-HISTORY = {"kind": "constant", "start_gyr": 13, "end_gyr": 0.01, "start_feh": -1.1, "end_feh": -0.5, "feh_scatter": 0.1}
+YOUNG_BURST = 8
+"""The rate of the last 100 Myr, over that of earlier times, so that there are young stars to show their dust."""
 DUST = (
     {
         "kind": "layer",
@@ -33,6 +40,16 @@ TRUTHS = (
 )
 
 
+def history():
+    """[Fe/H] has a spread of 0.12 about a mean that rises from −1.1 to −0.5."""
+    grid, rows = Grid(**GRID), []
+    for young, old in pairwise(grid.age.bounds):
+        shares = np.exp(-0.5 * ((grid.feh.centres + 0.5 + 0.6 * (young + old) / 26) / 0.12) ** 2)
+        born = (old - young) * (YOUNG_BURST if old <= 0.1 else 1) * shares / shares.sum()
+        rows += [(young, old, *ends, one) for ends, one in zip(pairwise(grid.feh.bounds), born, strict=True)]
+    return {"kind": "table", "table": Table(rows=rows, names=("age_min", "age_max", "feh_min", "feh_max", "born"))}
+
+
 def mock(truth, seed):
     """The survey of the mock galaxies, down to two magnitudes below the red clump."""
     plain = galaxies.spec("star-forming", "mist", "mist")
@@ -45,7 +62,7 @@ def mock(truth, seed):
         systematics={"kind": "smooth", "relative": True},
         observations=[photometry | {"cuts": {"ACS/F814W": (18, 25.5)}}],
         sampler={"max_minutes": 10},
-        simulation={"born": 300_000, "history": HISTORY, "parameters": parameters},
+        simulation={"born": 250_000, "history": history(), "parameters": parameters},
     )
     return sbfkit.simulate(spec, seed).spec
 

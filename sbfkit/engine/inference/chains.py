@@ -48,17 +48,26 @@ class Draws:
         return {name: draws for name, draws in self.parameters.items() if name not in self.coefficients}
 
     @classmethod
-    def at(cls, posterior: Posterior, positions: FloatArray, rng: np.random.Generator | None = None) -> "Draws":
-        """From positions of shape (chain, draw, size)."""
+    def at(
+        cls,
+        posterior: Posterior,
+        positions: FloatArray,
+        rng: np.random.Generator | None = None,
+        expected: FloatArray | None = None,
+    ) -> "Draws":
+        """From positions of shape (chain, draw, size). `expected` is as in `Posterior.scaled`, for each."""
         values: list[dict[str, float]] = []
         entries = []
         born = np.empty((*positions.shape[:2], *posterior.shape), np.float32)
 
-        def scaled(job: tuple[FloatArray, np.random.Generator | None]) -> list[State]:
-            return [posterior.scaled(posterior.state(position), job[1]) for position in job[0]]
+        streams = rng.spawn(len(positions)) if rng else [None] * len(positions)
+        known = np.zeros(positions.shape[:2]) if expected is None else expected
 
-        jobs = zip(positions, rng.spawn(len(positions)) if rng else [None] * len(positions), strict=True)
-        states = idle_workers().here(scaled, list(jobs))
+        def scaled(chain: int) -> list[State]:
+            pairs = zip(positions[chain], known[chain], strict=True)
+            return [posterior.scaled(posterior.state(position), streams[chain], stars) for position, stars in pairs]
+
+        states = idle_workers().here(scaled, range(len(positions)))
         for index in np.ndindex(*positions.shape[:2]):
             state = states[index[0]][index[1]]
             born[index] = posterior.on_grid(state)

@@ -78,19 +78,21 @@ class Follower:
 
     def _pass(self, peak: FloatArray, apart: int) -> list[FloatArray]:
         """Through all the draws of θ. Gives what `followed` does."""
-        tuned, every, kept = None, list[Leg](), []
+        tuned, every, kept, expected = None, list[Leg](), [], []
         for theta in self.thetas:
             held = held_at(self.posterior, theta, self.own)
             # An approximate sampler's draws do not follow the posterior that it is given later.
             transition, ends = self._warmed_up(held, peak) if tuned is None or self.sampler.approximate else tuned
             legs = self._run(held, transition, ends, apart * (SETTLING + KEPT))
             tuned, every = (transition, [leg.end for leg in legs]), every + legs
-            kept.append([[held.position_of(0, one) for one in leg.draws[::-apart][:KEPT]] for leg in legs])
+            last = [leg.draws[::-apart][:KEPT] for leg in legs]
+            kept.append([[held.position_of(0, one) for one in chain] for chain in last])
+            expected.append([[held.expected(held.state(one)) for one in chain] for chain in last])
         acceptance, tallies = tallied(self.sampler, every)
-        return [np.hstack(kept), np.array([acceptance, *tallies.values()])]
+        return [np.hstack(kept), np.hstack(expected), np.array([acceptance, *tallies.values()])]
 
     def followed(self, peak: FloatArray) -> list[FloatArray]:
-        """Positions of shape (chain, draw, size); and the acceptance, and then the sampler's tallies."""
+        """Positions of shape (chain, draw, size); the stars that each expects; and the acceptance and the tallies."""
         for doublings in range(MOST_DOUBLINGS + 1):
             found = self._pass(peak, 2**doublings)
             if self._diagnostics(found[0]).converged(self.sampler.min_ess):
@@ -106,7 +108,7 @@ class Follower:
 
     def sampled(self, found: Sequence[FloatArray], rng: np.random.Generator) -> Sampled:
         """From what `followed` gave."""
-        positions, (acceptance, *sums) = found
+        positions, expected, (acceptance, *sums) = found
         tallies = dict(zip(self.sampler.tallies, map(round, sums), strict=True))
-        draws = Draws.at(self.posterior, positions, rng)
+        draws = Draws.at(self.posterior, positions, rng, expected)
         return Sampled(draws, self._diagnostics(positions), float(acceptance), positions, tallies=tallies)

@@ -149,6 +149,6 @@ class Joint(Posterior):
     def on_grid(self, state: State) -> FloatArray:
         return np.array([region.on_grid(own) for region, own in zip(self.regions, self._states(state), strict=True)])
 
-    def scaled(self, state: State, rng: np.random.Generator | None = None) -> State:
+    def scaled(self, state: State, rng: np.random.Generator | None = None, expected: float | None = None) -> State:
         """The totals are left to each region's own posterior."""
         return state

@@ -197,11 +197,18 @@ class Posterior:
         """The gradient of `log_density`."""
         return self.evaluate(position)[1]
 
-    def scaled(self, state: State, rng: np.random.Generator | None = None) -> State:
-        """`state` with a scale-free prior's total drawn from its conditional posterior, or at its peak."""
+    def expected(self, state: State) -> float:
+        """The stars in the observations of known area."""
+        return sum(one.expected for one in self.predict(state))
+
+    def scaled(self, state: State, rng: np.random.Generator | None = None, expected: float | None = None) -> State:
+        """`state` with a scale-free prior's total drawn from its conditional posterior, or at its peak.
+
+        A caller that knows what is `expected` of the state may say so.
+        """
         if not self.prior.scale_free:
             return state
         stars = self.counted or NO_STARS
         total = rng.gamma(stars) if rng else stars
-        scale = total / sum(one.expected for one in self.predict(state))
+        scale = total / (expected or self.expected(state))
         return State(state.theta, state.ratios, state.born * scale)

@@ -18,7 +18,7 @@ from sbfkit.engine.outputs.detection import detection
 from sbfkit.engine.outputs.distortion_map import distortion_map
 from sbfkit.engine.outputs.isochrone_band import isochrone_band
 from sbfkit.engine.outputs.library_scales import with_scale_errors
-from sbfkit.engine.outputs.predictive import Check, check_empty, check_fit
+from sbfkit.engine.outputs.predictive import THOROUGH, Check, Effort, check_empty, check_fit
 from sbfkit.engine.outputs.provenance import provenance
 from sbfkit.engine.outputs.result_groups import build_tree
 from sbfkit.engine.outputs.star_table import star_table
@@ -28,13 +28,11 @@ from sbfkit.engine.problem.problem import Problem
 from sbfkit.results import Result
 from sbfkit.results.unseen import ages_seen, unseen_spans
 
-STAR_DRAWS = 12
 
-
-def _tested(solution: Solution, by_star: Posterior, draws: Draws) -> tuple[list[Check], list[Table]]:
+def _tested(solution: Solution, by_star: Posterior, draws: Draws, effort: Effort) -> tuple[list[Check], list[Table]]:
     """For each observation, its comparison with these draws, and its table of stars."""
     builder, problem = solution.builder, solution.builder.problem
-    checks, tables, states = [], [], draws.states(by_star, STAR_DRAWS)
+    checks, tables, states = [], [], draws.states(by_star, effort.draws)
     for index, dataset in enumerate(problem.datasets):
         extra = dict(zip(by_star.terms[index].share_names, builder.contaminants[index], strict=True))
         rng = np.random.default_rng((problem.spec.seed, 4, index))
@@ -42,7 +40,7 @@ def _tested(solution: Solution, by_star: Posterior, draws: Draws) -> tuple[list[
             checks.append(check_empty(dataset, [list(by_star.predict(one))[index].expected for one in states], rng))
         else:
             points = solution.posterior.terms[index].points
-            checks.append(check_fit(problem, index, extra, draws, rng, points.trust if points else None))
+            checks.append(check_fit(problem, index, extra, draws, rng, points.trust if points else None, effort))
         every = solution.sampled.draws if solution.sampled else draws
         warn_of_contaminants(dataset.observation.name, len(dataset.sample.values), extra, every)
         warn_of_shift(problem, dataset, extra, draws.parameters)
@@ -75,14 +73,16 @@ class Findings(NamedTuple):
     """Keys of summary.json."""
 
     @classmethod
-    def of(cls, solution: Solution, sampler: Sampler, whole: Problem | None = None) -> Self:
+    def of(
+        cls, solution: Solution, sampler: Sampler, whole: Problem | None = None, effort: Effort | None = None
+    ) -> Self:
         """A region takes the errors of the scales from the `whole` field, so that all regions have the same."""
         builder, posterior, peak, _, sampled, _ = solution
         problem, spec = builder.problem, builder.problem.spec
         best, by_star = Draws.at(posterior, peak[None, None]), builder.star_by_star(posterior)
         draws = sampled.draws if sampled else best
         # Approximate draws stray from the posterior's curved ridges, and would fit worse than the model can.
-        checks, tables = _tested(solution, by_star, best if sampler.approximate else draws)
+        checks, tables = _tested(solution, by_star, best if sampler.approximate else draws, effort or THOROUGH)
         detected, stars_per_born = detection(by_star, posterior.scaled(posterior.state(peak)))
         seen = ages_seen(draws.born.reshape(-1, *spec.grid.shape), stars_per_born)
         seen |= bool(problem.burst and not problem.burst.field)

@@ -6,6 +6,7 @@ quantities, and the data's deviance from it is ranked among those of replicas of
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
@@ -24,11 +25,23 @@ from sbfkit.engine.runtime.stopping import go_on
 from sbfkit.engine.runtime.workers import idle_workers
 from sbfkit.engine.simulation.drawing import draw_births, imf_quantiles, observe
 
-GROUPS = 12
 REPLICAS = 2000
-POOL_PER_STAR, LEAST_POOL, SAVED_POOL, MOST_POOL = 25, 20_000, 200_000, 400_000
-"""The size of the simulated catalog. It goes beyond the part that is saved only to keep up with the data."""
+SAVED_POOL, MOST_POOL = 200_000, 400_000
+"""Limits on the simulated catalog, which goes beyond the part that is saved only to keep up with the data."""
 COLOUR_EDGES = (0.02, 0.08, 0.25, 0.5, 0.75, 0.92, 0.98)
+
+
+class Effort(NamedTuple):
+    """How much work goes into checking one posterior."""
+
+    draws: int
+    pool_per_star: int
+    least_pool: int
+    """The size of the simulated catalog: so many for each star, and at least so many."""
+
+
+THOROUGH, BRIEF = Effort(12, 25, 20_000), Effort(4, 3, 4000)
+"""The second is for each of many regions."""
 
 
 @dataclass(frozen=True)
@@ -136,6 +149,7 @@ def check_fit(
     draws: Draws,
     rng: np.random.Generator,
     trust: Steps | None = None,
+    effort: Effort = THOROUGH,
 ) -> Check:
     """Compare one observation with catalogs from the posterior. `contaminants` are by their shares' names.
 
@@ -144,7 +158,7 @@ def check_fit(
     dataset = problem.datasets[index]
     data = dataset.sample.values
     data = data[np.isfinite(data).all(axis=1)]
-    pool = max(np.clip(POOL_PER_STAR * len(data), LEAST_POOL, SAVED_POOL), min(2 * len(data), MOST_POOL))
+    pool = max(np.clip(effort.pool_per_star * len(data), effort.least_pool, SAVED_POOL), min(2 * len(data), MOST_POOL))
 
     def simulate(job: tuple[int, np.random.Generator]) -> FloatArray:
         pick, own = job
@@ -152,12 +166,12 @@ def check_fit(
         drawn = problem.at(named)
         values = drawn.parameters.named(drawn.parameters.vector(named))
         others = [named[name] for name in contaminants]
-        counts = own.multinomial(pool // GROUPS, [*others, 1 - sum(others)])
+        counts = own.multinomial(pool // effort.draws, [*others, 1 - sum(others)])
         parts = [one.draw(int(count), own) for one, count in zip(contaminants.values(), counts, strict=False)]
         return np.vstack([*parts, _members(drawn, drawn.datasets[index], born, values, int(counts[-1]), own)])
 
-    picks = draws.spread_out(GROUPS)
-    stars = np.vstack(idle_workers().here(simulate, list(zip(picks, rng.spawn(GROUPS), strict=True))))
+    picks = draws.spread_out(effort.draws)
+    stars = np.vstack(idle_workers().here(simulate, list(zip(picks, rng.spawn(effort.draws), strict=True))))
     shown = min(len(stars), SAVED_POOL)
     tested = (values[rng.random(len(values)) < trust(values)] if trust else values for values in (stars, data))
     model, seen = (_ending_in_a_magnitude(dataset.sample.quantities, values) for values in tested)

@@ -42,7 +42,7 @@ def dust_parameters(dusts: Sequence[Dust]) -> dict[str, FittedField]:
 
 def _in_steps(below: FloatArray) -> FloatArray:
     """From the shares below the inner edges, to the share in each step."""
-    return np.diff(below, prepend=0.0, append=1.0)
+    return np.concatenate([below[:, :1], below[:, 1:] - below[:, :-1], 1 - below[:, -1:]], axis=1)
 
 
 def _convolved(one: FloatArray, other: FloatArray) -> FloatArray:

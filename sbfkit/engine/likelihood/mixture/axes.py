@@ -30,6 +30,12 @@ class Fineness(NamedTuple):
             return Fineness(step, step, 0.03, 0.06) if bent else Fineness(step, step, 0.015, 0.02)
         return Fineness(1.0, 0.55, 0.015, 0.03) if bent else Fineness(1.0, 1.0, 0.003, 0.003)
 
+    def behind(self, spread_av: float) -> "Fineness":
+        """For stars that dust spreads by this much. It hides fine detail, and would make that very costly."""
+        least = min(DUST_SHARE * spread_av, MOST_BEHIND_DUST)
+        blurred = self._replace(crowded=max(self.crowded, least), sparse=max(self.sparse, 1.6 * least))
+        return blurred.unsheared if least > SHEARED_MAG else blurred
+
     @property
     def unsheared(self) -> "Fineness":
         """For what holds little of the detail: a rough mesh, and the wide components of a mixture."""
@@ -42,6 +48,8 @@ class Fineness(NamedTuple):
 SHEARED_MAG = 0.033
 """Among hot stars, the systematics change within a tenth of a magnitude in colour. Longer steps than this would slide
 past each other by several errors."""
+DUST_SHARE, MOST_BEHIND_DUST = 0.1, 0.05
+"""Behind dust, the least error is this share of its spread in A_V, up to so many magnitudes."""
 STARS_PER_ERROR = 5
 """Between those limits, a mesh resolves the range of magnitudes that holds so many stars."""
 MARGIN_MAG = 4.0

@@ -22,7 +22,7 @@ from sbfkit.engine.likelihood.mixture.assembly import Assembly, in_whole_blocks
 from sbfkit.engine.likelihood.mixture.axes import Axes, Fineness, blurring_of
 from sbfkit.engine.likelihood.mixture.cells import Cells, Columns
 from sbfkit.engine.likelihood.mixture.deposit import Deposit, Depths, Pieces, deposit, sharing_covariance, stack
-from sbfkit.engine.likelihood.mixture.dusting import CENTRES, NEGLIGIBLE, THICKNESSES, DustedCells, Slabs
+from sbfkit.engine.likelihood.mixture.dusting import CENTRES, THICKNESSES, DustedCells, Slabs, worth_carrying
 from sbfkit.engine.likelihood.mixture.model import Mesh, Supply
 from sbfkit.engine.likelihood.mixture.reading import tree_order
 from sbfkit.engine.likelihood.mixture.stars import MERGING_STEPS, along_errors, boxes_on
@@ -91,9 +91,10 @@ class MeshBuilder:
         variance = variance * np.clip(1.3 * np.linalg.eigvalsh(correlation)[..., :1], 0.2, 1)
         return values, np.sqrt(variance + (0 if self.catalog.variance is None else self.catalog.variance[chosen]))
 
-    @property
+    @cached_property
     def _fineness(self) -> Fineness:
-        return Fineness.of(len(self.displacement.bands), bent=self.displacement.distortion is not None)
+        usual = Fineness.of(len(self.displacement.bands), bent=self.displacement.distortion is not None)
+        return usual.behind(self._slabs.spread) if self._slabs else usual
 
     @property
     def finest_error(self) -> float:
@@ -153,7 +154,7 @@ class MeshBuilder:
         """The boxes through which a model star may be seen."""
         if not self._slabs:
             return self._boxes
-        reach = CENTRES[(self._slabs.used > NEGLIGIBLE).any(axis=0)]
+        reach = CENTRES[self._slabs.used.any(axis=0)]
         probes = np.unique(DUST_PROBES.clip(reach.min(), reach.max()))
         return np.vstack([self._boxes + np.array([0, 0, 0, av, 0]) for av in probes])
 
@@ -234,16 +235,18 @@ class MeshBuilder:
         return stack(layers, np.arange(group.size)), group
 
     def _deposit(
-        self, values: Mapping[str, float], axes: Sequence[Axes], columns: Columns, margin: float
+        self, values: Mapping[str, float], axes: Sequence[Axes], columns: Columns, margin: float, slabs: Slabs | None
     ) -> list[NDArray[Any]]:
         """What `_lay` gives. With dust, the arrays of the sources follow, and those of `DustedCells`' columns."""
         pieces = self._pieces(values, columns, MARGIN_MAG + margin)
-        if not self._slabs:
+        if not slabs:
             return self._lay(pieces, self._boxes, axes, columns.cell.size)
-        sources, group = self._sources(pieces, axes[0], columns, self._slabs)
+        sources, group = self._sources(pieces, axes[0], columns, slabs)
         clear, clear_view = axes[0].magnitudes(sources.ticks), np.array([[1.0, 0, 0, 0, 0]])
         reddening = ByColour.of(self.displacement.bands, pieces.centre, pieces.reddening)(clear)
-        source, slab = np.nonzero(self._slabs.used[group] > NEGLIGIBLE)
+        source, slab = np.nonzero(
+            slabs.used[group] & (worth_carrying(sources, columns.cell)[:, None] | (THICKNESSES == 0))
+        )
         # Dust only dims, so a slab's near side is the best seen.
         near = clear[source] + (CENTRES - THICKNESSES / 2)[slab, None] * reddening[source]
         far = near + THICKNESSES[slab, None] * reddening[source]
@@ -251,9 +254,14 @@ class MeshBuilder:
         source, slab, near, far = (part[seen[0] | seen[1]] for part in (source, slab, near, far))
         centre, sides = ((near + far) / 2).astype(np.float32), (far - near)[:, None].astype(np.float32)
         ones = np.ones(source.size)
-        slabs = Pieces(centre, sides, 0 * sides, 0 * centre, ones, ones, np.arange(source.size))
+        carried = Pieces(centre, sides, 0 * sides, 0 * centre, ones, ones, np.arange(source.size))
         share = group[source] * CENTRES.size + slab
-        return [*self._lay(slabs, clear_view, axes, source.size), *sources, source, share]
+        return [
+            *self._lay(carried, clear_view, axes, source.size),
+            *sources,
+            source.astype(np.uint32),
+            share.astype(np.uint16),
+        ]
 
     def build(self, theta: FloatArray, points: Catalog, merge: bool) -> tuple[Mesh, Catalog]:
         """The mesh, and the points at which it is read: these, with the crowded ones merged if `merge` is set."""
@@ -265,14 +273,16 @@ class MeshBuilder:
         axes = self._axes(blurring, scatter, unsheared if blurring.rough else self._fineness)
         columns, margin = self._columns(displacement.population.weights(values)), scatter + blurring.rough
         ticks = [one.ticks.tolist() for one in axes]
-        settings = {name: values[name] for name in displacement.parameters.reported}, margin, ticks
-        lay = partial(self._deposit, values, axes, columns, margin)
+        slabs = self._slabs and self._slabs.near(displacement.parameters.named(theta))
+        reported = {name: values[name] for name in displacement.parameters.reported}
+        settings = reported, margin, ticks, slabs and slabs.used.tolist()
+        lay = partial(self._deposit, values, axes, columns, margin, slabs)
         arrays, width = self._deposited.get(settings, partial(self.recall, settings, lay)), len(Deposit._fields)
         found, (component, *dusted) = Deposit(*arrays[:width]), arrays[width:]
         supply: Supply = Cells(found, columns)
-        if self._slabs:
+        if slabs:
             cells, (source, share) = Cells(Deposit(*dusted[:width]), columns), dusted[width:]
-            supply = DustedCells(cells, found, source, share, self._slabs, displacement.parameters)
+            supply = DustedCells(cells, found, source, share, slabs, displacement.parameters)
 
         bare, steps = np.empty((2, *found.ticks.shape))
         for index, one in enumerate(axes):

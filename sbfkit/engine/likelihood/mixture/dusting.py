@@ -7,29 +7,35 @@ Only the shares depend on the dust's parameters, so those are fitted without lay
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
-from sbfkit.core.arrays import FloatArray, IntArray
+from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
 from sbfkit.core.grid import Grid
 from sbfkit.engine.likelihood.mixture.cells import Cells
-from sbfkit.engine.likelihood.mixture.deposit import Deposit, stars_on_nodes, sums_by_column
+from sbfkit.engine.likelihood.mixture.deposit import Deposit
 from sbfkit.engine.likelihood.mixture.model import Load
 from sbfkit.engine.likelihood.prediction import State, Weights, lazy
 from sbfkit.engine.parameters.theta import Parameters
+from sbfkit.engine.runtime.compiling import compiled
 from sbfkit.engine.stars.dust import AV, EDGES, STEPS, ZERO, OwnDust
 
 THINNEST_STEPS, THICKENING = 3, 0.18
 """A slab holds at least so many steps of A_V, and otherwise this share of its own A_V."""
 NEGLIGIBLE = 1e-4
 """A slab is left out at an age where it could never hold this share of the stars."""
-AGES_IN_CELL = (np.arange(3) + 0.5) / 3
+REACHES, BEYOND_REACH = np.array([0.5, 0.75, 1.1, 1.6, 2.3, 3.3, 5, np.inf]), 0.003
+"""A mesh follows each group to the first of these A_V that all but this share of its stars lie below."""
+TRACE = 1e-3
+AGES_IN_CELL = 0.5 + np.array([-1, 1]) / 12**0.5
+"""The two points of Gauss's rule."""
 PROBE = 1e-5
 """Of a prior's width: the step of the differences by which the shares are followed."""
 
-f32 = np.float32
+f32, u64 = np.float32, np.uint64
 
 
 def _slab_starts() -> IntArray:
@@ -53,21 +59,50 @@ class Slabs(NamedTuple):
     """Of each cell of age."""
     ages: FloatArray
     """Shape (group, age): some that stand for each."""
-    used: FloatArray
-    """Shape (group, slab): the largest share that the priors allow."""
+    used: BoolArray
+    """Shape (group, slab): those that can hold stars."""
 
     @classmethod
     def of(cls, dust: OwnDust, grid: Grid) -> Self:
         ages = grid.age.bounds[:-1, None] + np.diff(grid.age.bounds)[:, None] * AGES_IN_CELL
-        every = cls(dust, np.arange(len(ages)), ages, np.zeros(0))
+        every = cls(dust, np.arange(len(ages)), ages, np.ones((len(ages), STARTS.size), bool))
         shares = np.stack([every.shares(values) for values in dust.probes()], axis=1)
         _, first, group = np.unique(shares.round(7), axis=0, return_index=True, return_inverse=True)
-        return cls(dust, group.ravel(), ages[first], shares.max(axis=1)[first])
+        return cls(dust, group.ravel(), ages[first], shares.max(axis=1)[first] > NEGLIGIBLE)
+
+    @property
+    def spread(self) -> float:
+        """The largest standard deviation of A_V at any age, at the middle of the priors."""
+        shares = self.shares({})
+        return float(np.sqrt(max(np.max(shares @ CENTRES**2 - (shares @ CENTRES) ** 2), 0)))
+
+    def near(self, values: Mapping[str, float]) -> Self:
+        """Without the thick slabs that hardly any star reaches at these values. They would be most of the work."""
+        needed = (np.cumsum(self.shares(values), axis=1) < 1 - BEYOND_REACH).sum(axis=1)
+        reach = REACHES[np.searchsorted(REACHES, _EDGES[needed + 1])]
+        return self._replace(used=self.used & (_EDGES[:-1] < reach[:, None]))
 
     def shares(self, values: Mapping[str, float]) -> FloatArray:
-        """Shape (group, slab)."""
+        """Shape (group, slab). The last slab that is used also takes the stars beyond it."""
         in_steps = self.dust.shares(values, self.ages.ravel())
-        return np.asarray(np.add.reduceat(in_steps, STARTS, axis=1).reshape(*self.ages.shape, -1).mean(axis=1))
+        shares = np.add.reduceat(in_steps, STARTS, axis=1).reshape(*self.ages.shape, -1).mean(axis=1) * self.used
+        last = STARTS.size - 1 - self.used[:, ::-1].argmax(axis=1)
+        shares[np.arange(last.size), last] += 1 - shares.sum(axis=1)
+        return np.asarray(shares)
+
+
+def worth_carrying(sources: Deposit, cell: IntArray) -> BoolArray:
+    """The sources that hold all but a trace of each cell's stars. `cell` is that of each column.
+
+    The others are most of the sources, and belong to the swiftest phases. Their stars are lost behind any dust.
+    """
+    shape, worth = (len(sources.ticks), cell.size), np.zeros(len(sources.ticks), bool)
+    in_cells = sparse.csr_array((np.ones(cell.size), (np.arange(cell.size), cell)))
+    stars = sparse.csc_array(sparse.csc_array((sources.stars, sources.nodes, sources.starts), shape) @ in_cells)
+    for start, end in pairwise(stars.indptr):
+        order = start + np.argsort(stars.data[start:end], kind="stable")
+        worth[stars.indices[order[np.cumsum(stars.data[order]) > TRACE * stars.data[order].sum()]]] = True
+    return worth
 
 
 @dataclass(frozen=True)
@@ -103,6 +138,35 @@ class DustedCells:
         )
 
 
+@compiled
+def _carry(carried: Deposit, source: IntArray, share: IntArray, sources: FloatArray, shares: FloatArray) -> FloatArray:
+    """The stars on each node, from those on each source."""
+    stars = np.zeros(len(carried.ticks), f32)
+    for column in range(source.size):
+        factor = sources[source[column]] * shares[share[column]]
+        # Subnormal numbers would slow every later pass.
+        if factor > 1e-20:
+            for entry in range(u64(carried.starts[column]), u64(carried.starts[column + 1])):
+                stars[carried.nodes[entry]] += factor * carried.stars[entry]
+    return stars
+
+
+@compiled
+def _carry_back(
+    carried: Deposit, source: IntArray, share: IntArray, sources: FloatArray, shares: FloatArray, by_node: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The gradient of by_node · `_carry`, in the sources and in the shares."""
+    by_source, by_share = np.zeros(sources.size, f32), np.zeros(shares.size)
+    for column in range(source.size):
+        if shares[share[column]] > 0:
+            total = f32(0)
+            for entry in range(u64(carried.starts[column]), u64(carried.starts[column + 1])):
+                total += by_node[carried.nodes[entry]] * carried.stars[entry]
+            by_source[source[column]] += total * shares[share[column]]
+            by_share[share[column]] += total * sources[source[column]]
+    return by_source, by_share
+
+
 @dataclass(frozen=True)
 class _DustedLoad(Load):
     supply: DustedCells
@@ -113,37 +177,26 @@ class _DustedLoad(Load):
         return self.supply.shares(self.state.theta)
 
     @lazy
-    def _column_shares(self) -> FloatArray:
-        return np.where(self._shares > 1e-9, self._shares, 0).astype(f32).take(self.supply.share)
-
-    @lazy
     def _sources(self) -> FloatArray:
-        """The stars of each column's source."""
-        return self.clear.stars().take(self.supply.source)
+        return self.clear.stars()
+
+    def _carrying(self, sources: FloatArray) -> tuple[Deposit, IntArray, IntArray, FloatArray, FloatArray]:
+        shares = np.where(self._shares > 1e-7, self._shares, 0).astype(f32)
+        return self.supply.carried, self.supply.source, self.supply.share, sources, shares
 
     def stars(self, by_weight: FloatArray | float = 1.0, by_cell: FloatArray | float = 1.0) -> FloatArray:
         if isinstance(by_weight, float) and isinstance(by_cell, float):
-            sources = self._sources * f32(by_weight * by_cell)
-        else:
-            sources = self.clear.stars(by_weight, by_cell).take(self.supply.source)
-        columns = sources * self._column_shares
-        return stars_on_nodes(self.supply.carried, np.where(columns > 1e-20, columns, f32(0)))
-
-    def _by_column(self, by_node: FloatArray) -> FloatArray:
-        return sums_by_column(self.supply.carried, by_node, self._column_shares)
-
-    def _by_source(self, by_column: FloatArray) -> FloatArray:
-        sources = len(self.supply.cells.deposit.ticks)
-        return np.bincount(self.supply.source, by_column * self._column_shares, sources).astype(f32)
+            return _carry(*self._carrying(self._sources * f32(by_weight * by_cell)))
+        return _carry(*self._carrying(self.clear.stars(by_weight, by_cell)))
 
     def per_birth(self, by_node: FloatArray) -> FloatArray:
-        return self.clear.per_birth(self._by_source(self._by_column(by_node)))
+        return self.clear.per_birth(_carry_back(*self._carrying(self._sources), by_node)[0])
 
     def slopes(self, by_stars: FloatArray, by_shift: FloatArray) -> tuple[FloatArray, FloatArray]:
-        supply, theta, by_column = self.supply, self.state.theta, self._by_column(by_stars)
-        by_born, by_theta = self.clear.slopes(self._by_source(by_column), by_shift)
-        if self.weights.slopes is not None and supply.slabs.dust.free:
-            by_share = np.bincount(supply.share, by_column * self._sources, self._shares.size)
+        supply, theta = self.supply, self.state.theta
+        by_source, by_share = _carry_back(*self._carrying(self._sources), by_stars)
+        by_born, by_theta = self.clear.slopes(by_source, by_shift)
+        if self.weights.slopes is not None:
             for name, prior in supply.slabs.dust.free.items():
                 # Towards the middle of the prior, so that the step never leaves its range.
                 place, moved = supply.parameters.names.index(name), theta.copy()

@@ -35,7 +35,7 @@ def boxes_on(axes: Axes, values: FloatArray, steps: float) -> IntArray:
 
 
 def along_errors(catalog: Catalog, bands: tuple[str, ...], sightlines: Sightlines | None) -> FloatArray:
-    """The points, each moved to the middle of a slice of distance that is a box thick, in units of its error in distance.
+    """The points, each moved to the middle of a slice of distance that is about as thick as its error in distance.
 
     Stars that meet in a box there are within about an error of each other, and so can be merged.
     """

@@ -8,7 +8,8 @@ from sbfkit.core.arrays import FloatArray
 from sbfkit.engine.likelihood.mixture.cells import Cells
 from sbfkit.engine.likelihood.mixture.dusting import DustedCells
 from sbfkit.engine.likelihood.mixture.model import Mesh
-from sbfkit.engine.likelihood.prediction import Model, Prediction, State, Term, Weights
+from sbfkit.engine.likelihood.prediction import Model, Prediction, State, Term, Weights, lazy
+from sbfkit.engine.runtime.compiling import compiled
 
 f32 = np.float32
 
@@ -27,6 +28,23 @@ class Tabulated:
         return _TabulatedPrediction(term, state, weights, self)
 
 
+@compiled
+def _read(
+    kernel: FloatArray, born: FloatArray, stars: FloatArray, background: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """kernel @ born, and the gradient of Σ stars × log(that + background), in one pass over the kernel."""
+    members, gradient = np.empty(len(kernel)), np.zeros(born.size, f32)
+    for point in range(len(kernel)):
+        row, total = kernel[point], f32(0)
+        for cell in range(born.size):
+            total += row[cell] * born[cell]
+        members[point] = total
+        factor = f32(max(min(stars[point] / (total + background[point]), 1e25), -1e25))
+        for cell in range(born.size):
+            gradient[cell] += factor * row[cell]
+    return members, gradient
+
+
 @dataclass(frozen=True)
 class _TabulatedPrediction(Prediction):
     model: Tabulated
@@ -34,15 +52,24 @@ class _TabulatedPrediction(Prediction):
     def _detected(self) -> FloatArray:
         return self.model.detected
 
+    def _per_detection(self, factors: FloatArray | float) -> FloatArray:
+        born = self.state.born * (factors / self.count)
+        # Subnormal numbers would slow the product.
+        return np.where(born > 1e-15, born, 0).astype(f32)
+
+    @lazy
+    def _read(self) -> tuple[FloatArray, FloatArray]:
+        return _read(self.model.kernel, self._per_detection(1.0), self.term.stars, self.background)
+
+    def _members(self) -> FloatArray:
+        return self._read[0]
+
     def moment(self, by_weight: FloatArray | float = 1.0, by_cell: FloatArray | float = 1.0) -> FloatArray:
         assert not np.ndim(by_weight), "the masses have been summed over"
-        born = self.state.born * by_cell * by_weight / self.count
-        # Subnormal numbers would slow the product.
-        return np.asarray(self.model.kernel @ np.where(born > 1e-15, born, 0).astype(f32), float)
+        return np.asarray(self.model.kernel @ self._per_detection(by_cell * by_weight), float)
 
     def slopes(self, by_count: float) -> tuple[FloatArray, FloatArray]:
-        by_born = np.minimum(self.factors, 1e25).astype(f32) @ self.model.kernel
-        return by_born / self.count + by_count * self.detected, np.zeros(self.state.theta.size)
+        return self._read[1] / self.count + by_count * self.detected, np.zeros(self.state.theta.size)
 
 
 def held_model(term: Term, state: State, weights: Weights) -> Model:

@@ -6,7 +6,7 @@ import numpy as np
 from astropy.table import Table
 
 import sbfkit
-from sbfkit.commands.studies.scoring import Score
+from sbfkit.commands.studies.scoring import Recovery, Score
 from sbfkit.core.errors import collect_warnings
 from sbfkit.core.grid import Grid
 from sbfkit.engine.fit import solve
@@ -71,9 +71,10 @@ def trial(job):
     truth, seed, fitted = job
     with collect_warnings():
         spec = mock(truth, seed)
-        return Score.of(
-            solve(spec if fitted else spec.changed(sightline=galaxies.SIGHTLINE, simulation=None), Workers())
-        )
+        result = solve(spec if fitted else spec.changed(sightline=galaxies.SIGHTLINE, simulation=None), Workers())
+    score = Score.of(result)
+    score.numbers["sfr_100myr"] = Recovery.of(result.draws("sfr_100myr"), result.true_values["sfr_100myr"])
+    return score
 
 
 def run(out):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, ClassVar, Literal, Self, get_args
 
 import numpy as np
@@ -18,6 +19,7 @@ from sbfkit.plugin import (
     Fitted,
     FloatArray,
     InputError,
+    IntArray,
     Limits,
     Magnitudes,
     Noise,
@@ -43,19 +45,15 @@ from sbfkit_plugins.observations import membership
 from sbfkit_plugins.observations.contamination import Cloud, Foreground
 from sbfkit_plugins.observations.distances.absolute import Absolute
 from sbfkit_plugins.observations.distances.columns import (
-    NO_DISTANCE,
-    NO_EXTINCTION,
-    POOR_DISTANCE,
     Extinction,
     Modulus,
     Parallax,
 )
-from sbfkit_plugins.observations.distances.reading import OwnSightlines
-from sbfkit_plugins.observations.distances.selection import Selection
+from sbfkit_plugins.observations.distances.reading import OwnSightlines, with_colours_absolute
 from sbfkit_plugins.observations.measurement import Measurement
 from sbfkit_plugins.observations.mistaken_columns import check_columns
 from sbfkit_plugins.observations.quality_cuts import check_photometric_cuts
-from sbfkit_plugins.observations.region import Polygon, Range, Region, axis
+from sbfkit_plugins.observations.region import Polygon, Range, Region
 from sbfkit_plugins.observations.scatter_defaults import FITTED_SCATTER, FIXED_SCATTER, KEPT_DEFAULT, without_default
 from sbfkit_plugins.observations.systems import catalog_systems, system_field, with_customs
 
@@ -195,16 +193,10 @@ class Photometry(Observation):
 
     @property
     def _cuts(self) -> tuple[dict[str, Range], dict[str, Range]]:
-        """On apparent and on absolute magnitudes. A colour that no dust changes is both, and is exact as the latter."""
+        """On apparent and on absolute magnitudes. A colour that no dust changes is both."""
         if self.extinction or not (self.parallax or self.modulus):
             return self.cuts, self.absolute_cuts
-        grey, absolute = Magnitudes(self.bands, np.zeros(0)).grey, dict(self.absolute_cuts)
-        with located("cuts"):
-            colours = {name: limits for name, limits in self.cuts.items() if not axis(name, self.bands) @ grey}
-        for name, (low, high) in colours.items():
-            other = absolute.get(name, (low, high))
-            absolute[name] = max(low, other[0]), min(high, other[1])
-        return {name: limits for name, limits in self.cuts.items() if name not in colours}, absolute
+        return with_colours_absolute(self.bands, self.cuts, self.absolute_cuts)
 
     @property
     def _own(self) -> OwnSightlines | None:
@@ -318,22 +310,16 @@ class Photometry(Observation):
         variance = None if errors is None else errors**2
         return Measurement(self.bands, noise, completeness, region, scatter, self.thinning == "paper", variance)
 
-    def _absolute_of(self, own: OwnSightlines, sample: Sample | None, models: Magnitudes) -> Absolute:
-        stars = own.sightings(sample.rows) if sample else own.without_catalog()
-        inside = models.values[own.region.contains(models.values)]
-        moduli = stars.modulus[np.arange(len(inside)) % stars.modulus.size]
-        apparent = self._measurement_of(sample, Magnitudes(self.bands, inside + np.outer(moduli, models.grey)))
-        if sample and sample.rows.dropped.keys() & {NO_DISTANCE, POOR_DISTANCE, NO_EXTINCTION}:
-            own.warn_if_uneven(self._apparent(sample.rows.whole().where(self.catalog.where if self.catalog else {})))
-        absolute = Magnitudes(self.bands, sample.values).filled().values if sample else None
-        return Absolute.of(Selection(apparent, own.law), own.region, own.distance, stars, absolute)
-
     def bind(self, sample: Sample | None, models: Points) -> Self:
         if sample:
             check_columns(Magnitudes(self.bands, sample.values), models.magnitudes, self.columns or self.bands)
         bound = self.model_copy()
         if own := self._own:
-            bound._absolute = self._absolute_of(own, sample, models.magnitudes)
+            if sample and own.has_lost_stars(sample):
+                own.warn_if_uneven(
+                    self._apparent(sample.rows.whole().where(self.catalog.where if self.catalog else {}))
+                )
+            bound._absolute = own.bind(sample, models.magnitudes, partial(self._measurement_of, sample))
             bound._measurement = bound._absolute.selection.apparent
         else:
             bound._measurement = self._measurement_of(sample, models.magnitudes)
@@ -364,6 +350,16 @@ class Photometry(Observation):
         confined._inside = inside
         return confined
 
+    def _among_bound(self, part: Sample) -> IntArray:
+        return np.searchsorted((self._sample or part).rows.row_numbers, part.rows.row_numbers)
+
+    def for_part(self, part: Sample) -> Self:
+        if not self._absolute:
+            return self
+        copy = self.model_copy()
+        copy._absolute = replace(self._absolute, part=self._among_bound(part))
+        return copy
+
     def blur(self) -> Blur:
         return self._fitted
 
@@ -371,8 +367,7 @@ class Photometry(Observation):
         return self._fitted.chance(points.magnitudes)
 
     def likelihood(self, sample: Sample, points: Points) -> FloatArray:
-        own, variance = self._sample or sample, self._measurement.star_variance
-        which = np.searchsorted(own.rows.row_numbers, sample.rows.row_numbers)
+        which, variance = self._among_bound(sample), self._measurement.star_variance
         if self._absolute:
             return self._absolute.density(sample.values, which, points.magnitudes)
         return self._measurement.density(
@@ -381,12 +376,9 @@ class Photometry(Observation):
 
     def simulate(self, points: Points, rng: np.random.Generator) -> Mapping[str, FloatArray]:
         more: dict[str, FloatArray] = {}
-        if self._absolute:
+        if self._absolute and (own := self._own):
             true, measured, stars = self._absolute.observe(points.magnitudes, rng)
-            if distance := self.parallax or self.modulus:
-                more |= distance.columns(stars.modulus, stars.modulus_error)
-            if self.extinction:
-                more |= self.extinction.columns(stars.av, stars.av_error)
+            more = own.columns(stars)
         else:
             true, measured = self._measurement.measure(points.magnitudes, rng)
         if self.membership:

@@ -285,6 +285,10 @@ class Observation(Component):
         """Before it is bound, if it has `tested_places`: a copy that will use only the tests that lie `inside`."""
         return self
 
+    def for_part(self, part: Sample) -> Self:
+        """Once bound: a copy that simulates this part of its catalog, such as a region. Most need no change."""
+        return self
+
     def blur(self) -> Blur | None:
         """Photometry may return a `Blur`, which then stands in for `selection` and `likelihood`."""
         return None

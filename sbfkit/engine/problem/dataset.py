@@ -39,7 +39,9 @@ class Dataset:
         """With the same noise and completeness. The other stars are counted as dropped for `reason`."""
         bound_to = self.sample.rows.row_numbers if self.bound_to is None else self.bound_to
         moves = self.displacement if chosen.any() else None
-        return replace(self, found=self.sample.take(chosen, reason), displacement=moves, bound_to=bound_to)
+        found = self.sample.take(chosen, reason)
+        observation = self.observation.for_part(found) if chosen.any() else self.observation
+        return replace(self, observation=observation, found=found, displacement=moves, bound_to=bound_to)
 
     @property
     def star_variance(self) -> FloatArray | None:
@@ -50,8 +52,12 @@ class Dataset:
     @property
     def sightlines(self) -> Sightlines | None:
         """Those of its `blur`, for its own stars."""
-        every = self.blur.sightlines if self.blur else None
-        return every and every._replace(shell=every.shell[self._among_bound])
+        if not (self.blur and (every := self.blur.sightlines)):
+            return None
+        shell, count = every.shell[self._among_bound], every.shares.size
+        # A part of the catalog has that part of each shell's births.
+        shares = every.shares * np.bincount(shell, minlength=count) / np.bincount(every.shell, minlength=count)
+        return every._replace(shell=shell, shares=shares / shares.sum())
 
     @property
     def _among_bound(self) -> IntArray | slice:

@@ -10,7 +10,18 @@ from typing import Self
 
 import numpy as np
 
-from sbfkit.plugin import Blur, BoolArray, DustLaw, FloatArray, IntArray, Magnitudes, Scatter, Sightlines, diagram_axes
+from sbfkit.plugin import (
+    Blur,
+    BoolArray,
+    DustLaw,
+    FloatArray,
+    IntArray,
+    Magnitudes,
+    Scatter,
+    Sightlines,
+    diagram_axes,
+    warn,
+)
 from sbfkit_plugins.observations.distances.columns import Distance, Sightings
 from sbfkit_plugins.observations.distances.lutz_kelker import UNIFORM, measured_growth, true_modulus
 from sbfkit_plugins.observations.distances.selection import Selection, Shells, boxes_of, dereddened
@@ -21,6 +32,7 @@ VIEWS = 4
 """A model star counts as visible if it is from any of so many distances, which span the catalog's."""
 FINE_BOX_MAG = 0.05
 AV_STEP = 0.05
+LARGE_ERROR_MAG = 0.15
 MOST_UNRESOLVED_MAG = 0.08
 """At the turnoff, this is about 8% in age."""
 
@@ -45,6 +57,14 @@ def _photometric_errors(selection: Selection, apparent: Magnitudes) -> tuple[Flo
     return mean, np.einsum("cs,csab->sab", weight, covariance + (bias - mean)[..., None] * (bias - mean)[..., None, :])
 
 
+def _warn_of_large_errors(covariance: FloatArray) -> None:
+    if (share := np.mean(np.diagonal(covariance, axis1=1, axis2=2).max(axis=1) > LARGE_ERROR_MAG**2)) > 0.05:
+        warn(
+            f"{share:.0%} of the stars have a photometric error above {LARGE_ERROR_MAG} mag. Where stars have their "
+            "own distances or dust, such errors are followed only roughly. Set a brighter limit in `cuts`."
+        )
+
+
 @dataclass(frozen=True)
 class Absolute(Blur):
     region: Region
@@ -57,6 +77,8 @@ class Absolute(Blur):
     shells: Shells
     shares: FloatArray
     growth: float
+    part: IntArray | None = None
+    """The stars whose lines of sight a simulation takes, if not all."""
 
     @classmethod
     def of(
@@ -77,6 +99,8 @@ class Absolute(Blur):
         clear = Magnitudes(bands, np.zeros((shift.size, len(bands))) if absolute is None else absolute)
         apparent = selection.magnitudes(clear.values, stars.modulus, stars.av)
         bias, photometric = _photometric_errors(selection, Magnitudes(bands, apparent))
+        if absolute is not None:
+            _warn_of_large_errors(photometric)
         reddening = (selection.magnitudes(clear.values, stars.modulus, stars.av + AV_STEP) - apparent) / AV_STEP
         dust, grey = reddening * stars.av_error[:, None], np.outer(clear.grey, clear.grey)
         covariance, axes = photometric + dust[:, :, None] * dust[:, None], diagram_axes(bands)
@@ -163,7 +187,8 @@ class Absolute(Blur):
         Returns the true and the measured apparent magnitudes of those that enter the catalog, and their sightings.
         """
         likely = (self.shares / np.bincount(self.shells.shell))[self.shells.shell]
-        which = rng.choice(likely.size, len(true), p=likely / likely.sum())
+        part = np.arange(likely.size) if self.part is None else self.part
+        which = rng.choice(part, len(true), p=likely[part] / likely[part].sum())
         stars, (shift, variance) = self.stars.take(which), self.true_modulus
         modulus = rng.normal(stars.modulus + shift[which], np.sqrt(variance[which]))
         apparent = self.selection.magnitudes(true.values, modulus, rng.normal(stars.av, stars.av_error))

@@ -1,12 +1,13 @@
 """From a catalog in apparent magnitudes to the stars that are fitted, in absolute ones."""
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from sbfkit.plugin import BoolArray, DustLaw, InputError, Magnitudes, Rows, Sample, warn
-from sbfkit_plugins.observations.distances.absolute import to_absolute
+from sbfkit.plugin import BoolArray, DustLaw, FloatArray, InputError, Magnitudes, Rows, Sample, located, warn
+from sbfkit_plugins.observations.distances.absolute import Absolute, to_absolute
 from sbfkit_plugins.observations.distances.columns import (
     NO_DISTANCE,
     NO_EXTINCTION,
@@ -18,7 +19,9 @@ from sbfkit_plugins.observations.distances.columns import (
     Sightings,
     sightings_of,
 )
-from sbfkit_plugins.observations.region import Region
+from sbfkit_plugins.observations.distances.selection import Selection
+from sbfkit_plugins.observations.measurement import Measurement
+from sbfkit_plugins.observations.region import Range, Region, axis
 from sbfkit_plugins.observations.unevenness import axes_of, worst_stretch
 
 MOCK_SIGHTLINES = 20_000
@@ -28,6 +31,19 @@ _ADVICE = {
     POOR_DISTANCE: "Check the column of errors, or fit nearer stars",
     NO_EXTINCTION: "Check the columns of `extinction`",
 }
+
+
+def with_colours_absolute(
+    bands: tuple[str, ...], cuts: Mapping[str, Range], absolute_cuts: Mapping[str, Range]
+) -> tuple[dict[str, Range], dict[str, Range]]:
+    """Both sets of cuts, with those on colours moved to the second, where they are counted exactly."""
+    grey, absolute = Magnitudes(bands, np.zeros(0)).grey, dict(absolute_cuts)
+    with located("cuts"):
+        colours = {name: limits for name, limits in cuts.items() if not axis(name, bands) @ grey}
+    for name, (low, high) in colours.items():
+        other = absolute.get(name, (low, high))
+        absolute[name] = max(low, other[0]), min(high, other[1])
+    return {name: limits for name, limits in cuts.items() if name not in colours}, absolute
 
 
 @dataclass(frozen=True)
@@ -42,6 +58,22 @@ class OwnSightlines:
 
     def sightings(self, rows: Rows) -> Sightings:
         return sightings_of(rows, self.distance, self.extinction)
+
+    def columns(self, stars: Sightings) -> dict[str, FloatArray]:
+        """Those from which `sightings` would give these."""
+        distance = self.distance.columns(stars.modulus, stars.modulus_error) if self.distance else {}
+        return distance | (self.extinction.columns(stars.av, stars.av_error) if self.extinction else {})
+
+    def bind(
+        self, sample: Sample | None, models: Magnitudes, measuring: Callable[[Magnitudes], Measurement]
+    ) -> Absolute:
+        """`measuring` binds the noise and the completeness, given some models in apparent magnitudes."""
+        stars = self.sightings(sample.rows) if sample else self._without_catalog()
+        inside = models.values[self.region.contains(models.values)]
+        moduli = stars.modulus[np.arange(len(inside)) % stars.modulus.size]
+        apparent = measuring(Magnitudes(models.bands, inside + np.outer(moduli, models.grey)))
+        absolute = Magnitudes(models.bands, sample.values).filled().values if sample else None
+        return Absolute.of(Selection(apparent, self.law), self.region, self.distance, stars, absolute)
 
     def _tests(self, stars: Sightings) -> dict[str, BoolArray]:
         """By the reason for dropping them, the stars that pass."""
@@ -72,6 +104,10 @@ class OwnSightlines:
             )
         return Sample(sample.rows, bands, values).take(inside, "absolute cuts")
 
+    @staticmethod
+    def has_lost_stars(sample: Sample) -> bool:
+        return bool(sample.rows.dropped.keys() & {NO_DISTANCE, POOR_DISTANCE, NO_EXTINCTION})
+
     def warn_if_uneven(self, apparent: Sample) -> None:
         """Of stars that are lost for want of a good distance or A_V, among these that pass the apparent cuts."""
         stars, magnitudes = self.sightings(apparent.rows), Magnitudes(apparent.quantities, apparent.values)
@@ -92,7 +128,7 @@ class OwnSightlines:
                 "bias the fit. Leave that part out with `cuts`, or narrow `range` to distances where few are lost."
             )
 
-    def without_catalog(self) -> Sightings:
+    def _without_catalog(self) -> Sightings:
         """Lines of sight for a simulation: spread through `range` as `growth` says, or uniformly, and with no dust."""
         none = np.zeros(MOCK_SIGHTLINES)
         if not (distance := self.distance):

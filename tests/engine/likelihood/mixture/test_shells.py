@@ -80,6 +80,17 @@ def test_the_gradient_with_everything_fitted():
     assert_gradient(assembled(spec)[1], np.random.default_rng(0))
 
 
+def test_regions_at_different_distances_each_get_their_own_births_and_pass_their_test():
+    sections = {"imf": {"slope": mocks.SLOPE}, "prior": {"kind": "enrichment"}, "sampler": {"kind": "none"}}
+    spec = sample("both", 0.6, **sections)
+    table = spec.observations[0].catalog.table
+    table["shell"] = np.where(table["parallax"] > 1000 / 300, "near", "far")
+    result = sbfkit.fit(spec.changed(regions={"kind": "labels", "column": "shell"}))
+    near, far = (result.regions[name].estimates["born_total"].median for name in ("near", "far"))
+    assert near / (near + far) == pytest.approx((300 / mocks.FURTHEST_PC) ** 3, abs=0.03)
+    assert result.summary["goodness_of_fit"]["p_value"] > 0.01
+
+
 def test_a_zero_point_is_recovered():
     spec = sample("volume", 1.0, {"outliers": False}, imf={"slope": mocks.SLOPE}, sampler={"kind": "laplace"})
     photometry = dict(spec.observations[0])

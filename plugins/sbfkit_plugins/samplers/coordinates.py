@@ -63,6 +63,9 @@ class Coordinates:
 
     def evaluate(self, posterior: Posterior, place: FloatArray) -> tuple[float, FloatArray]:
         """The log density in these coordinates, and its gradient."""
+        if not self.lower.size and place.size == self.size:
+            # As for each of many regions, whose chains spend most of their time in such small steps.
+            return posterior.evaluate(place)
         (shares, slopes), spare = self._shares(place), place[self.size :]
         height, gradient = posterior.evaluate(self.position(place))
         bounded = (gradient[: shares.size] - (1 - 2 * shares)) * slopes + self.logged

@@ -137,6 +137,8 @@ class Parameters:
         return np.arange(len(self.free)) < len(self.reported)
 
     def constrain(self, position: FloatArray) -> FloatArray:
+        if not position.size:
+            return position
         lower, upper = self.table[:2]
         return np.where(self._bounded, lower + (upper - lower) * expit(position), COEFFICIENT_UNIT * position)
 
@@ -151,12 +153,16 @@ class Parameters:
 
     def log_density(self, position: FloatArray) -> float:
         """The log prior density of the unconstrained position, up to a constant."""
+        if not position.size:
+            return 0.0
         bounded = position[: len(self.reported)]
         jacobian = -np.logaddexp(0, bounded) - np.logaddexp(0, -bounded)
         return self.log_prior(self.constrain(position)) + float(jacobian.sum())
 
     def gradient(self, position: FloatArray, by_theta: FloatArray) -> FloatArray:
         """The gradient of `log_density` plus a function of θ whose gradient is `by_theta`."""
+        if not position.size:
+            return position
         lower, upper, mean, precision = self.table
         share, theta = expit(position), self.constrain(position)
         slope = by_theta - precision * (theta - mean)

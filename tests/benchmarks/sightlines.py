@@ -11,13 +11,11 @@ from tests.validation import clusters, dust, galaxies, nearby, parallax_mocks
 
 
 def _dusty(fitted):
-    """One mock, with its dust fitted, fixed at the truth, or left out."""
-    spec, (share, median, width, young) = dust.mock(dust.TRUTHS[0], 951), dust.TRUTHS[0]
-    true = (
-        {"kind": "layer", "share": share, "median_av": median, "width": width},
-        {"kind": "young", "highest_av": young},
-    )
-    dusts = {"fitted": dust.DUST, "fixed": true, "none": ()}
+    """One mock with its dust fitted, or fixed at the truth; or the same galaxy with no dust at all."""
+    share, median, width, young = truth = dust.TRUTHS[0]
+    layer = {"kind": "layer", "share": share, "median_av": median, "width": width}
+    dusts = {"fitted": dust.DUST, "fixed": (layer, {"kind": "young", "highest_av": young}), "none": ()}
+    spec = dust.mock((0, median, width, 0) if fitted == "none" else truth, 951)
     return spec.changed(sightline=galaxies.SIGHTLINE | {"dust": dusts[fitted]}, simulation=None)
 
 

@@ -71,7 +71,9 @@ def trial(job):
     truth, seed, fitted = job
     with collect_warnings():
         spec = mock(truth, seed)
-        result = solve(spec if fitted else spec.changed(sightline=galaxies.SIGHTLINE, simulation=None), Workers())
+        # The chains of so wrong a model mix slowly, and only its best fit is wanted.
+        clear = {"sightline": galaxies.SIGHTLINE, "simulation": None, "sampler": {"kind": "laplace"}}
+        result = solve(spec if fitted else spec.changed(**clear), Workers())
     score = Score.of(result)
     score.numbers["sfr_100myr"] = Recovery.of(result.draws("sfr_100myr"), result.true_values["sfr_100myr"])
     return score

@@ -101,12 +101,14 @@ def draw(results, path):
     figure.savefig(path, dpi=110)
 
 
-def histories(out):
-    specs = {"Gaia, MIST": gaia(), "Gaia, PARSEC": gaia("parsec")}
-    specs |= {f"Hipparcos, limited in {limit}": hipparcos(limit) for limit in ("volume", "magnitude")}
-    results = {}
-    for index, (name, spec) in enumerate(specs.items()):
-        results[name] = result = sbfkit.fit(spec, out / f"history_{index}", force=True)
+def specs():
+    found = {"Gaia, MIST": gaia(), "Gaia, PARSEC": gaia("parsec")}
+    return found | {f"Hipparcos, limited in {limit}": hipparcos(limit) for limit in ("volume", "magnitude")}
+
+
+def compared(results, out):
+    """For the results of `specs`, by their names."""
+    for name, result in results.items():
         older, tau = older_than(result, AGES_GYR), result.draws("tau50")
         describe(f"{name}, {len(result.observation().values)} stars", result)
         print(f"  tau50 {tau.mean():.2f} ± {tau.std():.2f}; older", older.mean(0).round(2), "±", older.std(0).round(2))
@@ -134,4 +136,5 @@ def ages(out):
 
 
 def run(out):
-    return histories(out) | ages(out)
+    results = {name: sbfkit.fit(spec, out / str(k), force=True) for k, (name, spec) in enumerate(specs().items())}
+    return compared(results, out) | ages(out)

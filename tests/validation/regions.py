@@ -7,9 +7,9 @@ from astropy.table import Table
 from scipy.special import expit
 
 import sbfkit
-from sbfkit.commands.studies.calibration import run_trials
-from sbfkit.core.progress import quiet
+from sbfkit.commands.studies.calibration import trial
 from sbfkit.engine.inference.convergence import WATCHED_FRACTIONS
+from sbfkit.engine.runtime.workers import open_workers
 from tests.data import DATA
 from tests.validation import galaxies, ngc1644
 from tests.validation.clusters import describe
@@ -124,11 +124,13 @@ def four_rings(index):
 
 
 def gradients(count=20):
-    scores = run_trials([(four_rings(index), 601 + index) for index in range(count)], 2, None, quiet).scores
-    found, rings = [score.numbers["gradient_tau50"] for score in scores], []
-    for index, (score, gradient) in enumerate(zip(scores, found, strict=True)):
-        print(f"mock {index}: converged={score.converged}, {score.seconds:.0f} s, {gradient}", flush=True)
-        rings += score.regions.values()
+    jobs, found, rings = [(four_rings(index), 601 + index) for index in range(count)], [], []
+    with open_workers(2, processes=True) as workers:
+        for index, score in enumerate(workers.each(trial, jobs)):
+            found.append(gradient := score.numbers["gradient_tau50"])
+            rings += (own := list(score.regions.values()))
+            edges = f"{sum(one.sfh.held for one in own)}/{sum(one.sfh.edges for one in own)} age edges"
+            print(f"mock {index}: converged={score.converged}, {score.seconds:.0f} s, {edges}, {gradient}", flush=True)
     held, edges = sum(one.held(0.95) for one in found), galaxies.held(rings, "sfh")
     print(f"gradients held: {held} of {count}; age edges {edges:.1%}, [Fe/H] edges {galaxies.held(rings, 'mdf'):.1%}")
     return {"17 of 20 gradients": held >= 0.85 * count, "90% of the rings' age edges": edges >= 0.9}

@@ -21,7 +21,7 @@ from tests.validation.examples import example
 
 OUT = Path("out/bench")
 MOST_MINUTES, BEFORE_SECONDS = 10, float(os.environ.get("SBFKIT_BENCH_BEFORE_SECONDS", 300))
-NEWER_KEYS = r'kind = "auto"|count_error|feh_steps|dust = \[\]|absolute = |\[.*absolute_cuts\]|\[.*column_units\]'
+NEWER_KEYS = r'kind = "auto"|count_error|dust = \[\]|absolute = |\[.*absolute_cuts\]|\[.*column_units\]'
 
 REAL = {
     "aquarius_mist": aquarius.spec,

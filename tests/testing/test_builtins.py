@@ -133,7 +133,7 @@ class TestObservations(BuiltIns, testing.ObservationContract):
 class TestPriors(BuiltIns, testing.PriorContract):
     cases = (
         {"kind": "enrichment"},
-        {"kind": "enrichment", "feh_steps": 3, "oldest_feh": (-0.9, -0.85), "youngest_feh": (-0.5, -0.45)},
+        {"kind": "enrichment", "oldest_feh": (-0.9, -0.85), "youngest_feh": (-0.5, -0.45)},
         {"kind": "parametric", "bursts": 1},
         {"kind": "parametric", "bursts": 3},
         {"kind": "parametric", "history": "constant"},

@@ -18,8 +18,10 @@ from pydantic import Field, PositiveFloat, model_validator
 
 from sbfkit.plugin import CompiledLatent, FloatArray, Grid, Kernels, Latent, Prior, Trouble, compiled
 
-RISE_DEX = 1.12
-"""The mean of the relation's whole rise. Each straight piece has an exponential prior on its part of that."""
+STEPS = 8
+"""The relation rises along this many straight pieces, of equal length in time."""
+STEP_DEX = 0.14
+"""The mean of each one's rise, whose prior is exponential: mostly a little, and now and then a dex."""
 SHARPNESS = 5.0
 """A rise is a softplus of its z, with a corner this sharp, and so is linear in z unless it is small. The data fix
 sums of the rises very tightly, and a wider corner would curve that valley and slow the chains."""
@@ -33,7 +35,7 @@ BEYOND_DEX = 0.1
 """The relation may leave the grid by about this much. Far outside, all births would lie in the end cell, wherever
 it went."""
 NO_LIMIT = 99.0
-SPREAD, MEAN, FIRST_STEP = range(3)
+SPREAD, MEAN, FIRST_STEP, FIRST_RATE = 0, 1, 2, 2 + STEPS
 
 
 class _Tables(NamedTuple):
@@ -43,10 +45,6 @@ class _Tables(NamedTuple):
     """The mean and standard deviation of the prior on the relation's middle."""
     ends: FloatArray
     """The lowest and highest [Fe/H] of the relation at the oldest age, and then those at the youngest."""
-    first_rate: int
-    """Its place in z."""
-    step_dex: float
-    """The mean of each step."""
     root: FloatArray
     """Shape (age, age): of the covariance of g."""
     climbed: FloatArray
@@ -58,19 +56,17 @@ class _Tables(NamedTuple):
 
 @compiled
 def _unpack(data: FloatArray) -> _Tables:
-    ages, steps = int(data[0]), int(data[1])
-    a = 9 + ages * ages
-    b = a + ages * steps
+    ages = int(data[0])
+    a = 8 + ages * ages
+    b = a + ages * STEPS
     c = b + ages
     d = (c + data.size) // 2
     return _Tables(
-        data[2],
-        data[3:5],
-        data[5:9],
-        FIRST_STEP + steps,
-        RISE_DEX / steps,
-        data[9:a].reshape(ages, ages),
-        data[a:b].reshape(ages, steps),
+        data[1],
+        data[2:4],
+        data[4:8],
+        data[8:a].reshape(ages, ages),
+        data[a:b].reshape(ages, STEPS),
         data[b:c],
         data[c:d],
         data[d:],
@@ -83,9 +79,9 @@ def _softplus(x: FloatArray) -> FloatArray:
 
 
 @compiled
-def _corners(z: FloatArray, tables: _Tables) -> FloatArray:
+def _corners(z: FloatArray) -> FloatArray:
     """What each step's softplus is taken of. At z = 0 a step has about its median."""
-    return SHARPNESS * (z[FIRST_STEP : tables.first_rate] + math.log(2))
+    return SHARPNESS * (z[FIRST_STEP:FIRST_RATE] + math.log(2))
 
 
 @compiled
@@ -99,7 +95,7 @@ def _spread(z: FloatArray, tables: _Tables) -> tuple[float, float]:
 @compiled
 def _relation(z: FloatArray, shares: FloatArray, tables: _Tables) -> tuple[FloatArray, float]:
     """For these shares of the births: the mean [Fe/H] at each age, and the middle's, in its prior's deviations."""
-    risen = tables.climbed @ (tables.step_dex / SHARPNESS * _softplus(_corners(z, tables)))
+    risen = tables.climbed @ (STEP_DEX / SHARPNESS * _softplus(_corners(z)))
     middle = z[MEAN] - shares @ risen / tables.middle[1]
     return tables.middle[0] + tables.middle[1] * middle + risen, middle
 
@@ -123,7 +119,7 @@ def _beyond(means: FloatArray, tables: _Tables) -> FloatArray:
 @compiled
 def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
     tables = _unpack(data)
-    heights, variance = _softplus(tables.root @ z[tables.first_rate :]), _spread(z, tables)[1]
+    heights, variance = _softplus(tables.root @ z[FIRST_RATE:]), _spread(z, tables)[1]
     totals = tables.durations * heights**2
     means, middle = _relation(z, totals / totals.sum(), tables)
     for age, cells in enumerate(born.reshape(means.size, -1)):
@@ -131,16 +127,16 @@ def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
         cells[:] = tables.widths * np.exp(np.maximum(logs - logs.max(), -100.0))
         cells *= totals[age] / (cells.sum() * totals.sum())
     beyond = _beyond(means, tables)
-    squares = z[SPREAD] ** 2 + middle**2 + z[tables.first_rate :] @ z[tables.first_rate :] + beyond @ beyond
+    squares = z[SPREAD] ** 2 + middle**2 + z[FIRST_RATE:] @ z[FIRST_RATE:] + beyond @ beyond
     # The exponential prior of each rise, and the slope of its softplus.
-    steps = _softplus(_corners(z, tables)) / SHARPNESS + _softplus(-_corners(z, tables))
+    steps = _softplus(_corners(z)) / SHARPNESS + _softplus(-_corners(z))
     return float(-0.5 * (squares + _excess(heights, tables)[0] ** 2) - steps.sum())
 
 
 @compiled
 def _backward(z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray) -> None:
     tables = _unpack(data)
-    g, shares = tables.root @ z[tables.first_rate :], born.reshape(tables.durations.size, -1).sum(axis=1)
+    g, shares = tables.root @ z[FIRST_RATE:], born.reshape(tables.durations.size, -1).sum(axis=1)
     spread, variance = _spread(z, tables)
     means, middle = _relation(z, shares, tables)
     by_log = (born * (by_born - by_born @ born)).reshape(means.size, -1)
@@ -160,15 +156,11 @@ def _backward(z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatA
     gradient[MEAN] = tables.middle[1] * by_mean.sum() - middle
     by_mean -= gradient[MEAN] / tables.middle[1] * shares
     by_total -= gradient[MEAN] / tables.middle[1] * shares * (means - shares @ means)
-    rising = np.exp(-_softplus(-_corners(z, tables)))
-    gradient[FIRST_STEP : tables.first_rate] = rising * (
-        tables.step_dex * (by_mean @ tables.climbed) - 1
-    ) + SHARPNESS * (1 - rising)
+    rising = np.exp(-_softplus(-_corners(z)))
+    gradient[FIRST_STEP:FIRST_RATE] = rising * (STEP_DEX * (by_mean @ tables.climbed) - 1) + SHARPNESS * (1 - rising)
     heights = _softplus(g)
     excess, by_height = _excess(heights, tables)
-    gradient[tables.first_rate :] += (
-        (2 * by_total / heights - excess * by_height) * np.exp(-_softplus(-g))
-    ) @ tables.root
+    gradient[FIRST_RATE:] += ((2 * by_total / heights - excess * by_height) * np.exp(-_softplus(-g))) @ tables.root
 
 
 def _matern(distance: FloatArray) -> FloatArray:
@@ -183,23 +175,22 @@ class _Enriching(CompiledLatent):
         short, trend = _matern(apart / prior.age_length), _matern(apart / TREND_LENGTH)
         variances, axes = np.linalg.eigh(prior.amplitude**2 * short + TREND_SD**2 * trend + LEVEL_SD**2)
         root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
-        steps = np.arange(prior.feh_steps)
-        elapsed = steps.size * (edges[-1] - ages) / np.ptp(edges)
-        climbed = np.clip(elapsed[:, None] - steps, 0, 1) - np.clip(steps.size / 2 - steps, 0, 1)
+        elapsed = STEPS * (edges[-1] - ages) / np.ptp(edges)
+        climbed = np.clip(elapsed[:, None] - np.arange(STEPS), 0, 1) - (np.arange(STEPS) < STEPS / 2)
         # The z at which g has the usual height at every age.
         self._level = np.linalg.lstsq(root, np.full(ages.size, HEIGHT))[0]
-        head = np.array([ages.size, steps.size, prior.feh_spread, fehs[[0, -1]].mean(), np.ptp(fehs) / 3])
+        head = np.array([ages.size, prior.feh_spread, fehs[[0, -1]].mean(), np.ptp(fehs) / 3])
         first, last = grid.feh.centres[[0, -1]]
         ends = np.array([*(prior.oldest_feh or (first, NO_LIMIT)), *(prior.youngest_feh or (-NO_LIMIT, last))])
         parts = head, ends, root.ravel(), climbed.ravel(), np.diff(edges), grid.feh.centres, np.diff(fehs)
-        self.size, self.cells = FIRST_STEP + steps.size + ages.size, grid.size
+        self.size, self.cells = FIRST_RATE + ages.size, grid.size
         self.kernels = Kernels(_forward, _backward, np.concatenate(parts))
 
     def parameters(self, z: FloatArray) -> dict[str, float]:
         return {"feh_spread": _spread(np.ascontiguousarray(z), _unpack(self.kernels.data))[0]}
 
     def guesses(self, born: FloatArray, rng: np.random.Generator) -> list[FloatArray]:
-        return [np.concatenate([np.zeros(self.size - self._level.size), self._level])]
+        return [np.concatenate([np.zeros(FIRST_RATE), self._level])]
 
 
 class Enrichment(Prior):
@@ -210,13 +201,6 @@ class Enrichment(Prior):
     age_length: PositiveFloat = Field(0.2, description="Their correlation length in ln(age).")
     feh_spread: PositiveFloat = Field(
         0.15, description="The likeliest spread of [Fe/H] at one age, in dex. It is fitted, within a factor of a few."
-    )
-    feh_steps: int = Field(
-        8,
-        ge=1,
-        le=64,
-        description="The relation rises along so many straight pieces, of equal length in time. If precise stars "
-        "show a sharp bend in it, too few can split the posterior into peaks, one for each corner that could serve.",
     )
     oldest_feh: tuple[float, float] | None = Field(
         None, description=f"[lowest, highest] mean [Fe/H] of the oldest stars, to within {BEYOND_DEX} dex."

@@ -75,7 +75,7 @@ def solve(spec: Spec, workers: Workers, checkpoint: Checkpoint | None = None, pr
         if division and regions:
             groups["regions"] = regions.group(division, truth)
         summary = findings.summary(problem) | common | {"warnings": warnings}
-        volumes = [v / one.area for one in problem.datasets if one.area and (v := one.observation.volume_pc3())]
+        volumes = [v / one.area for one in problem.datasets if one.area and (v := one.observation.counted_volume_pc3())]
         # Regions may leave out a part of the sky.
         if volumes and not division:
             summary["volume_pc3"] = volumes[0]

@@ -124,7 +124,7 @@ class TestObservations(BuiltIns, testing.ObservationContract):
         photometry | {"noise": {"kind": "wfc3-bulge", "scale": 15}, "cuts": {BANDS[1]: (1, 6.5)}},
         photometry | {"noise": ARTIFICIAL, "cuts": {BANDS[1]: (2, 7), " - ".join(BANDS): (0.65, 1.2)}},
         photometry
-        | {"noise": {"kind": "wfc3-bulge", "scale": 5}, "absolute_cuts": {BANDS[1]: (1, 6.5)}}
+        | {"noise": {"kind": "wfc3-bulge", "scale": 1}, "absolute_cuts": {BANDS[1]: (1, 4.5)}}
         | {"parallax": {"column": "plx", "error": 4, "range": (50, 100)}},
         {"kind": "spectroscopy", "name": "giants", "selection": {BANDS[1]: (0, 3)}, "offset": 0.1},
     )

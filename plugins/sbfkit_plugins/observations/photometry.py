@@ -210,10 +210,10 @@ class Photometry(Observation):
         copy._law = law
         return copy
 
-    def volume_pc3(self) -> float | None:
+    def counted_volume_pc3(self) -> float | None:
         return distance.volume_pc3 if (distance := self.parallax or self.modulus) else None
 
-    def corrected(self) -> str:
+    def diagram_note(self) -> str:
         return "absolute" if self.parallax or self.modulus else "dereddened" * bool(self.extinction)
 
     def passbands(self) -> Passbands:

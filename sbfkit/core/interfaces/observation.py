@@ -204,11 +204,11 @@ class Observation(Component):
         """Before it reads its catalog, if its `passbands` ask for the law: a copy that keeps it."""
         return self
 
-    def volume_pc3(self) -> float | None:
+    def counted_volume_pc3(self) -> float | None:
         """The volume whose stars it counts, if that is known."""
         return None
 
-    def corrected(self) -> str:
+    def diagram_note(self) -> str:
         """A word for the axis of its diagram, such as "absolute", if its `Sample` is not as it was measured."""
         return ""
 

@@ -106,7 +106,8 @@ class Term:
     @lazy
     def of_shells(self) -> slice:
         """The last of its points, which stand for shells and are not stars. Most terms have none."""
-        return slice(len(self.points.stars) if self.points else self.stars.size, self.stars.size)
+        count = self.points.shells.stars.size + 1 if self.points and self.points.shells else 0
+        return slice(self.stars.size - count, self.stars.size)
 
     @property
     def responses(self) -> Nodes[Response]:

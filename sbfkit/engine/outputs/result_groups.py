@@ -71,7 +71,7 @@ def _catalogs(problem: Problem, dimension: str, catalogs: Sequence[tuple[FloatAr
     variables = {}
     for k, (dataset, (values, extra)) in enumerate(zip(problem.datasets, catalogs, strict=False)):
         observation, diagram = dataset.observation, int(dataset.observation.has_diagram(dataset.sample.quantities))
-        if corrected := observation.corrected():
+        if corrected := observation.diagram_note():
             extra = {**extra, "corrected": corrected}
         variables[f"observation_{k}"] = xr.DataArray(
             values,

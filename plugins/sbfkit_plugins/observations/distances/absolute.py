@@ -140,6 +140,7 @@ class Absolute(Blur):
         if not len(measured):
             return np.zeros(0)
         centres, box = boxes_of(measured, FINE_BOX_MAG)
+        centres = (centres // FINE_BOX_MAG + 0.5) * FINE_BOX_MAG
         return np.asarray((shares @ self.shells.chances(centres))[box])
 
     def thinning(self, measured: FloatArray) -> FloatArray:

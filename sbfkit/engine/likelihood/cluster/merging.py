@@ -6,22 +6,24 @@ from scipy.spatial import KDTree
 
 from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.engine.likelihood.catalog import Catalog
-from sbfkit.engine.likelihood.cluster.stations import OVERLAP
 from sbfkit.engine.likelihood.keys import row_keys
 from sbfkit.engine.likelihood.mixture.assembly import outer
 from sbfkit.engine.likelihood.mixture.stars import MERGING_STEPS
 
+LENGTH = 0.6
+"""The standard deviation that sets a box's length, as a share of its stretch's. A longer box would cut the bends that
+a rich cluster's close stations follow."""
 VARIANCE_STEP = 0.3
 """In ln(variance): stars that have errors of their own are merged only within a class of this width."""
 
 
 def _joined(centres: FloatArray, covariance: FloatArray, stretch: IntArray) -> tuple[FloatArray, FloatArray]:
-    """One Gaussian for those of each stretch, as long as that of a station which stood for them all."""
+    """One Gaussian for those of each stretch."""
     stretch = np.unique(stretch, return_inverse=True)[1]
     averaging = sparse.csr_array((1 / np.bincount(stretch)[stretch], (stretch, np.arange(stretch.size))))
     middles = averaging @ centres
     # Points that fill a length evenly have a twelfth of its square as their variance.
-    widened = covariance + 12 * OVERLAP**2 * outer(centres - middles[stretch])
+    widened = covariance + 12 * LENGTH**2 * outer(centres - middles[stretch])
     return middles, (averaging @ widened.reshape(stretch.size, -1)).reshape(-1, *covariance.shape[1:])
 
 

@@ -7,6 +7,7 @@ from scipy import stats
 import sbfkit
 from sbfkit.core.sightline import Sightline
 from sbfkit.engine.inference.following import held_at
+from sbfkit.engine.likelihood.mixture import axes
 from sbfkit.engine.likelihood.prediction import State
 from sbfkit.engine.stars.dust import OwnDust
 from tests.engine.likelihood.cluster.clusters import cluster
@@ -31,7 +32,9 @@ def test_the_stars_get_the_sum_of_a_draw_from_each_dust():
         assert stats.wasserstein_distance(found, expected) < 0.012
 
 
-def test_a_fitted_width_matches_the_response_of_that_spread():
+def test_a_fitted_width_matches_the_response_of_that_spread(monkeypatch):
+    # The response's stars are not blurred, so the mesh must not be.
+    monkeypatch.setattr(axes, "DUST_SHARE", 0.0)
     fixed = mocked(imf={"slope": -2.0}, sightline={"extinction_spread": {"uniform": (0, 0.5)}})
     free = fixed.changed(sightline={"dust": [{"kind": "uniform", "width_av": {"uniform": (0, 2)}}]}, prior=ENRICHMENT)
     errors = brute.compare(as_arrays(star_by_star(free), [0.5]), as_arrays(assembled(fixed)[1], []))

@@ -145,7 +145,7 @@ class Absolute(Blur):
 
     def thinning(self, measured: FloatArray) -> FloatArray:
         """The share of all stars of these magnitudes that pass the apparent cuts and the completeness; never 0."""
-        return np.maximum(self._mean_chance(measured, self.shares), 0.1 * self.shares.min())
+        return np.asarray(np.maximum(self._mean_chance(measured, self.shares), 0.1 * self.shares.min()))
 
     def chance(self, true: Magnitudes) -> FloatArray:
         """That a star enters the catalog, from a distance that is drawn from those of all stars."""

@@ -10,10 +10,10 @@ from sbfkit.core.arrays import FloatArray
 from sbfkit.engine.inference.chains import Draws
 from sbfkit.engine.outputs.masses import masses
 from sbfkit.engine.outputs.predictive import Check
+from sbfkit.engine.parameters.dust_parameters import dust_parameters
 from sbfkit.engine.parameters.fitted_prior import FittedPrior
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.stars.cohorts import GridCells
-from sbfkit.engine.stars.dust import dust_parameters
 
 CELLS = ("age", "feh")
 

@@ -10,8 +10,8 @@ from sbfkit.core.fitted_fields import FittedField, Place, fitted_fields, with_nu
 from sbfkit.core.interfaces.observation import Observation
 from sbfkit.core.parameters import for_observation
 from sbfkit.core.spec import Spec
+from sbfkit.engine.parameters.dust_parameters import dust_parameters
 from sbfkit.engine.parameters.theta import Free
-from sbfkit.engine.stars.dust import dust_parameters
 
 S = TypeVar("S", bound=Section)
 

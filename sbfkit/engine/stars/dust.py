@@ -4,8 +4,7 @@ The sum's distribution is the convolution of theirs, which is taken on even step
 """
 
 import itertools
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,9 +13,9 @@ from scipy.fft import irfft, rfft
 
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.errors import PluginError
-from sbfkit.core.fitted_fields import FittedField, fitted_fields, with_numbers
-from sbfkit.core.interfaces.dust import Dust
+from sbfkit.core.fitted_fields import FittedField, with_numbers
 from sbfkit.core.sightline import Sightline
+from sbfkit.engine.parameters.dust_parameters import dust_parameters
 from sbfkit.engine.parameters.theta import Free
 
 STEP = 0.02
@@ -27,17 +26,6 @@ EDGES = np.append(AV, AV[-1] + STEP) - STEP / 2
 LN_AGE_STEP = 0.02
 """Simulated stars whose ages are this close share one distribution."""
 _PADDED = 1024
-
-
-def dust_parameters(dusts: Sequence[Dust]) -> dict[str, FittedField]:
-    """Their fitted fields, by their names in a result. Each place starts with the index of its dust."""
-    found, seen = {}, Counter[str]()
-    for index, dust in enumerate(dusts):
-        seen[dust.kind] += 1
-        kind = dust.kind + (f"_{seen[dust.kind]}" if seen[dust.kind] > 1 else "")
-        for field in fitted_fields(dust, (index,)):
-            found["_".join(["dust", kind, *map(str, field.place[1:])]).replace("-", "_")] = field
-    return found
 
 
 def _in_steps(below: FloatArray) -> FloatArray:

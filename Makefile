@@ -5,7 +5,7 @@ OLDEST ?= .venv-oldest
 
 .PHONY: demo test test-oldest lint docs validate bench
 
-demo: $(VENV)/.has-dask
+demo: $(VENV)/.installed
 	$(BIN)/sbfkit demo --out out/demo --force
 
 test: $(VENV)/.has-test
@@ -37,6 +37,10 @@ $(OLDEST)/.has-test: pyproject.toml
 	$(PYTHON) -m venv $(OLDEST)
 	$(OLDEST)/bin/python -m tests.oldest > $(OLDEST)/constraints.txt
 	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/constraints.txt --editable ".[test]"
+	touch $@
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
 $(BIN)/python:

@@ -12,7 +12,7 @@ from sbfkit.core import registry
 from sbfkit.core.errors import FitWarning, InputError, collect_warnings, located, warn
 from sbfkit.core.progress import Progress, quiet
 from sbfkit.core.spec import Spec, SpecSource, label_of
-from sbfkit.engine.fit_regions import Reporting, fit_regions
+from sbfkit.engine.fit_regions import Reporting, fit_regions, for_regions
 from sbfkit.engine.inference.chains import Draws
 from sbfkit.engine.inference.preparing import prepare, too_slow
 from sbfkit.engine.inference.solving import Course, draw, find_peak
@@ -107,6 +107,6 @@ def fit(
             result = solve(spec, pool, checkpoint, progress)
         if out is not None:
             progress("Writing the result", None)
-            result.save(out, force)
+            result.save(out, force, each=for_regions(Workers(pool.count), len(result.regions)).each)
             checkpoint.discard()
     return result

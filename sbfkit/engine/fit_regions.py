@@ -7,7 +7,7 @@ region follows the draws of what all share. Either way, each region ends as a `S
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -25,7 +25,7 @@ from sbfkit.engine.inference.search import Site
 from sbfkit.engine.inference.solving import Course, Solution, draw, find_joint_peak
 from sbfkit.engine.likelihood.prediction import FIRST_RATIO
 from sbfkit.engine.outputs.findings import Findings, chain_verdicts
-from sbfkit.engine.outputs.predictive import BRIEF, Effort
+from sbfkit.engine.outputs.predictive import BRIEF, THOROUGH, Effort
 from sbfkit.engine.outputs.regions_group import FAILED, NO_STARS, NOT_CONVERGED, regions_group, status_of
 from sbfkit.engine.outputs.summing import summed
 from sbfkit.engine.problem.problem import Problem
@@ -35,9 +35,14 @@ from sbfkit.engine.runtime.stopping import OutOfTime, go_on, until
 from sbfkit.engine.runtime.workers import Workers
 from sbfkit.results import Result
 
-BATCH = 4
-"""Regions for each worker, between two checkpoints."""
+MOST_IN_THREADS = 8
+"""More regions than this are worth the seconds that processes take to start."""
 MOST_NAMED = 6
+
+
+def for_regions(workers: Workers, regions: int) -> Workers:
+    """Those that suit a job for each of so many regions. Such jobs spend most of their time in Python."""
+    return workers.apart if regions > MOST_IN_THREADS else workers
 
 
 class Outcome(NamedTuple):
@@ -61,7 +66,7 @@ class Reporting:
     began: float
     """The whole fit's start, on the clock of `time.time`."""
 
-    def outcome(self, name: str, solution: Solution, truth: xr.Dataset | None, effort: Effort | None = None) -> Outcome:
+    def outcome(self, name: str, solution: Solution, truth: xr.Dataset | None, effort: Effort = THOROUGH) -> Outcome:
         problem = solution.builder.problem
         with collect_warnings() as warnings:
             findings = Findings.of(solution, self.sampler, self.whole, effort)
@@ -79,6 +84,11 @@ class Zone(NamedTuple):
 
     def of(self, regions: IntArray) -> PosteriorBuilder:
         return self.builder.of_stars(in_regions(self.builder.problem, self.indices, regions))
+
+    def to_send(self, site: Site) -> Self:
+        """A copy that pickles, with its nodes laid at the site, so that no region has to lay them again."""
+        self.builder.lay_nodes(site.theta)
+        return self._replace(builder=self.builder.to_send(Workers()))
 
 
 class Job(NamedTuple):
@@ -161,21 +171,19 @@ def _shared(
     thetas = None
     if sampled:
         thetas = np.array([posterior.state(one).theta[places] for one in sampled.spread_out(following.SHARED_DRAWS)])
-    sent = [zone._replace(builder=zone.builder.to_send(Workers())) for zone in zones]
-    return Shared(reporting, sent, own, site._replace(theta=site.theta[places]), (theta, z), thetas, course.deadline)
+    site = site._replace(theta=site.theta[places])
+    sent = [zone.to_send(site) for zone in zones]
+    return Shared(reporting, sent, own, site, (theta, z), thetas, course.deadline)
 
 
 def _one_by_one(shared: Shared, jobs: Sequence[Job], workers: Workers, course: Course) -> Iterator[Outcome]:
-    size = BATCH * workers.slots
-    for start in range(0, len(jobs), size):
-        course.progress("Fitting each region", start / len(jobs))
-        batch = [
-            job._replace(kept=course.checkpoint.kept(f"region-{job.region}")) for job in jobs[start : start + size]
-        ]
-        for job, outcome in zip(batch, workers.map(Shared.fit, shared, batch), strict=True):
-            if outcome.kept and not job.kept:
-                course.checkpoint.keep(f"region-{job.region}", outcome.kept)
-            yield outcome._replace(kept=None)
+    jobs = [job._replace(kept=course.checkpoint.kept(f"region-{job.region}")) for job in jobs]
+    outcomes = for_regions(workers, len(jobs)).stream(Shared.fit, shared, jobs)
+    for done, (job, outcome) in enumerate(zip(jobs, outcomes, strict=True), 1):
+        if outcome.kept and not job.kept:
+            course.checkpoint.keep(f"region-{job.region}", outcome.kept)
+        course.progress("Fitting each region", done / len(jobs))
+        yield outcome._replace(kept=None)
 
 
 def _named(names: Sequence[str]) -> str:

@@ -1,10 +1,10 @@
 """The result of a fit, in memory and as a folder."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -22,6 +22,8 @@ from sbfkit.results.history import RECENT_GYR, BirthFunction
 from sbfkit.results.intervals import Estimate
 from sbfkit.results.resolution import resolvable
 from sbfkit.results.tables import result_tables
+
+Mapper: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
 _OF_AN_EARLIER_RUN = ("figures/*", "journal/*", "stars_*.ecsv", "history.zc", "regions/*", "regions.ecsv", "maps.fits")
 
@@ -139,10 +141,11 @@ class Result:
             storage.OpenedLater(regions, cls.open),
         )
 
-    def save(self, folder: str | Path, force: bool = False, figures: bool = True) -> Path:
+    def save(self, folder: str | Path, force: bool = False, figures: bool = True, each: Mapper = map) -> Path:
         """Write the result folder, whole or not at all, and return its path.
 
         A folder that is not empty needs `force`. With `figures=False` the report has only text and tables.
+        `each` works as `map` does, and may share the writing of the regions among processes.
         """
         star_files = {name: f"stars_{stem}.ecsv" for name, stem in file_stems(self.stars).items()}
         folders = {name: f"regions/{stem}" for name, stem in file_stems(self.regions).items()}
@@ -159,8 +162,7 @@ class Result:
                 storage.write_ecsv(table, staged / f"{stem}.ecsv")
             for name, table in self.stars.items():
                 storage.write_ecsv(table, staged / star_files[name])
-            for name, region in self.regions.items():
-                region.save(staged / folders[name], figures=False)
+            list(each(_save_region, [(region, staged / folders[name]) for name, region in self.regions.items()]))
             if self.atlas and self.atlas.has_map:
                 self.atlas.to_fits().writeto(staged / "maps.fits")
             provider("write_report")(self, staged, figures)
@@ -404,6 +406,10 @@ class Result:
             shares.get("living_share"),
             shares.get("remnant_share"),
         )
+
+
+def _save_region(job: tuple[Result, Path]) -> None:
+    job[0].save(job[1], figures=False)
 
 
 def _parted(whole: BirthFunction, field: BirthFunction) -> dict[str, FloatArray]:

@@ -1,10 +1,14 @@
 """What the benchmarks share."""
 
+import contextlib
+import itertools
 import re
 import subprocess
 import sys
 import time
 from pathlib import Path
+
+import psutil
 
 import sbfkit
 from sbfkit.commands.studies.paper import CATALOGS
@@ -25,23 +29,34 @@ def best_seconds(function, repeats=3):
     return min(times)
 
 
+def _bytes_in_use(process):
+    """By a process and its children. Pages that they share count once."""
+    total = 0
+    with contextlib.suppress(psutil.Error):
+        for one in [process, *process.children(recursive=True)]:
+            total += one.memory_full_info().pss
+    return total
+
+
 def command(*arguments, tree=None, limit=None):
     """The seconds and the peak gigabytes of one `sbfkit` command, from its start to its exit or to `limit` seconds.
 
     With `tree`, sbfkit is imported from there.
     """
     start, words = time.perf_counter(), [sys.executable, "-P", "-m", "sbfkit", *map(str, arguments)]
-    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, env=tree and environment_of(tree))
-    peak = 0
+    process = psutil.Popen(words, stdout=subprocess.DEVNULL, env=tree and environment_of(tree))
+    peak, looks = 0, itertools.count()
     # The peak that the kernel reports at the exit starts from this process's own, so the child's is read as it runs.
     while process.poll() is None:
         found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
-        peak = max(peak, int(found[1]) if found else 0)
-        time.sleep(0.01)
+        peak = max(peak, 1024 * int(found[1]) if found else 0)
+        if next(looks) % 100 == 0:
+            peak = max(peak, _bytes_in_use(process))
+        time.sleep(0.02)
         if limit and time.perf_counter() - start > limit:
             process.kill()
     assert process.returncode == 0 or limit
-    return time.perf_counter() - start, peak * 1024 / 1e9
+    return time.perf_counter() - start, peak / 1e9
 
 
 def blg(**sections):

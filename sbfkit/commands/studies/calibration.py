@@ -134,7 +134,7 @@ class Calibration:
 def run_trials(
     jobs: Sequence[tuple[Spec, int]], workers: int | None, scheduler: str | None, progress: Progress
 ) -> Calibration:
-    """A `trial` of each spec and seed. They run in threads, or in Dask processes if `workers` is 2 or more."""
+    """A `trial` of each spec and seed. They run in threads, or in processes if `workers` is 2 or more."""
     scores: list[Score] = []
     with open_workers(workers, scheduler, processes=workers is not None) as pool:
         progress("Fitting simulated catalogs", 0.0)
@@ -170,8 +170,7 @@ def calibrate(
     """Fit `catalogs` draws of the spec's `simulation`, with seeds counted from the spec's.
 
     `draw_from` names kinds of library that take turns to supply the stars, which tests the error bars against
-    wrong models. The rest is as in `fit`, but `workers` of 2 or more are Dask processes. A script needs
-    `if __name__ == "__main__":` for those, and without it gets threads and a warning.
+    wrong models. The rest is as in `fit`, but `workers` of 2 or more are processes.
     """
     spec = Spec.load(spec)
     if catalogs < 2:

@@ -70,14 +70,10 @@ class Joint(Posterior):
 
     regions: tuple[Posterior, ...]
     sources: IntArray
-    """Shape (region, parameter): where each finds its θ, in the joint θ followed by `given`."""
-    given: FloatArray
-    """Values of the regions' parameters that are not fitted here."""
+    """Shape (region, parameter): where each finds its θ in the joint one."""
 
     @classmethod
-    def of(
-        cls, regions: Sequence[Posterior], parameters: Parameters, sources: IntArray, given: FloatArray | None = None
-    ) -> Self:
+    def of(cls, regions: Sequence[Posterior], parameters: Parameters, sources: IntArray) -> Self:
         first, terms, start = regions[0], [], 0
         for number, region in enumerate(regions, 1):
             for term in region.terms:
@@ -87,16 +83,8 @@ class Joint(Posterior):
                 )
                 start = ratios.stop
         prior = RegionalPrior(first.prior, len(regions))
-        shared = (
-            tuple(terms),
-            parameters,
-            first.weighted,
-            first.weigh,
-            first.lattice,
-            prior,
-            (len(regions), *first.shape),
-        )
-        return cls(*shared, regions=tuple(regions), sources=sources, given=np.zeros(0) if given is None else given)
+        shared = tuple(terms), parameters, first.weighted, first.weigh, first.lattice, prior
+        return cls(*shared, (len(regions), *first.shape), regions=tuple(regions), sources=sources)
 
     @property
     def direct(self) -> bool:
@@ -111,9 +99,9 @@ class Joint(Posterior):
     def _coordinates(self, index: int) -> IntArray:
         """The places in a position of a region's fitted θ, of its ratios and of its z."""
         assert isinstance(self.prior, RegionalPrior)
-        (fitted, first_z), sources = self._bounds, self.sources[index]
+        first_ratio, first_z = self._bounds
         return np.concatenate(
-            [sources[sources < fitted], fitted + self._ratios[index], first_z + self.prior.places[index]]
+            [self.sources[index], first_ratio + self._ratios[index], first_z + self.prior.places[index]]
         )
 
     @property
@@ -122,14 +110,12 @@ class Joint(Posterior):
         return [Block(slice(k * count, (k + 1) * count), self._coordinates(k)) for k in range(len(self.regions))]
 
     def _states(self, state: State) -> list[State]:
-        theta, born = np.concatenate([state.theta, self.given]), state.born.reshape(len(self.regions), -1)
-        return [State(theta[self.sources[k]], state.ratios[own], born[k]) for k, own in enumerate(self._ratios)]
+        born = state.born.reshape(len(self.regions), -1)
+        return [State(state.theta[self.sources[k]], state.ratios[own], born[k]) for k, own in enumerate(self._ratios)]
 
     def position_of(self, index: int, position: FloatArray) -> FloatArray:
         """The same place, as a position of one region's posterior."""
-        theta = np.concatenate([self.parameters.constrain(self.split(position)[0]), self.given])[self.sources[index]]
-        fitted = int((self.sources[index] < self._bounds[0]).sum())
-        return np.append(self.regions[index].parameters.unconstrain(theta), position[self._coordinates(index)[fitted:]])
+        return position[self._coordinates(index)]
 
     def predict(self, state: State, slopes: bool = False) -> Iterator[Prediction]:
         """Each prediction is of its own region's posterior."""
@@ -143,7 +129,7 @@ class Joint(Posterior):
         pairs = zip(self.regions, self._states(state), strict=True)
         values, slopes = zip(*(region.likelihood_slopes(own) for region, own in pairs), strict=True)
         by_theta, by_ratio, by_born = map(np.concatenate, zip(*(vars(one).values() for one in slopes), strict=True))
-        summed = np.bincount(self.sources.ravel(), by_theta, state.theta.size)[: state.theta.size]
+        summed = np.bincount(self.sources.ravel(), by_theta, state.theta.size)
         return sum(values), State(summed.astype(float), by_ratio, by_born)
 
     def on_grid(self, state: State) -> FloatArray:

@@ -109,10 +109,16 @@ class PosteriorBuilder:
         part._builders = {index: self._builders[index] for index in part._builders}
         return part
 
+    def lay_nodes(self, theta: FloatArray) -> None:
+        """Have each mesh's builder hold the nodes for this θ."""
+        for builder in self._builders.values():
+            builder.laid(theta, builder.blurring(0.0))
+
     def to_send(self, workers: Workers) -> Self:
-        """A copy that pickles, and that builds with these workers."""
+        """A copy that pickles, for `of_stars` alone. What that makes will build with these workers."""
         sent = copy(self)
-        sent.workers, sent._responses = workers, replace(self._responses, workers=workers)
+        del sent._kept, sent._catalogs, sent._weighed, sent._responses
+        sent.workers = workers
         sent._builders = {index: builder.to_send(workers) for index, builder in self._builders.items()}
         return sent
 
@@ -123,8 +129,8 @@ class PosteriorBuilder:
         for index, (dataset, catalog) in enumerate(zip(self.problem.datasets, self._catalogs, strict=True)):
             if dataset.displacement and (blur := dataset.blur):
                 models = dataset.displacement, dataset.photometer, blur
-                recall = partial(self._responses.recall, index)
-                yield index, MeshBuilder(*models, catalog, self.problem.weighted, self.workers, recall)
+                sampled, recall = catalog.sampled(dataset.displacement.bands), partial(self._responses.recall, index)
+                yield index, MeshBuilder(*models, sampled, self.problem.weighted, self.workers, recall)
 
     @property
     def size(self) -> int:

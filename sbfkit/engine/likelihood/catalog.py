@@ -1,5 +1,6 @@
 """The points at which a likelihood is read: a catalog's stars, weighed, blurred and merged."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
@@ -7,9 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from sbfkit.core.arrays import FloatArray, IntArray
+from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.engine.likelihood.keys import row_keys
 from sbfkit.engine.likelihood.shells import Shells
 from sbfkit.engine.likelihood.steps import Steps
+
+SAMPLED_STARS = 50_000
 
 
 class Blurring(NamedTuple):
@@ -61,6 +65,12 @@ class Catalog(NamedTuple):
             stars=self.stars[rows],
             stratum=None if self.stratum is None else self.stratum[rows],
         )
+
+    def sampled(self, bands: tuple[str, ...]) -> Self:
+        """An even sample of a large catalog, with its brightest and its faintest star in each band."""
+        filled = Magnitudes(bands, self.values).filled().values
+        some = np.arange(0, len(filled), math.ceil(len(filled) / SAMPLED_STARS))
+        return self._take(np.union1d(some, [filled.argmin(axis=0), filled.argmax(axis=0)]))
 
     def with_shells(self) -> tuple[FloatArray, FloatArray]:
         """`stars` and `contaminants`, followed by those of the points that stand for its shells, if it has any."""

@@ -73,16 +73,14 @@ class Findings(NamedTuple):
     """Keys of summary.json."""
 
     @classmethod
-    def of(
-        cls, solution: Solution, sampler: Sampler, whole: Problem | None = None, effort: Effort | None = None
-    ) -> Self:
+    def of(cls, solution: Solution, sampler: Sampler, whole: Problem | None = None, effort: Effort = THOROUGH) -> Self:
         """A region takes the errors of the scales from the `whole` field, so that all regions have the same."""
         builder, posterior, peak, _, sampled, _ = solution
         problem, spec = builder.problem, builder.problem.spec
         best, by_star = Draws.at(posterior, peak[None, None]), builder.star_by_star(posterior)
         draws = sampled.draws if sampled else best
         # Approximate draws stray from the posterior's curved ridges, and would fit worse than the model can.
-        checks, tables = _tested(solution, by_star, best if sampler.approximate else draws, effort or THOROUGH)
+        checks, tables = _tested(solution, by_star, best if sampler.approximate else draws, effort)
         detected, stars_per_born = detection(by_star, posterior.scaled(posterior.state(peak)))
         seen = ages_seen(draws.born.reshape(-1, *spec.grid.shape), stars_per_born)
         seen |= bool(problem.burst and not problem.burst.field)

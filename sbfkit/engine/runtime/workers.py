@@ -1,4 +1,4 @@
-"""Where work runs: on this machine's cores, or on a Dask cluster.
+"""Where work runs: in threads or processes on this machine, or on a Dask cluster.
 
 Work is cut into the same pieces, and their results are combined in the same order, whoever runs them. So
 results do not depend on the number of workers.
@@ -7,25 +7,25 @@ results do not depend on the number of workers.
 import contextvars
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from sbfkit.core.errors import InputError, warn
-from sbfkit.engine.runtime.spawning import unguarded_script
+from sbfkit.core import registry
+from sbfkit.core.component import Component
+from sbfkit.core.errors import InputError
 from sbfkit.engine.runtime.stopping import abandon_on
 
 S = TypeVar("S")
 J = TypeVar("J")
 R = TypeVar("R")
-_LEAN_WORKERS = {
-    # By default a worker hands each freed array back to the system, and pays for its pages again.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
-    "distributed.worker.profile.enabled": False,
-}
+
+MAPPED_BYTES = 100_000
+"""Processes share any array of this size or more through a file, and do not each get a copy."""
 
 
 def available_cores() -> int:
@@ -55,6 +55,10 @@ def _idling(count: int) -> Iterator[None]:
         _idle.reset(token)
 
 
+def _apply(function: Callable[[J], R], job: J) -> R:
+    return function(job)
+
+
 class Workers:
     """Threads of this process. The compiled kernels run without Python's lock."""
 
@@ -67,9 +71,9 @@ class Workers:
         return self
 
     @property
-    def slots(self) -> int:
-        """How many jobs of `map` run at once."""
-        return self.count
+    def apart(self) -> "Workers":
+        """The same cores as separate processes, for many long jobs that spend much of their time in Python."""
+        return Processes(self.count) if self.count > 1 else self
 
     def _threads(self, function: Callable[[J], R], jobs: Sequence[J]) -> Iterator[R]:
         if self.count == 1 or len(jobs) == 1:
@@ -88,13 +92,62 @@ class Workers:
         """function(job) for each job, in this process."""
         return list(self._threads(function, jobs))
 
+    def stream(self, function: Callable[[S, J], R], shared: S, jobs: Sequence[J]) -> Iterator[R]:
+        """function(shared, job) for each job, wherever the workers are, in order and as they finish.
+
+        All three must pickle.
+        """
+        return self._threads(lambda job: function(shared, job), jobs)
+
     def map(self, function: Callable[[S, J], R], shared: S, jobs: Sequence[J]) -> list[R]:
-        """function(shared, job) for each job, wherever the workers are. All three must pickle."""
-        return self.here(lambda job: function(shared, job), jobs)
+        """All that `stream` gives."""
+        return list(self.stream(function, shared, jobs))
 
     def each(self, function: Callable[[J], R], jobs: Sequence[J]) -> Iterator[R]:
-        """function(job) for long jobs, such as whole fits, in order and as they finish."""
-        return self._threads(function, jobs)
+        """As `stream`, for jobs that share nothing, such as whole fits."""
+        return self.stream(_apply, function, jobs)
+
+
+class _Task(NamedTuple):
+    """A function and what its jobs share, as another process gets them."""
+
+    function: Callable[[Any, Any], Any]
+    shared: Any
+    components: list[type[Component]]
+    """Those that the user's script or notebook has registered."""
+
+    @classmethod
+    def of(cls, function: Callable[[S, J], R], shared: S) -> "_Task":
+        classes = (entry.component for entry in registry.entries())
+        return cls(function, shared, [one for one in classes if one.__module__ == "__main__"])
+
+    def run(self, job: Any) -> Any:
+        for component in self.components:
+            registry.register(component)
+        with threadpool_limits(1):
+            return self.function(self.shared, job)
+
+
+class Processes(Workers):
+    """Processes on this machine, by joblib."""
+
+    @property
+    def within(self) -> Workers:
+        return Workers()
+
+    def stream(self, function: Callable[[S, J], R], shared: S, jobs: Sequence[J]) -> Iterator[R]:
+        from joblib import Parallel, delayed
+
+        run = delayed(_Task.of(function, shared).run)
+        # Copy-on-write arrays count as writable, so the kernels that are already compiled serve for them.
+        pool = Parallel(self.count, return_as="generator", batch_size=1, max_nbytes=MAPPED_BYTES, mmap_mode="c")
+        try:
+            yield from pool(map(run, jobs))
+        except BrokenExecutor as error:
+            raise InputError(
+                f"a worker process has died, most likely for lack of memory ({str(error).splitlines()[0]}). "
+                "Use fewer workers"
+            ) from error
 
 
 class _Parcel:
@@ -104,79 +157,55 @@ class _Parcel:
         self.value = value
 
 
-def _unwrap(function: Callable[..., R], *parcels: _Parcel) -> R:
-    with threadpool_limits(1):
-        return function(*(parcel.value for parcel in parcels))
+def _run_parcel(task: _Parcel, job: _Parcel) -> Any:
+    return task.value.run(job.value)
 
 
 def _same(parcel: _Parcel) -> _Parcel:
     return parcel
 
 
-class DaskWorkers(Workers):
+class DaskWorkers(Processes):
     """The workers of a Dask scheduler. The work of one that dies is done again by another."""
 
     def __init__(self, client: Any, count: int) -> None:
         super().__init__(count)
         self.client = client
-        self._sent: tuple[Any, Any] = (None, None)
+        self._sent: tuple[Any, Any, Any] = None, None, None
 
     @property
-    def within(self) -> Workers:
-        return Workers()
+    def apart(self) -> Workers:
+        return self
 
-    @property
-    def slots(self) -> int:
-        return max(sum(self.client.nthreads().values()), 1)
-
-    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        return self.client.submit(function, *arguments, pure=False)
-
-    def map(self, function: Callable[[S, J], R], shared: S, jobs: Sequence[J]) -> list[R]:
+    def stream(self, function: Callable[[S, J], R], shared: S, jobs: Sequence[J]) -> Iterator[R]:
         # As a task, and not scattered: the scheduler then keeps a copy that outlives any worker.
-        if self._sent[0] is not shared:
-            self._sent = shared, self._submit(_same, _Parcel(shared))
-        futures = [self._submit(_unwrap, function, self._sent[1], _Parcel(job)) for job in jobs]
-        return list(self.client.gather(futures))
-
-    def each(self, function: Callable[[J], R], jobs: Sequence[J]) -> Iterator[R]:
-        futures = [self._submit(_unwrap, function, _Parcel(job)) for job in jobs]
-        return (future.result() for future in futures)
+        if self._sent[0] is not function or self._sent[1] is not shared:
+            self._sent = function, shared, self.client.submit(_same, _Parcel(_Task.of(function, shared)), pure=False)
+        futures = deque(self.client.submit(_run_parcel, self._sent[2], _Parcel(job), pure=False) for job in jobs)
+        while futures:
+            # A worker holds a result for as long as its future lives.
+            yield futures.popleft().result()
 
 
 @contextmanager
 def open_workers(count: int | None = None, scheduler: str | None = None, processes: bool = False) -> Iterator[Workers]:
-    """`count` workers here (by default one for each core), or those of the Dask scheduler at an address.
-
-    With `processes`, the workers here are Dask processes, which suits many separate fits. In a script that
-    cannot start any, they are threads after all.
-    """
+    """`count` threads or `processes` here (by default one for each core), or the workers of a Dask scheduler."""
     if count is not None and count < 1:
         raise InputError(f"workers must be 1 or more, not {count}")
     count = count or available_cores()
-    if processes and count > 1 and scheduler is None and (script := unguarded_script()):
-        warn(
-            f"The workers are threads, which is slower: for processes, call this from a script's block "
-            f'`if __name__ == "__main__":`, since each process would run {script} again.'
-        )
-        processes = False
     # BLAS threads would fight ours for the cores, and their number changes the last digits of a product.
     with threadpool_limits(1), _idling(count):
-        if scheduler is None and (count == 1 or not processes):
-            yield Workers(count)
+        if scheduler is None:
+            yield Workers(count).apart if processes else Workers(count)
             return
         try:
             import dask
             from distributed import Client
         except ImportError:
             raise InputError('this needs Dask: install sbfkit with its extra, as in pip install ".[dask]"') from None
-        here = {"n_workers": count, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
         try:
-            with dask.config.set(_LEAN_WORKERS):
-                client = Client(scheduler, timeout=10) if scheduler else Client(**here, memory_limit=0)
+            client = Client(scheduler, timeout=10)
         except (OSError, ValueError) as error:
-            if scheduler is None:
-                raise InputError(f"Dask could not start its workers here ({error}). Use one worker") from None
             raise InputError(
                 f'no Dask scheduler answers at "{scheduler}" ({error}). Start one with `dask scheduler`, '
                 "and give the address that it prints"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from sbfkit.engine.inference.following import held_at
+from sbfkit.engine.inference.held import Held
 from sbfkit.engine.inference.joint import RegionalPrior
 from sbfkit.engine.inference.joint_builder import JointBuilder
 from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
@@ -51,7 +51,7 @@ def test_a_mesh_that_is_held_at_one_place_is_a_matrix_of_the_same_likelihood(bui
     joint, position = built
     region, own = joint.regions[1], joint.position_of(1, position)
     theta, fitted = region.state(own).theta, len(region.parameters.names)
-    held = held_at(region, theta, ())
+    held = Held.at(region, theta, ())
     assert isinstance(held.terms[0].model, Tabulated)
     assert held.log_likelihood(held.state(own[fitted:])) == pytest.approx(
         region.log_likelihood(region.state(own)), abs=0.01

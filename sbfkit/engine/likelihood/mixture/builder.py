@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,7 +47,6 @@ DUST_REACH = 0.5
 """Strokes are moved along their reddening by up to half of this in A_V, and beyond that are traced again."""
 DUST_PROBES = np.array([-1, -0.4, 0, 0.4, 1, 2, 4])
 """In A_V: behind `dust`, model stars are kept if they could be seen through any of these that it reaches."""
-SAMPLED_STARS = 50_000
 SURE_SCATTER, SCATTER_STEP = 0.85, 0.004
 """The steps count on this share of a fitted scatter, in whole multiples of so many magnitudes."""
 
@@ -59,12 +58,26 @@ def never_recalled(settings: Any, build: Callable[[], list[NDArray[Any]]]) -> li
     return build()
 
 
+class Laid(NamedTuple):
+    """Nodes, and what puts stars on them. The arrays are as in `Assembly`."""
+
+    supply: Supply
+    theta: FloatArray
+    """At which they were laid."""
+    bare: FloatArray
+    steps: FloatArray
+    component: IntArray
+    axes: Axes
+    """Those of the noise's narrowest component."""
+
+
 @dataclass(frozen=True)
 class MeshBuilder:
     displacement: Displacement
     photometer: Photometer
     blur: Blur
     catalog: Catalog
+    """The stars whose errors set the steps, as `Catalog.sampled` gives them."""
     weighted: int
     """How many of the first parameters belong to the IMF and the binaries."""
     workers: Workers
@@ -74,22 +87,18 @@ class MeshBuilder:
     """A search asks for it again, and so does each region."""
 
     def to_send(self, workers: Workers) -> Self:
-        """For these other workers, and without what it has kept, which is large."""
-        return replace(self, workers=workers, recall=never_recalled, _traced=Latest(), _deposited=Latest())
+        """For these other workers, with what it has laid."""
+        return replace(self, workers=workers, recall=never_recalled)
 
     @cached_property
     def _errors(self) -> tuple[FloatArray, FloatArray]:
-        """Some stars, and each one's narrowest error (component, star, band) for each component of the noise."""
-        some = slice(None, None, math.ceil(len(self.catalog.values) / SAMPLED_STARS))
-        # The extremes set the ends of the axes.
-        ends = Magnitudes(self.displacement.bands, self.catalog.values).filled().values
-        chosen = np.union1d(np.arange(len(ends))[some], [ends.argmin(axis=0), ends.argmax(axis=0)])
-        values = self.catalog.values[chosen]
+        """The stars, and each one's narrowest error (component, star, band) for each component of the noise."""
+        values = self.catalog.values
         covariance = self.blur.scatter(Magnitudes(self.displacement.bands, values).filled()).covariance
         variance = np.diagonal(covariance, axis1=2, axis2=3)
         correlation = covariance / np.sqrt(variance[..., None] * variance[..., None, :] + 1e-30)
         variance = variance * np.clip(1.3 * np.linalg.eigvalsh(correlation)[..., :1], 0.2, 1)
-        return values, np.sqrt(variance + (0 if self.catalog.variance is None else self.catalog.variance[chosen]))
+        return values, np.sqrt(variance + (0 if self.catalog.variance is None else self.catalog.variance))
 
     @cached_property
     def _fineness(self) -> Fineness:
@@ -263,14 +272,17 @@ class MeshBuilder:
             share.astype(np.uint16),
         ]
 
-    def build(self, theta: FloatArray, points: Catalog, merge: bool) -> tuple[Mesh, Catalog]:
-        """The mesh, and the points at which it is read: these, with the crowded ones merged if `merge` is set."""
-        displacement, rounded, blurring = self.displacement, self._rounded(theta), points.blurring
-        scatter = 0.0 if displacement.scatter is None or blurring.rough else float(theta[displacement.scatter])
-        # A fitted scatter may yet fall. It is rounded down, as θ is rounded.
-        scatter = SCATTER_STEP * math.floor(SURE_SCATTER * scatter / SCATTER_STEP)
-        values, unsheared = displacement.parameters.named(rounded), self._fineness.unsheared
-        axes = self._axes(blurring, scatter, unsheared if blurring.rough else self._fineness)
+    def _sure_scatter(self, theta: FloatArray, blurring: Blurring) -> float:
+        """A fitted scatter may yet fall. It is rounded down, as θ is rounded."""
+        place = self.displacement.scatter
+        scatter = 0.0 if place is None or blurring.rough else float(theta[place])
+        return SCATTER_STEP * math.floor(SURE_SCATTER * scatter / SCATTER_STEP)
+
+    def laid(self, theta: FloatArray, blurring: Blurring) -> Laid:
+        """The nodes for a mesh about θ. The latest are kept, since they serve for any θ that is rounded alike."""
+        displacement, rounded, scatter = self.displacement, self._rounded(theta), self._sure_scatter(theta, blurring)
+        values = displacement.parameters.named(rounded)
+        axes = self._axes(blurring, scatter, self._fineness.unsheared if blurring.rough else self._fineness)
         columns, margin = self._columns(displacement.population.weights(values)), scatter + blurring.rough
         ticks = [one.ticks.tolist() for one in axes]
         slabs = self._slabs and self._slabs.near(displacement.parameters.named(theta))
@@ -288,10 +300,17 @@ class MeshBuilder:
         for index, one in enumerate(axes):
             own = component == index
             bare[own], steps[own] = one.magnitudes(found.ticks[own]), one.steps(found.ticks[own])
+        return Laid(supply, rounded, bare, steps, component, axes[0])
+
+    def build(self, theta: FloatArray, points: Catalog, merge: bool) -> tuple[Mesh, Catalog]:
+        """The mesh, and the points at which it is read: these, with the crowded ones merged if `merge` is set."""
+        blurring, displacement = points.blurring, self.displacement
+        laid = self.laid(theta, blurring)
         if merge and points.variance is None:
+            axes = self._axes(blurring, self._sure_scatter(theta, blurring), self._fineness.unsheared)[0]
             places = along_errors(points, displacement.bands, self.blur.sightlines)
-            points = points.merged(boxes_on(self._axes(blurring, scatter, unsheared)[0], places, MERGING_STEPS))
+            points = points.merged(boxes_on(axes, places, MERGING_STEPS))
         # A star's own errors add along the bands, so the nodes' axes must then be the bands too.
-        sharing = sharing_covariance(steps, correlated=points.variance is None)
-        nodes = Assembly(displacement, theta, rounded, bare, component, steps, -sharing, blurring)
-        return nodes.mesh(supply, points, axes[0]), points
+        sharing = sharing_covariance(laid.steps, correlated=points.variance is None)
+        nodes = Assembly(displacement, theta, laid.theta, laid.bare, laid.component, laid.steps, -sharing, blurring)
+        return nodes.mesh(laid.supply, points, laid.axes), points

@@ -55,9 +55,8 @@ def test_an_interrupted_run_resumes_to_the_same_draws(spec, whole, tmp_path, mon
 
 
 @pytest.mark.slow
-def test_dask_workers_give_the_same_peak_and_like_draws(spec, whole, monkeypatch):
+def test_processes_give_the_same_peak_and_like_draws(spec, whole, monkeypatch):
     """Not the same draws, because this process may have compiled the kernels that the workers load."""
-    pytest.importorskip("distributed")
     monkeypatch.setenv("SBFKIT_CACHE_GB", "0")
     with open_workers(2, processes=True) as cluster:
         shared = solve(spec, cluster)

@@ -10,7 +10,7 @@ from sbfkit.core.interfaces.dust import Dust
 from sbfkit.core.interfaces.format import Format
 from sbfkit.core.interfaces.history import History
 from sbfkit.core.interfaces.imf import IMF, Slope
-from sbfkit.core.interfaces.inference import Leg, Optimizer, Run, Sampler, Transition
+from sbfkit.core.interfaces.inference import Leg, Optimizer, Run, Sampler, Target, Transition
 from sbfkit.core.interfaces.library import (
     BandTable,
     CatalogSystem,
@@ -20,6 +20,7 @@ from sbfkit.core.interfaces.library import (
     Origin,
     System,
     Systems,
+    customary_system,
 )
 from sbfkit.core.interfaces.noise import Completeness, Noise, Scatter, Survey
 from sbfkit.core.interfaces.observation import (
@@ -44,12 +45,17 @@ from sbfkit.core.places import Place, Places, Position
 from sbfkit.core.points import Points
 from sbfkit.core.registry import hookimpl, kinds, register
 from sbfkit.core.sightline import Spread
-from sbfkit.engine.inference.climb import climb, curvature
+from sbfkit.engine.inference.climb import climb
+from sbfkit.engine.inference.curvature import curvature
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.surrogate.density import score, surrogate_density
 from sbfkit.engine.inference.surrogate.surrogate import Surrogate
 from sbfkit.engine.likelihood.prediction import State
 from sbfkit.engine.runtime.compiling import compiled
+from sbfkit.photometry.measurement import Measurement
+from sbfkit.photometry.photometric import Photometric
+from sbfkit.photometry.systems import warn_of_other_systems
+from sbfkit.photometry.window import Polygon, Range, Window, band_weights
 from sbfkit.tables import (
     Cells,
     Columns,
@@ -104,6 +110,7 @@ __all__ = [
     "Library",
     "Limits",
     "Magnitudes",
+    "Measurement",
     "Modes",
     "Noise",
     "Number",
@@ -114,14 +121,17 @@ __all__ = [
     "Parameter",
     "Partition",
     "Passbands",
+    "Photometric",
     "Place",
     "Places",
     "PluginError",
     "Points",
+    "Polygon",
     "Position",
     "Positive",
     "Posterior",
     "Prior",
+    "Range",
     "Regions",
     "Rows",
     "Run",
@@ -142,9 +152,12 @@ __all__ = [
     "Systematics",
     "Systems",
     "TableFile",
+    "Target",
     "Transition",
     "Trouble",
     "Where",
+    "Window",
+    "band_weights",
     "cell_number",
     "check_region_count",
     "check_size",
@@ -152,6 +165,7 @@ __all__ = [
     "columns_of",
     "compiled",
     "curvature",
+    "customary_system",
     "diagram_axes",
     "filters_of",
     "has_priors",
@@ -168,4 +182,5 @@ __all__ = [
     "suggest",
     "surrogate_density",
     "warn",
+    "warn_of_other_systems",
 ]

@@ -16,3 +16,4 @@ def test_the_code_in_the_manual_runs_and_passes_its_contracts(tmp_path):
     (tmp_path / "test_manual.py").write_text("\n".join([*blocks, OUTCOME]), encoding="utf-8")
     output = python("-m", "pytest", "-rA", cwd=tmp_path)
     assert "PASSED test_manual.py::TestGravities::test_the_likelihood_agrees_with_the_simulator" in output
+    assert "SKIPPED" not in output

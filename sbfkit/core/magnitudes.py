@@ -42,6 +42,12 @@ class Magnitudes:
         """The magnitudes that this band's errors follow: its own or, for a colour, those of the diagram."""
         return self.diagram[:, 1] if is_colour(band) else self[band]
 
+    @property
+    def spans(self) -> str:
+        """The range of each band, in words for a message."""
+        columns = zip(self.bands, self.values.T, strict=True)
+        return ", ".join(f"{band} {np.nanmin(one):.2f} to {np.nanmax(one):.2f}" for band, one in columns)
+
     def filled(self) -> "Magnitudes":
         """A copy with a rough guess wherever a star lacks a band."""
         colour, known = self.grey == 0, np.isfinite(self.values)

@@ -13,6 +13,7 @@ import pytest
 # So that a failed check shows its values, as it would in a test's own file.
 pytest.register_assert_rewrite("sbfkit.testing.contracts")
 
+from sbfkit.testing.contracts.blur import BlurContract  # noqa: E402
 from sbfkit.testing.contracts.dust import DustContract  # noqa: E402
 from sbfkit.testing.contracts.format import FormatContract  # noqa: E402
 from sbfkit.testing.contracts.history import HistoryContract  # noqa: E402
@@ -26,6 +27,7 @@ from sbfkit.testing.contracts.regions import RegionsContract  # noqa: E402
 from sbfkit.testing.contracts.systematics import SystematicsContract  # noqa: E402
 
 __all__ = [
+    "BlurContract",
     "CompletenessContract",
     "CorrectionsContract",
     "DustContract",

@@ -7,9 +7,9 @@ from scipy.special import expit
 
 import sbfkit
 from sbfkit.core.progress import quiet
-from sbfkit.engine.inference.climb import curvature
 from sbfkit.engine.inference.cluster_posterior import ClusterPosteriorBuilder
 from sbfkit.engine.inference.cluster_start import find_cluster
+from sbfkit.engine.inference.curvature import curvature
 from sbfkit.engine.inference.search import settle
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.runtime.workers import Workers

@@ -16,6 +16,7 @@ from sbfkit.plugin import (
     Origin,
     SpecPath,
     System,
+    customary_system,
     located,
     suggest,
     warn,
@@ -29,7 +30,6 @@ from sbfkit_plugins.corrections.marcs_bands import FIXED_ALPHA, AlphaSet
 from sbfkit_plugins.corrections.marcs_download import Download, resampled
 from sbfkit_plugins.corrections.nircam import ZERO_POINTS, ZeroPoint
 from sbfkit_plugins.corrections.series import Axes
-from sbfkit_plugins.libraries.bands import customary_system
 
 
 @lru_cache(maxsize=32)

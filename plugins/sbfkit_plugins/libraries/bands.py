@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from sbfkit.plugin import Isochrones, System
+from sbfkit.plugin import Isochrones, System, customary_system
 
 
 class _Instrument(NamedTuple):
@@ -13,30 +13,32 @@ class _Instrument(NamedTuple):
     pattern: str
     """Its name in a header, or beside a column's filter."""
     filters: str
-    system: System
-    """The customary one."""
+
+    @property
+    def system(self) -> System:
+        return customary_system(self.name)
 
 
 _SPACE_FILTER = r"F\d{3,4}(?:[WMNX]|LP|W2)"
 _INSTRUMENTS = (
-    _Instrument("ACS", r"ACS(?![-_/ ]*(?:HRC|SBC))", _SPACE_FILTER, "vega"),
-    _Instrument("WFC3", r"WFC3", _SPACE_FILTER, "vega"),
-    _Instrument("WFPC2", r"WFPC2", _SPACE_FILTER, "vega"),
-    _Instrument("NIRCam", r"NIRCam|JWST(?!.*(?:NIRISS|MIRI))", _SPACE_FILTER, "vega"),
-    _Instrument("NIRISS", r"NIRISS", _SPACE_FILTER, "vega"),
-    _Instrument("Roman", r"Roman", r"F\d{3}", "ab"),
-    _Instrument("Euclid", r"Euclid", r"VIS|[YJH]", "ab"),
-    _Instrument("Gaia", r"Gaia", r"G|BP|RP|RVS", "vega"),
-    _Instrument("GALEX", r"GALEX", r"[FN]UV", "ab"),
-    _Instrument("UBVRI", r"Bessell|UBV|Johnson", r"[UBVRI]", "vega"),
-    _Instrument("2MASS", r"2MASS", r"[JH]|Ks", "vega"),
-    _Instrument("VISTA", r"VISTA", r"[ZYJH]|Ks", "vega"),
-    _Instrument("UKIDSS", r"UKIDSS", r"[ZYJHK]", "vega"),
-    _Instrument("DECam", r"DECam|\bDES\b", r"[ugrizY]", "ab"),
-    _Instrument("SDSS", r"SDSS|Sloan", r"[ugriz]", "ab"),
-    _Instrument("PS1", r"Pan-?STARRS|\bPS1?(?![a-z])|^P1$", r"[grizyw]", "ab"),
-    _Instrument("HSC", r"HSC|Hyper.?Suprime", r"[grizy]|[ri]2", "ab"),
-    _Instrument("Rubin", r"Rubin|LSST", r"[ugrizy]", "ab"),
+    _Instrument("ACS", r"ACS(?![-_/ ]*(?:HRC|SBC))", _SPACE_FILTER),
+    _Instrument("WFC3", r"WFC3", _SPACE_FILTER),
+    _Instrument("WFPC2", r"WFPC2", _SPACE_FILTER),
+    _Instrument("NIRCam", r"NIRCam|JWST(?!.*(?:NIRISS|MIRI))", _SPACE_FILTER),
+    _Instrument("NIRISS", r"NIRISS", _SPACE_FILTER),
+    _Instrument("Roman", r"Roman", r"F\d{3}"),
+    _Instrument("Euclid", r"Euclid", r"VIS|[YJH]"),
+    _Instrument("Gaia", r"Gaia", r"G|BP|RP|RVS"),
+    _Instrument("GALEX", r"GALEX", r"[FN]UV"),
+    _Instrument("UBVRI", r"Bessell|UBV|Johnson", r"[UBVRI]"),
+    _Instrument("2MASS", r"2MASS", r"[JH]|Ks"),
+    _Instrument("VISTA", r"VISTA", r"[ZYJH]|Ks"),
+    _Instrument("UKIDSS", r"UKIDSS", r"[ZYJHK]"),
+    _Instrument("DECam", r"DECam|\bDES\b", r"[ugrizY]"),
+    _Instrument("SDSS", r"SDSS|Sloan", r"[ugriz]"),
+    _Instrument("PS1", r"Pan-?STARRS|\bPS1?(?![a-z])|^P1$", r"[grizyw]"),
+    _Instrument("HSC", r"HSC|Hyper.?Suprime", r"[grizy]|[ri]2"),
+    _Instrument("Rubin", r"Rubin|LSST", r"[ugrizy]"),
 )
 _SPELLINGS: dict[System, str] = {"vega": r"(?i:\bvega)", "ab": r"\bAB(?i:mags?)?\b", "st": r"\bST(?i:mags?)?\b"}
 
@@ -52,11 +54,6 @@ _SHORTENED = re.compile(r"(?P<camera>uv|ir)?(?P<filter>f\d{3,4}[a-z]+2?)", re.I)
 """Dartmouth writes "uvf850l" for WFC3's F850LP."""
 _ABSOLUTE = re.compile(r"M(?P<filter>[ubvrijhk])s?")
 """BaSTI writes "Mk" for the Ks of 2MASS."""
-
-
-def customary_system(band: str) -> System:
-    """The system in which a band named INSTRUMENT/FILTER is usually given; Vega for an unknown instrument."""
-    return next((one.system for one in _INSTRUMENTS if one.name == band.partition("/")[0]), "vega")
 
 
 def _filter_of(instrument: _Instrument, spelling: str) -> str | None:

@@ -6,10 +6,21 @@ from typing import Annotated
 import numpy as np
 from pydantic import AllowInfNan, Field
 
-from sbfkit.plugin import BoolArray, FloatArray, InputError, Places, Position, Sign, Source, Survey, is_colour, warn
+from sbfkit.plugin import (
+    BoolArray,
+    FloatArray,
+    InputError,
+    Places,
+    Position,
+    Sign,
+    Source,
+    Survey,
+    is_colour,
+    warn,
+    warn_of_other_systems,
+)
 from sbfkit_plugins.noise.false_recoveries import DOUBLED_FLUX, false_recoveries
 from sbfkit_plugins.noise.placing import Placing, warn_of_hidden_places
-from sbfkit_plugins.observations.systems import warn_of_other_systems
 
 _FEWEST_RECOVERED = 200
 _SUSPICIOUS_SHARE = 0.2

@@ -8,10 +8,20 @@ import numpy as np
 from pydantic import Field
 from scipy.spatial import KDTree
 
-from sbfkit.plugin import CatalogSystem, Contaminant, FloatArray, InputError, Magnitudes, Points, Source, is_colour
+from sbfkit.plugin import (
+    CatalogSystem,
+    Contaminant,
+    FloatArray,
+    InputError,
+    Magnitudes,
+    Measurement,
+    Points,
+    Source,
+    is_colour,
+    warn_of_other_systems,
+)
+from sbfkit_plugins.observations.boxes import boxes_of
 from sbfkit_plugins.observations.distances.absolute import Absolute
-from sbfkit_plugins.observations.measurement import Measurement
-from sbfkit_plugins.observations.systems import warn_of_other_systems
 
 MOST_CENTRES = 3000
 OUTLIER_WIDTHS = (0.6, 0.25)
@@ -47,7 +57,7 @@ class Cloud:
         picks = rng.choice(len(self.centres), count, p=self.weights)
         offsets = self.widths[picks] * rng.standard_normal((count, self.centres.shape[1]))
         values = self.centres[picks] + offsets @ np.linalg.inv(_to_colours(self.measurement.bands)).T
-        return np.asarray(values[self.measurement.region.contains(values)])
+        return np.asarray(values[self.measurement.window.contains(values)])
 
     def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
         drawn = self._scatter(2 * count, rng)
@@ -111,25 +121,13 @@ class Cloud:
         whole, bands = stars[np.isfinite(stars).all(axis=1)], stars.shape[1]
         if not len(whole):
             raise InputError("outliers need some stars that have every band. Set outliers = false, or fit fewer bands")
-        blur, colours = (
-            np.array([OUTLIER_WIDTHS[0], *[OUTLIER_WIDTHS[1]] * (bands - 1)]),
-            _to_colours(measurement.bands),
-        )
-        box, keys = 0.7 * blur, np.random.default_rng(0).integers(2**62, size=bands)
+        blur = np.array([OUTLIER_WIDTHS[0], *[OUTLIER_WIDTHS[1]] * (bands - 1)])
+        to_colours, size = _to_colours(measurement.bands), 0.7 * blur
         # Neighbours share a centre. In many bands the boxes have to grow, to keep the centres few.
-        while True:
-            boxes = (whole @ colours.T // box).astype(np.int64) @ keys
-            _, inside, counts = np.unique(boxes, return_inverse=True, return_counts=True)
-            if counts.size <= MOST_CENTRES:
-                break
-            box *= 1.3
-        centres = np.column_stack([np.bincount(inside, band) / counts for band in whole.T])
-        return cls(
-            measurement,
-            centres,
-            np.tile(np.maximum(blur, box), (counts.size, 1)),
-            np.sqrt(counts) / np.sqrt(counts).sum(),
-        )
+        while len((boxes := boxes_of(whole @ to_colours.T, size))[0]) > MOST_CENTRES:
+            size *= 1.3
+        centres, weights = boxes[0] @ np.linalg.inv(to_colours).T, np.sqrt(np.bincount(boxes[1]))
+        return cls(measurement, centres, np.tile(np.maximum(blur, size), (len(centres), 1)), weights / weights.sum())
 
     @classmethod
     def of_clump(cls, measurement: Measurement | Absolute, models: Points) -> Self | None:
@@ -149,7 +147,7 @@ class Cloud:
         heat = models.log_teff[giants][:256]
         slopes = (heat - heat.mean()) @ light / max(heat.var() * heat.size, 1e-12)
         centres = true + np.linspace(*CLUMP_HEAT, len(true))[:, None] * slopes
-        if measurement.region.contains(centres).mean() < 0.1:
+        if measurement.window.contains(centres).mean() < 0.1:
             return None
         return cls(measurement, centres, np.tile([0.06, *[0.035] * (true.shape[1] - 1)], (len(true), 1)))
 
@@ -173,7 +171,7 @@ class Foreground(Source):
         stars = stars[np.isfinite(stars).all(axis=1)]
         if not self.observed:
             stars = measurement.measure(Magnitudes(measurement.bands, stars), rng)[1]
-        stars = stars[measurement.region.contains(stars)]
+        stars = stars[measurement.window.contains(stars)]
         if len(stars) <= NEIGHBOURS:
             raise InputError(
                 f"{rows.label}: only {len(stars)} foreground stars pass the cuts, and more than {NEIGHBOURS} "

@@ -26,12 +26,10 @@ class _Loss:
     worst: Stretch
 
     def __str__(self) -> str:
-        worst, conditions = self.worst, ", ".join(_as_written(*item) for item in self.conditions.items())
-        ends = [f"above {worst.low:.2f}"] * (worst.low > -np.inf) + [f"below {worst.high:.2f}"] * (worst.high < np.inf)
+        conditions = ", ".join(_as_written(*item) for item in self.conditions.items())
         return (
             f"`where` ({conditions}) removes {self.lost.sum():,} of {self.lost.size:,} stars from the data and none "
-            f"from the model, and does so unevenly: {worst.lost_inside:.0%} of those with {worst.axis.name} "
-            f"{' and '.join(ends)}, but {worst.lost_outside:.0%} of the rest."
+            f"from the model, and does so unevenly: {self.worst}."
         )
 
 

@@ -12,14 +12,14 @@ from sbfkit.plugin import (
     Observation,
     Passbands,
     Points,
+    Range,
     Rows,
     Sample,
     Section,
     Systems,
+    Window,
 )
 from sbfkit_plugins.observations.quality_cuts import check_spectroscopic_cuts
-from sbfkit_plugins.observations.region import Range, Region
-from sbfkit_plugins.observations.systems import system_field
 
 
 class Columns(Section):
@@ -35,7 +35,7 @@ class Spectroscopy(Observation):
     ranges: dict[str, Range] = Field(
         {}, alias="selection", description="By band, the apparent magnitudes that targets were chosen from."
     )
-    system: Systems = system_field()
+    system: Systems = Field("usual", description="The magnitude system of those bands, as in photometry.")
     extinction_ratios: dict[str, float] = Field({}, description="A_band / A_V, in place of the corrections'.")
     model_error: float = Field(0.0, ge=0, description="Added in quadrature to each error, in dex.")
     offset: float = Field(0.0, description="Added to the catalog's [Fe/H] to put it on the models' scale.")
@@ -64,7 +64,7 @@ class Spectroscopy(Observation):
         return bound
 
     def selection(self, points: Points) -> FloatArray:
-        return Region.of(tuple(self.ranges), self.ranges).contains(points.magnitudes.values).astype(float)
+        return Window.of(tuple(self.ranges), self.ranges).contains(points.magnitudes.values).astype(float)
 
     def likelihood(self, sample: Sample, points: Points) -> FloatArray:
         assert sample.errors is not None

@@ -48,6 +48,11 @@ class Stretch:
     """Both are shares, and the first is the larger."""
     significance: float
 
+    def __str__(self) -> str:
+        ends = [f"above {self.low:.2f}"] * (self.low > -np.inf) + [f"below {self.high:.2f}"] * (self.high < np.inf)
+        where = f"{self.axis.name} {' and '.join(ends)}"
+        return f"{self.lost_inside:.0%} of those with {where}, but {self.lost_outside:.0%} of the rest"
+
     def gathers(self, lost: BoolArray) -> bool:
         """Whether these lost stars, too, are plainly more common here than elsewhere."""
         here = (self.axis.places >= self.low) & (self.axis.places < self.high)

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from sbfkit.plugin import FloatArray, Leg, Posterior, Run
+from sbfkit.plugin import FloatArray, Leg, Run, Target
 from sbfkit_plugins.samplers.dynamics import DIVERGENCE, Dynamics, Point, tuned_step, unit
 
 TARGET = 0.75
@@ -26,9 +26,7 @@ class Adjusted:
     """Of a trajectory. Both are in radii."""
     tuning: bool = False
 
-    def _trajectory(
-        self, posterior: Posterior, here: Point, step: float, rng: np.random.Generator
-    ) -> tuple[Point, float]:
+    def _trajectory(self, posterior: Target, here: Point, step: float, rng: np.random.Generator) -> tuple[Point, float]:
         """Its end, and the error of the energy there."""
         # Some short steps get a chain out of narrow places, and varied lengths prevent resonance.
         size = self.dynamics.radius * step * math.exp(rng.uniform(-0.4, 0.2) - 1.2 * (rng.random() < 0.05))
@@ -42,7 +40,7 @@ class Adjusted:
                 return here, math.inf
         return here, energy
 
-    def __call__(self, posterior: Posterior, end: FloatArray, draws: int, rng: np.random.Generator) -> Leg:
+    def __call__(self, posterior: Target, end: FloatArray, draws: int, rng: np.random.Generator) -> Leg:
         here, step, accepted, divergences = self.dynamics.point(posterior, end), self.step, 0, 0
         chain, steps = np.empty((draws, posterior.size)), np.empty(draws)
         for draw in range(draws):

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 from scipy.special import expit, logit
 
-from sbfkit.plugin import BoolArray, FloatArray, Posterior
+from sbfkit.plugin import BoolArray, FloatArray, Target
 
 SCALE_RATIO = 1.5
 """A positive parameter whose limits differ by more than this factor is a scale."""
@@ -32,8 +32,8 @@ class Coordinates:
     """Of a position."""
 
     @classmethod
-    def of(cls, posterior: Posterior) -> Self:
-        lower, upper = posterior.parameters.table[:2, : len(posterior.parameters.reported)]
+    def of(cls, posterior: Target) -> Self:
+        lower, upper = posterior.limits
         return cls(lower, upper - lower, (lower > 0) & (upper > SCALE_RATIO * lower), posterior.size)
 
     def _of_shares(self, shares: FloatArray | float) -> FloatArray:
@@ -61,7 +61,7 @@ class Coordinates:
     def position(self, place: FloatArray) -> FloatArray:
         return np.concatenate([logit(self._shares(place)[0]), place[self.lower.size : self.size]])
 
-    def evaluate(self, posterior: Posterior, place: FloatArray) -> tuple[float, FloatArray]:
+    def evaluate(self, posterior: Target, place: FloatArray) -> tuple[float, FloatArray]:
         """The log density in these coordinates, and its gradient."""
         if not self.lower.size and place.size == self.size:
             # As for each of many regions, whose chains spend most of their time in such small steps.

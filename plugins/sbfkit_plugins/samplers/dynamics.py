@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sbfkit.plugin import FloatArray, Leg, Posterior
+from sbfkit.plugin import FloatArray, Leg, Target
 from sbfkit_plugins.samplers.coordinates import Coordinates
 
 DIVERGENCE = 30.0
@@ -54,7 +54,7 @@ class Dynamics:
     def radius(self) -> float:
         return math.sqrt(len(self.root))
 
-    def point(self, posterior: Posterior, place: FloatArray) -> Point:
+    def point(self, posterior: Target, place: FloatArray) -> Point:
         height, gradient = self.coordinates.evaluate(posterior, place)
         return Point(place, height, gradient, gradient @ self.root)
 
@@ -73,7 +73,7 @@ class Dynamics:
         return place * np.nan, direction
 
     def step(
-        self, posterior: Posterior, start: Point, direction: FloatArray, length: float, nudge: FloatArray | None = None
+        self, posterior: Target, start: Point, direction: FloatArray, length: float, nudge: FloatArray | None = None
     ) -> tuple[Point, FloatArray, float]:
         """The next point, its direction, and the error of the energy.
 

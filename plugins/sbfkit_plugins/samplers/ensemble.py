@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from sbfkit.plugin import FloatArray, InputError, Leg, Posterior, Run, Sampler, Surrogate, Transition
+from sbfkit.plugin import FloatArray, InputError, Leg, Posterior, Run, Sampler, Surrogate, Target, Transition
 from sbfkit_plugins.samplers.metric import Metric, shrink
 from sbfkit_plugins.samplers.starts import starts
 
@@ -14,7 +14,7 @@ MAX_DIMENSIONS = 40
 MESH_LEG = 50
 
 
-def _advance(posterior: Posterior, walkers: FloatArray, draws: int, rng: np.random.Generator) -> Leg:
+def _advance(posterior: Target, walkers: FloatArray, draws: int, rng: np.random.Generator) -> Leg:
     import emcee
 
     moves = [(emcee.moves.DEMove(), 0.7), (emcee.moves.StretchMove(), 0.3)]

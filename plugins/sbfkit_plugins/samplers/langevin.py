@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
-from sbfkit.plugin import FloatArray, Leg, Posterior, Run, Sampler, Transition, warn
+from sbfkit.plugin import FloatArray, Leg, Run, Sampler, Target, Transition, warn
 from sbfkit_plugins.samplers.coordinates import Coordinates
 from sbfkit_plugins.samplers.dynamics import DIVERGENCE, Dynamics, Point, tuned_step, unit
 from sbfkit_plugins.samplers.laplace import check_dimensions, gaussian_near
@@ -54,7 +54,7 @@ class Chain:
     tuning: bool = False
 
     def _stride(
-        self, posterior: Posterior, here: Point, direction: FloatArray, step: float, nudge: FloatArray, halved: int = 0
+        self, posterior: Target, here: Point, direction: FloatArray, step: float, nudge: FloatArray, halved: int = 0
     ) -> _Stride:
         """One step, in parts where the posterior is too narrow for it. Whole, it would heat or trap the chain there."""
         length = step * self.dynamics.radius
@@ -68,7 +68,7 @@ class Chain:
             half = self._stride(posterior, half.end, half.direction, step / 2, nudge / 2, halved + 1)
         return half._replace(error=error)
 
-    def __call__(self, posterior: Posterior, end: FloatArray, draws: int, rng: np.random.Generator) -> Leg:
+    def __call__(self, posterior: Target, end: FloatArray, draws: int, rng: np.random.Generator) -> Leg:
         """While tuning, the statistics go on with the log of the step, and then the `Moments`."""
         dynamics, step, (place, direction) = self.dynamics, self.step, np.split(end, 2)
         apart = TUNING_STEPS if self.tuning else min(math.ceil(DRAW_RADII / step), MOST_STEPS)
@@ -109,7 +109,7 @@ class Chain:
         return replace(self, dynamics=replace(self.dynamics, root=root + root @ axes.T * (stretch - 1) @ axes))
 
 
-def _start(posterior: Posterior, dynamics: Dynamics, peak: Point, rng: np.random.Generator) -> FloatArray:
+def _start(posterior: Target, dynamics: Dynamics, peak: Point, rng: np.random.Generator) -> FloatArray:
     """Further from the peak than a draw would be, so that R-hat can show chains that fail to meet."""
     away, direction = (unit(one) for one in rng.standard_normal((2, peak.place.size)))
     for radii in START_RADII:
@@ -120,7 +120,7 @@ def _start(posterior: Posterior, dynamics: Dynamics, peak: Point, rng: np.random
 
 
 def warm_up(
-    posterior: Posterior, start: FloatArray, chains: int, run: Run, rng: np.random.Generator
+    posterior: Target, start: FloatArray, chains: int, run: Run, rng: np.random.Generator
 ) -> tuple[Chain, list[FloatArray]]:
     """From the Gaussian at the peak, to a metric and a step that suit the whole posterior."""
     (peak, root), coordinates = gaussian_near(posterior, start), Coordinates.of(posterior)
@@ -150,13 +150,13 @@ class Langevin(Sampler):
         check_dimensions(self.kind, size)
 
     def warm_up(
-        self, posterior: Posterior, start: FloatArray, run: Run, rng: np.random.Generator
+        self, posterior: Target, start: FloatArray, run: Run, rng: np.random.Generator
     ) -> tuple[Transition, Sequence[FloatArray]]:
         return warm_up(posterior, start, self.chains, run, rng)
 
     def retune(
         self,
-        posterior: Posterior,
+        posterior: Target,
         transition: Transition,
         draws: FloatArray,
         ends: Sequence[FloatArray],

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from sbfkit.plugin import FloatArray, InputError, Leg, Posterior, Run, Sampler, Transition, climb, curvature
+from sbfkit.plugin import FloatArray, InputError, Leg, Posterior, Run, Sampler, Target, Transition, climb
 from sbfkit_plugins.samplers.count_check import check_count
 
 MAX_DIMENSIONS = 5000
@@ -27,14 +27,14 @@ def covariance_root(precision: FloatArray) -> FloatArray:
     return np.asarray(solve_triangular(np.linalg.cholesky(precision), np.eye(len(precision)), lower=True).T)
 
 
-def gaussian_near(posterior: Posterior, start: FloatArray) -> tuple[FloatArray, FloatArray]:
+def gaussian_near(posterior: Target, start: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The peak, and a root of the covariance there."""
     # An optimizer may stop short, or give the peak in other coordinates than these.
-    precision = curvature(posterior, start)
+    precision = posterior.curvature(start)
     peak = climb(posterior, start, tolerance=0.1, guide=precision)
     if (peak - start) @ precision @ (peak - start) > 1:
         peak = climb(posterior, peak)
-        precision = curvature(posterior, peak)
+        precision = posterior.curvature(peak)
     return peak, covariance_root(precision)
 
 
@@ -43,7 +43,7 @@ class _Gaussian:
     peak: FloatArray
     root: FloatArray
 
-    def __call__(self, posterior: Posterior, end: FloatArray, draws: int, rng: np.random.Generator) -> Leg:
+    def __call__(self, posterior: Target, end: FloatArray, draws: int, rng: np.random.Generator) -> Leg:
         positions = self.peak + rng.standard_normal((draws, self.peak.size)) @ self.root.T
         return Leg(positions, positions[-1], np.ones(1))
 

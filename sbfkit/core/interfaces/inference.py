@@ -1,10 +1,10 @@
-"""Optimizers and samplers. They see responses and priors, never magnitudes."""
+"""Optimizers and samplers. They see a log density, and never magnitudes."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from pydantic import Field, PositiveFloat
@@ -17,6 +17,32 @@ if TYPE_CHECKING:
 
 MAX_RHAT, MIN_ESS = 1.05, 200
 """Chains have converged when every quantity that is watched meets both."""
+
+
+class Target(Protocol):
+    """All that an optimizer or a sampler needs of the `Posterior` that it is given.
+
+    A position is `size` real numbers, any of which is allowed. The prior spreads each over about one unit.
+    """
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def limits(self) -> FloatArray:
+        """Shape (2, parameter). Each of a position's first numbers is the logit of a place between such limits."""
+
+    def log_density(self, position: FloatArray) -> float:
+        """Up to a constant."""
+
+    def evaluate(self, position: FloatArray) -> tuple[float, FloatArray]:
+        """`log_density` and its gradient. Where either overflows, −inf and zeros."""
+
+    def curvature(self, position: FloatArray) -> FloatArray:
+        """A positive definite matrix close to minus the second derivative. It costs a likelihood for each number."""
+
+    def first_guess(self, theta: FloatArray) -> FloatArray:
+        """A position from which to climb, for the `theta` that an optimizer is given."""
 
 
 class Optimizer(Component):

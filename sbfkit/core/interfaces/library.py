@@ -17,6 +17,13 @@ CatalogSystem: TypeAlias = Literal["vega", "ab", "st", "sirius"]
 Systems: TypeAlias = Literal["vega", "ab", "st", "sirius", "usual"] | dict[str, CatalogSystem]
 """One system for all bands, or each band's customary one, or systems by band."""
 
+_USUALLY_AB = frozenset({"DECam", "Euclid", "GALEX", "HSC", "PS1", "Roman", "Rubin", "SDSS"})
+
+
+def customary_system(band: str) -> System:
+    """The system in which a band named INSTRUMENT/FILTER is usually given; Vega for an unknown instrument."""
+    return "ab" if band.partition("/")[0] in _USUALLY_AB else "vega"
+
 
 class BandTable(Protocol):
     """Bolometric corrections of one band. Arguments are flat arrays of one length, as is the result."""

@@ -15,7 +15,6 @@ import numpy as np
 from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.core.errors import warn
 from sbfkit.core.magnitudes import Magnitudes
-from sbfkit.engine.inference.climb import curvature
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.likelihood.catalog import Catalog
 from sbfkit.engine.likelihood.interpolated import Anchors, Interpolated
@@ -136,7 +135,7 @@ def trusted(posterior: Posterior, theta: FloatArray) -> Posterior:
 
 def _widths(posterior: Posterior, position: FloatArray, places: IntArray) -> FloatArray:
     """The standard deviations of some parameters, by Laplace's method."""
-    spreads = np.sqrt(np.diag(np.linalg.inv(curvature(posterior, position))))
+    spreads = np.sqrt(np.diag(np.linalg.inv(posterior.curvature(position))))
     free, moves = posterior.split(position)[0], np.zeros(len(posterior.parameters.names))
     moves[places] = spreads[places]
     return np.asarray(

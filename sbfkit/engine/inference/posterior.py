@@ -19,8 +19,9 @@ from scipy.special import expit
 
 from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.core.interfaces.prior import Latent
+from sbfkit.engine.inference.curvature import curvature
 from sbfkit.engine.likelihood.matrix.lattice import Lattice
-from sbfkit.engine.likelihood.prediction import Blended, Prediction, State, Term, Weights
+from sbfkit.engine.likelihood.prediction import FIRST_RATIO, Blended, Prediction, State, Term, Weights
 from sbfkit.engine.parameters.theta import Parameters
 from sbfkit.engine.runtime.stopping import go_on
 from sbfkit.engine.stars.burst import Burst
@@ -53,13 +54,16 @@ class Posterior:
     """Of the grid."""
     start: FloatArray | None = None
     """A position near the peak, if the core has had to find one in order to place the models."""
+    burst: Burst | None = None
+    """The one isochrone of a `Coeval` prior. It follows from `cohorts`, where those are given."""
     cohorts: Cohorts | None = None
-    """What the entries of `born` stand for. By default, the grid's cells."""
+    """What the entries of `born` stand for. By default, the `burst` or else the grid's cells."""
 
-    @property
-    def burst(self) -> Burst | None:
-        """The one isochrone of a `Coeval` prior."""
-        return next((part for part, _ in self.cohorts or () if isinstance(part, Burst)), None)
+    def __post_init__(self) -> None:
+        if self.cohorts:
+            object.__setattr__(self, "burst", next((one for one, _ in self.cohorts if isinstance(one, Burst)), None))
+        elif self.burst:
+            object.__setattr__(self, "cohorts", Cohorts((self.burst,)))
 
     @property
     def direct(self) -> bool:
@@ -78,6 +82,11 @@ class Posterior:
     @property
     def size(self) -> int:
         return self._bounds[1] + self.prior.size
+
+    @property
+    def limits(self) -> FloatArray:
+        """As in `Target`."""
+        return self.parameters.table[:2, : len(self.parameters.reported)]
 
     @property
     def counted(self) -> int:
@@ -196,6 +205,18 @@ class Posterior:
     def gradient(self, position: FloatArray) -> FloatArray:
         """The gradient of `log_density`."""
         return self.evaluate(position)[1]
+
+    def curvature(self, position: FloatArray) -> FloatArray:
+        """As in `Target`."""
+        return curvature(self, position)
+
+    def first_guess(self, theta: FloatArray) -> FloatArray:
+        """`start`, if there is one. Otherwise the likeliest of the prior's guesses at even births."""
+        if self.start is not None:
+            return self.start
+        ratios = np.full(self._bounds[1] - self._bounds[0], FIRST_RATIO)
+        guesses = self.prior.guesses(np.ones(np.prod(self.shape)), np.random.default_rng(0))
+        return max((self.position(theta, ratios, z) for z in guesses), key=lambda guess: self.evaluate(guess)[0])
 
     def expected(self, state: State) -> float:
         """The stars in the observations of known area."""

@@ -18,7 +18,7 @@ from sbfkit.core.interfaces.prior import CellLatent
 from sbfkit.core.progress import Progress
 from sbfkit.core.spec import Spec
 from sbfkit.engine.inference import anchoring
-from sbfkit.engine.inference.climb import climb, curvature
+from sbfkit.engine.inference.climb import climb
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
 from sbfkit.engine.likelihood.prediction import FIRST_RATIO
@@ -129,7 +129,7 @@ def highest(posterior: Posterior, peak: FloatArray, places: Sequence[FloatArray]
     if isinstance(posterior.prior, CellLatent) or (not posterior.direct and posterior.size > MOST_CLIMBED):
         return peak
     with contextlib.suppress(OutOfTime), until(deadline):
-        guide = curvature(posterior, peak)
+        guide = posterior.curvature(peak)
         peaks = idle_workers().here(lambda place: climb(posterior, place, rounds=2, guide=guide), places)
         best = max(peaks, key=posterior.log_density)
         if posterior.log_density(best) > posterior.log_density(peak) + 0.5:

@@ -21,7 +21,7 @@ POINTS = 1500
 
 
 @dataclass(frozen=True)
-class _Trial:
+class Trial:
     """An observation that is bound to a catalog which it simulated itself."""
 
     observation: Observation
@@ -32,7 +32,7 @@ class _Trial:
 
     @classmethod
     def of(cls, component: Observation, sections: Mapping[str, Any], stars: int) -> Self:
-        (observation, points), rng = _bind(component, sections), np.random.default_rng(0)
+        (observation, points), rng = bound_to_models(component, sections), np.random.default_rng(0)
         points = points.take(rng.permutation(np.flatnonzero(observation.selection(points) > 0.01))[:POINTS])
         tries = rng.integers(len(points), size=int(stars / observation.selection(points).mean()))
         # One at a time, because a catalog does not say which point a row came from.
@@ -48,7 +48,7 @@ def _problem(observation: Observation, sections: Mapping[str, Any]) -> Problem:
     return Problem.of(Spec.load({**sections, "observations": [observation.model_copy(update={"area": None})]}))
 
 
-def _bind(component: Observation, sections: Mapping[str, Any]) -> tuple[Observation, Points]:
+def bound_to_models(component: Observation, sections: Mapping[str, Any]) -> tuple[Observation, Points]:
     problem = _problem(component, sections)
     (dataset,), values = problem.datasets, problem.parameters.named(problem.parameters.centre)
     return dataset.observation, sample_models(problem.population, dataset.photometer, values)
@@ -75,7 +75,7 @@ class ObservationContract(ComponentContract):
     """The rest of the spec. By default, old stars of the default library at 10 pc, without dust."""
 
     def test_the_simulator_selects_as_the_selection_says(self, component: Observation) -> None:
-        (observation, points), rng = _bind(component, self.sections), np.random.default_rng(0)
+        (observation, points), rng = bound_to_models(component, self.sections), np.random.default_rng(0)
         chance = observation.selection(points)
         assert_array(chance, (len(points),), "the selection", 0, 1)
         order = np.argsort(chance, kind="stable")
@@ -88,12 +88,12 @@ class ObservationContract(ComponentContract):
             assert abs(found - expected) < slack, f"{found} stars are simulated, and {expected:.0f} selected"
 
     def test_the_generator_decides_the_catalog(self, component: Observation) -> None:
-        observation, points = _bind(component, self.sections)
+        observation, points = bound_to_models(component, self.sections)
         first, again = (dict(observation.simulate(points, np.random.default_rng(0))) for _ in range(2))
         np.testing.assert_equal(first, again, err_msg="take every random number from `rng`")
 
     def test_it_answers_for_any_block_of_stars_and_points(self, component: Observation) -> None:
-        trial = _Trial.of(component, self.sections, stars=60)
+        trial = Trial.of(component, self.sections, stars=60)
         observation, sample, points = trial.observation, trial.sample, trial.points
         whole, count = observation.likelihood(sample, points), trial.parents.size
         assert_array(whole, (count, len(points)), "the likelihood", low=0)
@@ -112,7 +112,7 @@ class ObservationContract(ComponentContract):
 
         So that point's rank in any quantity is uniform, whatever factor the likelihood leaves out.
         """
-        trial, rng = _Trial.of(component, self.sections, stars=1000), np.random.default_rng(1)
+        trial, rng = Trial.of(component, self.sections, stars=1000), np.random.default_rng(1)
         points, stars = trial.points, np.arange(trial.parents.size)
         likelihood = trial.observation.likelihood(trial.sample, points)
         assert likelihood[stars, trial.parents].all(), "a star has no likelihood at the point that made it"

@@ -7,8 +7,8 @@ from astropy.table import Table
 import sbfkit
 from sbfkit.engine.likelihood.prediction import State
 from sbfkit.engine.problem.problem import Problem
+from sbfkit.photometry.window import band_weights
 from sbfkit.plugin import Magnitudes
-from sbfkit_plugins.observations.region import axis
 from tests.engine.likelihood.matrix import brute
 from tests.engine.likelihood.mixture.test_mesh import FREE, as_arrays, star_by_star
 from tests.specs import BLUE, COLOUR, GREEN, RED, assembled, mocked, photometry, small, with_catalog
@@ -93,9 +93,9 @@ def test_a_colour_may_be_spelled_as_people_type_it(spelling):
 
 
 def test_a_cut_may_be_on_whatever_follows_from_the_bands():
-    np.testing.assert_array_equal(axis(RED, (GREEN, COLOUR)), [1, -1])
+    np.testing.assert_array_equal(band_weights(RED, (GREEN, COLOUR)), [1, -1])
     with pytest.raises(sbfkit.InputError, match="does not follow from what is measured"):
-        axis(RED, (GREEN, WIDE))
+        band_weights(RED, (GREEN, WIDE))
 
 
 @pytest.mark.parametrize(

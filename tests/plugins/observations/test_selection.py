@@ -7,8 +7,8 @@ import pytest
 from astropy.table import Table
 
 from sbfkit.engine.problem.problem import Problem
+from sbfkit.photometry.window import Polygon, Window
 from sbfkit.plugin import InputError, Magnitudes
-from sbfkit_plugins.observations.region import Polygon, Region
 from tests.engine.likelihood.matrix import brute
 from tests.specs import COLOUR, GREEN, RED, mocked, photometry, small, spectroscopy, with_catalog
 
@@ -23,15 +23,15 @@ def bound(spec):
 @pytest.mark.parametrize("turn", [1, -1])
 def test_the_chance_to_fall_in_a_concave_polygon(action, turn):
     polygon = Polygon(**NOTCHED | {"vertices": NOTCHED["vertices"][::turn], "action": action})
-    region, rng = Region.of((GREEN, RED), {}, [polygon]), np.random.default_rng(0)
+    window, rng = Window.of((GREEN, RED), {}, [polygon]), np.random.default_rng(0)
     means = np.array([[4.6, 4.0], [5.3, 4.5], [5.6, 4.5], [3.4, 3.0], [7.0, 6.1], [9.0, 4.0]])
     covariance = np.array([[0.04, 0.02], [0.02, 0.03]])
     green, red = (means[:, None] + rng.multivariate_normal([0, 0], covariance, 100_000)).T
     inside = (np.abs(red - 4.5) < 1.5) & (green - red > 0.4) & (green - red < 0.8 + np.abs(red - 4.5) * 0.4 / 1.5)
     expected = inside if action == "keep" else ~inside
-    np.testing.assert_array_equal(region.contains(np.column_stack([green[:, 1], red[:, 1]])), expected[:, 1])
+    np.testing.assert_array_equal(window.contains(np.column_stack([green[:, 1], red[:, 1]])), expected[:, 1])
     np.testing.assert_allclose(
-        region.chances(means, np.tile(covariance, (6, 1, 1)))[0], expected.mean(axis=0), atol=0.006
+        window.chances(means, np.tile(covariance, (6, 1, 1)))[0], expected.mean(axis=0), atol=0.006
     )
 
 
@@ -55,6 +55,24 @@ def test_selection_is_the_share_of_stars_that_simulation_keeps(keys):
     )
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"cuts": {COLOUR: (0, 0.6)}},
+        {"polygons": [{"x": COLOUR, "y": RED, "vertices": [(0.6, 3), (2, 3), (2, 6), (0.6, 6)], "action": "mask"}]},
+    ],
+    ids=["colour cut", "mask"],
+)
+def test_no_star_is_selected_at_any_distance_well_beyond_an_edge(keys):
+    fading = {"kind": "logistic", "band": RED, "half_complete": 5.5}
+    measurement = bound(small(photometry(completeness=fading, **keys))).observation.blur()
+    colours = np.linspace(0.6, 1.2, 601)
+    true = Magnitudes(measurement.bands, np.column_stack([4.5 + colours, np.full(601, 4.5)]))
+    errors_beyond = (colours - 0.6) / np.sqrt(np.trace(measurement.usual_covariance(true), axis1=1, axis2=2))
+    assert errors_beyond.max() > 7
+    assert measurement.chance(true)[errors_beyond > 4].max() < 1e-3
+
+
 @pytest.mark.parametrize("index", [0, 1], ids=["outlier", "foreground"])
 @pytest.mark.parametrize("observed", [True, False])
 def test_a_contaminant_integrates_to_one_and_matches_its_draws(index, observed):
@@ -70,12 +88,12 @@ def test_a_contaminant_integrates_to_one_and_matches_its_draws(index, observed):
     measurement, one = dataset.observation.blur(), dataset.observation.contaminants(dataset.sample)[index]
     red, colour = (part.ravel() for part in np.meshgrid(np.arange(2.51, 6, 0.02), np.arange(0.305, 1.4, 0.01)))
     places = np.column_stack([red + colour, red])
-    places = places[measurement.region.contains(places)]
+    places = places[measurement.window.contains(places)]
     # As the population's likelihood does, the density leaves out the completeness at the measured magnitudes.
     density = one.draw.__self__.contaminant("", places).density * measurement.found(places, "measured")
     assert density.sum() * 0.02 * 0.01 == pytest.approx(1, abs=0.015)
     drawn = one.draw(20_000, rng)
-    assert measurement.region.contains(drawn).all()
+    assert measurement.window.contains(drawn).all()
     np.testing.assert_allclose(drawn.mean(axis=0), density @ places / density.sum(), atol=0.03)
 
 

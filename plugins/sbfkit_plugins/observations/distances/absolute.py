@@ -12,21 +12,21 @@ import numpy as np
 
 from sbfkit.plugin import (
     Blur,
-    BoolArray,
     DustLaw,
     FloatArray,
     IntArray,
     Magnitudes,
     Scatter,
     Sightlines,
+    Window,
     diagram_axes,
     warn,
 )
+from sbfkit_plugins.observations.boxes import boxes_of
 from sbfkit_plugins.observations.distances.columns import Distance, Sightings
 from sbfkit_plugins.observations.distances.lutz_kelker import UNIFORM, measured_growth, true_modulus
-from sbfkit_plugins.observations.distances.selection import Selection, Shells, boxes_of, dereddened
+from sbfkit_plugins.observations.distances.selection import DistanceShells, Selection, dereddened
 from sbfkit_plugins.observations.distances.strata import Stratum, stratify
-from sbfkit_plugins.observations.region import Region
 
 VIEWS = 4
 """A model star counts as visible if it is from any of so many distances, which span the catalog's."""
@@ -67,14 +67,14 @@ def _warn_of_large_errors(covariance: FloatArray) -> None:
 
 @dataclass(frozen=True)
 class Absolute(Blur):
-    region: Region
+    window: Window
     """The cuts on absolute magnitudes."""
     stars: Sightings
     true_modulus: tuple[FloatArray, FloatArray]
     """The mean and variance, for each star, of the true less the measured."""
     strata: list[Stratum]
     narrowest: Stratum
-    shells: Shells
+    shells: DistanceShells
     shares: FloatArray
     growth: float
     part: IntArray | None = None
@@ -84,7 +84,7 @@ class Absolute(Blur):
     def of(
         cls,
         selection: Selection,
-        region: Region,
+        window: Window,
         distance: Distance | None,
         stars: Sightings,
         absolute: FloatArray | None,
@@ -110,14 +110,14 @@ class Absolute(Blur):
         bias, covariance = bias + np.outer(shift, clear.grey), covariance + variance[:, None, None] * grey
         for own in np.equal.outer(np.arange(stratum.max() + 1), stratum):
             spread = np.cov(bias[own], rowvar=False, bias=True)
-            strata.append(Stratum(region, bias[own].mean(axis=0), covariance[own].mean(axis=0) + spread))
+            strata.append(Stratum(window, bias[own].mean(axis=0), covariance[own].mean(axis=0) + spread))
         # Along each band, with the others held.
         least = np.min([1 / np.diag(np.linalg.inv(one.covariance)) for one in strata], axis=0)
 
-        shells = Shells.of(selection, stars, stratum)
+        shells = DistanceShells.of(selection, stars, stratum)
         shares = np.bincount(shells.shell) / shift.size if absolute is None else shells.shares(absolute)
-        narrowest = Stratum(region, np.zeros(len(bands)), np.diag(least))
-        return cls(region, stars, (shift, variance), strata, narrowest, shells, shares, growth)
+        narrowest = Stratum(window, np.zeros(len(bands)), np.diag(least))
+        return cls(window, stars, (shift, variance), strata, narrowest, shells, shares, growth)
 
     @property
     def selection(self) -> Selection:
@@ -131,7 +131,7 @@ class Absolute(Blur):
     def sightlines(self) -> Sightlines:
         shells = self.shells
         known = self.strata, shells.stratum, shells.shell, self.shares
-        return Sightlines(*known, self.region.contains, shells.chances, self.thinning, _unresolved(self.stars))
+        return Sightlines(*known, self.window.contains, shells.chances, self.thinning, _unresolved(self.stars))
 
     def scatter(self, true: Magnitudes) -> Scatter:
         return self.narrowest.scatter(true)
@@ -179,9 +179,6 @@ class Absolute(Blur):
             row[:] = np.exp(-square / 2) / np.sqrt(np.linalg.det(2 * np.pi * covariance))
         return density
 
-    def absolute(self, apparent: FloatArray, stars: Sightings) -> FloatArray:
-        return to_absolute(Magnitudes(self.bands, apparent), stars, self.selection.law)
-
     def observe(self, true: Magnitudes, rng: np.random.Generator) -> tuple[FloatArray, FloatArray, Sightings]:
         """Give each star the line of sight of one of the catalog's, and measure it.
 
@@ -195,5 +192,5 @@ class Absolute(Blur):
         apparent = self.selection.magnitudes(true.values, modulus, rng.normal(stars.av, stars.av_error))
         kept, measured = self.selection.apparent.measure_each(Magnitudes(self.bands, apparent), rng)
         apparent, measured, stars = apparent[kept], measured[kept], stars.take(kept)
-        inside: BoolArray = self.region.contains(self.absolute(measured, stars))
+        inside = self.window.contains(to_absolute(Magnitudes(self.bands, measured), stars, self.selection.law))
         return apparent[inside], measured[inside], stars.take(inside)

@@ -7,15 +7,14 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, model_validator
 
-from sbfkit.plugin import BoolArray, FloatArray, InputError, IntArray, Limits, Number, Rows, Section
-from sbfkit_plugins.observations.region import Range
+from sbfkit.plugin import BoolArray, FloatArray, InputError, IntArray, Limits, Number, Range, Rows, Section
 
 MAG_PER_LN = 5 / math.log(10)
 """The change in the distance modulus for each unit of ln(distance)."""
 NO_DISTANCE, OUT_OF_RANGE, POOR_DISTANCE, NO_EXTINCTION = "no distance", "range", "poor distance", "no extinction"
 NEAREST_MAS = 800.0
 """No star has a larger parallax."""
-MAS_BY_UNIT = {"": 1.0, "mas": 1.0, "marcsec": 1.0, "arcsec": 1e3, "uas": 1e-3, "µas": 1e-3, "uarcsec": 1e-3}
+MAS_BY_UNIT = {"mas": 1.0, "marcsec": 1.0, "arcsec": 1e3, "uas": 1e-3, "µas": 1e-3, "uarcsec": 1e-3}
 SPHERE_DEG2 = 4 * math.pi * math.degrees(1) ** 2
 MOCK_ERROR_MAS, MOCK_ERROR_MAG = 0.03, 0.05
 """In a simulation that has no catalog to take a column of errors from."""
@@ -224,10 +223,3 @@ class Extinction(Section):
 
     def columns(self, av: FloatArray, error: FloatArray) -> dict[str, FloatArray]:
         return {self.column: av} | _error_column(self.error, error)
-
-
-def sightings_of(rows: Rows, distance: Distance | None, extinction: Extinction | None) -> Sightings:
-    none = np.zeros(len(rows)), np.zeros(len(rows))
-    return Sightings(
-        *(distance.measured(rows) if distance else none), *(extinction.measured(rows) if extinction else none)
-    )

@@ -6,7 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbfkit.plugin import BoolArray, DustLaw, FloatArray, InputError, Magnitudes, Rows, Sample, located, warn
+from sbfkit.plugin import (
+    BoolArray,
+    DustLaw,
+    FloatArray,
+    InputError,
+    Magnitudes,
+    Measurement,
+    Range,
+    Rows,
+    Sample,
+    Window,
+    band_weights,
+    located,
+    warn,
+)
 from sbfkit_plugins.observations.distances.absolute import Absolute, to_absolute
 from sbfkit_plugins.observations.distances.columns import (
     NO_DISTANCE,
@@ -17,11 +31,9 @@ from sbfkit_plugins.observations.distances.columns import (
     Extinction,
     Parallax,
     Sightings,
-    sightings_of,
 )
+from sbfkit_plugins.observations.distances.lutz_kelker import UNIFORM
 from sbfkit_plugins.observations.distances.selection import Selection
-from sbfkit_plugins.observations.measurement import Measurement
-from sbfkit_plugins.observations.region import Range, Region, axis
 from sbfkit_plugins.observations.unevenness import axes_of, worst_stretch
 
 MOCK_SIGHTLINES = 20_000
@@ -39,7 +51,7 @@ def with_colours_absolute(
     """Both sets of cuts, with those on colours moved to the second, where they are counted exactly."""
     grey, absolute = Magnitudes(bands, np.zeros(0)).grey, dict(absolute_cuts)
     with located("cuts"):
-        colours = {name: limits for name, limits in cuts.items() if not axis(name, bands) @ grey}
+        colours = {name: limits for name, limits in cuts.items() if not band_weights(name, bands) @ grey}
     for name, (low, high) in colours.items():
         other = absolute.get(name, (low, high))
         absolute[name] = max(low, other[0]), min(high, other[1])
@@ -53,11 +65,13 @@ class OwnSightlines:
     distance: Distance | None
     extinction: Extinction | None
     law: DustLaw | None
-    region: Region
+    window: Window
     """The cuts on absolute magnitudes."""
 
     def sightings(self, rows: Rows) -> Sightings:
-        return sightings_of(rows, self.distance, self.extinction)
+        none = np.zeros(len(rows)), np.zeros(len(rows))
+        distance = self.distance.measured(rows) if self.distance else none
+        return Sightings(*distance, *(self.extinction.measured(rows) if self.extinction else none))
 
     def columns(self, stars: Sightings) -> dict[str, FloatArray]:
         """Those from which `sightings` would give these."""
@@ -69,11 +83,11 @@ class OwnSightlines:
     ) -> Absolute:
         """`measuring` binds the noise and the completeness, given some models in apparent magnitudes."""
         stars = self.sightings(sample.rows) if sample else self._without_catalog()
-        inside = models.values[self.region.contains(models.values)]
+        inside = models.values[self.window.contains(models.values)]
         moduli = stars.modulus[np.arange(len(inside)) % stars.modulus.size]
         apparent = measuring(Magnitudes(models.bands, inside + np.outer(moduli, models.grey)))
         absolute = Magnitudes(models.bands, sample.values).filled().values if sample else None
-        return Absolute.of(Selection(apparent, self.law), self.region, self.distance, stars, absolute)
+        return Absolute.of(Selection(apparent, self.law), self.window, self.distance, stars, absolute)
 
     def _tests(self, stars: Sightings) -> dict[str, BoolArray]:
         """By the reason for dropping them, the stars that pass."""
@@ -94,13 +108,10 @@ class OwnSightlines:
             if not kept.any():
                 raise InputError(f'{label}: every star that is left is dropped for "{reason}". {_ADVICE[reason]}')
         values = to_absolute(Magnitudes(bands, sample.values), stars.take(kept), self.law)
-        if not (inside := self.region.contains(values)).any():
-            spans = (
-                f"{band} {np.nanmin(v):.2f} to {np.nanmax(v):.2f}" for band, v in zip(bands, values.T, strict=True)
-            )
+        if not (inside := self.window.contains(values)).any():
             raise InputError(
                 f"absolute_cuts: no star of {label} is left. Widen them: in absolute magnitudes, its stars span "
-                + ", ".join(spans)
+                + Magnitudes(bands, values).spans
             )
         return Sample(sample.rows, bands, values).take(inside, "absolute cuts")
 
@@ -115,17 +126,13 @@ class OwnSightlines:
         placed = tests[NO_DISTANCE] & tests[NO_EXTINCTION]
         absolute = to_absolute(magnitudes, Sightings._make(map(np.nan_to_num, stars)), self.law)
         wanted = np.isfinite(apparent.values).all(axis=1) & (tests.get(OUT_OF_RANGE, True) | ~tests[NO_DISTANCE])
-        wanted &= self.region.contains(absolute) | ~placed
+        wanted &= self.window.contains(absolute) | ~placed
         lost = ~np.all(list(tests.values()), axis=0)[wanted]
         if lost.any() and (worst := worst_stretch(axes_of(apparent.quantities, apparent.values[wanted]), lost)):
-            ends = [f"above {worst.low:.2f}"] * (worst.low > -math.inf) + [f"below {worst.high:.2f}"] * (
-                worst.high < math.inf
-            )
             warn(
                 f"{apparent.rows.label}: {lost.sum():,} of {lost.size:,} stars are dropped for a distance or an A_V "
-                f"that is missing or too poor, and unevenly: {worst.lost_inside:.0%} of those with {worst.axis.name} "
-                f"{' and '.join(ends)}, but {worst.lost_outside:.0%} of the rest. The models lose none, which can "
-                "bias the fit. Leave that part out with `cuts`, or narrow `range` to distances where few are lost."
+                f"that is missing or too poor, and unevenly: {worst}. The models lose none, which can bias the fit. "
+                "Leave that part out with `cuts`, or narrow `range` to distances where few are lost."
             )
 
     def _without_catalog(self) -> Sightings:
@@ -136,7 +143,7 @@ class OwnSightlines:
         if math.isinf(distance.moduli[1]):
             raise InputError("with no catalog, the stars' distances come from `range`. Give one that has a far end")
         modulus = np.linspace(max(distance.moduli[0], distance.moduli[1] - 10), distance.moduli[1], 2001)
-        density = 10 ** ((3 if distance.growth is None else distance.growth) * (modulus - modulus[-1]) / 5)
+        density = 10 ** ((UNIFORM if distance.growth is None else distance.growth) * (modulus - modulus[-1]) / 5)
         below = np.cumsum(density) - density[0]
         modulus = np.interp((np.arange(MOCK_SIGHTLINES) + 0.5) / MOCK_SIGHTLINES, below / below[-1], modulus)
         return Sightings(modulus, distance.mock_errors(modulus), none, none)

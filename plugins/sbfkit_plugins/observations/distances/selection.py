@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from sbfkit.plugin import DustLaw, FloatArray, IntArray, Magnitudes
+from sbfkit.plugin import DustLaw, FloatArray, IntArray, Magnitudes, Measurement
+from sbfkit_plugins.observations.boxes import boxes_of
 from sbfkit_plugins.observations.distances.columns import Sightings
-from sbfkit_plugins.observations.measurement import Measurement
 
 SHELL_MAG, SHELL_AV, MOST_SHELLS = 0.15, 0.3, 160
 """A shell's thickness in the dimming by distance and dust, and in A_V. Both grow if there would be too many."""
@@ -31,7 +31,7 @@ class Selection:
     def passing(self, measured: FloatArray) -> FloatArray:
         """The chance that stars of these apparent magnitudes are in the catalog."""
         apparent = self.apparent
-        return apparent.region.contains(measured) * apparent.found(measured, apparent.completeness.depends_on)
+        return apparent.window.contains(measured) * apparent.found(measured, apparent.completeness.depends_on)
 
     def chance(self, absolute: FloatArray, modulus: FloatArray | float, av: FloatArray | float) -> FloatArray:
         return self.passing(self.magnitudes(absolute, modulus, av))
@@ -45,15 +45,8 @@ def dereddened(law: DustLaw, stars: Magnitudes, av: FloatArray) -> FloatArray:
     return np.asarray(stars.values - dimmed + clear)
 
 
-def boxes_of(values: FloatArray, size: float) -> tuple[FloatArray, IntArray]:
-    """The mean of the points in each box that has any, and each point's box."""
-    factors = np.random.default_rng(0).integers(2**62, size=values.shape[1]) * 2 + 1
-    _, box, counts = np.unique((values // size).astype(np.int64) @ factors, return_inverse=True, return_counts=True)
-    return np.column_stack([np.bincount(box, band) / counts for band in values.T]), box
-
-
 @dataclass(frozen=True)
-class Shells:
+class DistanceShells:
     selection: Selection
     shell: IntArray
     """Of each star."""

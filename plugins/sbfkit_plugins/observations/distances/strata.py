@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbfkit.plugin import Blur, BoolArray, Cut, Fading, FloatArray, IntArray, Magnitudes, Outline, Scatter
-from sbfkit_plugins.observations.region import Region
+from sbfkit.plugin import Blur, BoolArray, Cut, Fading, FloatArray, IntArray, Magnitudes, Outline, Scatter, Window
 
 MOST_STRATA = 6
 UNRESOLVED_MAG = 0.025
@@ -18,7 +17,7 @@ LEAST_GAIN, LEAST_GAIN_PER_STAR = 2.0, 0.012
 class Stratum(Blur):
     """The same Gaussian error at all magnitudes, and then cuts."""
 
-    region: Region
+    window: Window
     bias: FloatArray
     covariance: FloatArray
 
@@ -29,11 +28,11 @@ class Stratum(Blur):
         )
 
     def filters(self) -> list[Cut | Fading | Outline]:
-        return [*self.region.filters]
+        return [*self.window.filters]
 
     def detection(self, true: Magnitudes, along: FloatArray, extent: FloatArray) -> FloatArray:
         covariance = self.covariance + extent + along[:, :, None] * along[:, None] / 12
-        return np.asarray(self.region.chances(true.values + self.bias, covariance).prod(axis=0))
+        return np.asarray(self.window.chances(true.values + self.bias, covariance).prod(axis=0))
 
 
 def _cost(variances: FloatArray) -> float:

@@ -99,7 +99,7 @@ def photometric(problem, values, count=2**16, own_errors=None):
             for sign in (-1, 1):
                 measured = type(true)(true.bands, true.values + bias + sign * error)
                 chance = thinning if by_true else measurement.completeness.probability(measured)
-                found += weight * chance * measurement.region.contains(measured.values) / 2
+                found += weight * chance * measurement.window.contains(measured.values) / 2
         detected.append(share @ found)
         if own_errors is None:
             own, parts = np.zeros(stars.shape), zip(noise.weight, noise.bias, noise.covariance, strict=True)

@@ -18,8 +18,8 @@ from sbfkit.engine.likelihood.prediction import State
 from sbfkit.engine.likelihood.steps import Steps
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.runtime.workers import Workers
+from sbfkit.photometry.window import Polygon, Window
 from sbfkit.plugin import Completeness, Cut, Fading, Outline
-from sbfkit_plugins.observations.region import Polygon, Region
 from tests.engine.likelihood.cluster.clusters import cluster
 from tests.engine.likelihood.matrix import brute
 from tests.specs import BANDS, BLUE, COLOUR, GREEN, RED, mocked, photometry
@@ -66,7 +66,7 @@ def misses(spec, born):
     (values, step), term = lattice(len(blur.bands)), posterior.terms[0]
     # The stars were blurred after they had passed the cuts, and so may lie a little beyond them.
     softness = term.points.blurring.variance(values)[:, None] + step**2 / 12
-    kept = blur.region.chances(values, softness * np.eye(len(blur.bands))).prod(axis=0)
+    kept = blur.window.chances(values, softness * np.eye(len(blur.bands))).prod(axis=0)
     kept *= blur.found(values, "measured")
     points = Catalog(values[kept > 1e-9], None, np.zeros((np.sum(kept > 1e-9), 0)), kept[kept > 1e-9])
     term = replace(term, model=term.model.read_at(points), contaminants=points.contaminants, merged=points.stars)
@@ -121,7 +121,7 @@ def test_a_polygon_passes_what_owens_function_gives(action, order):
         np.random.default_rng(0),
         Polygon(**NOTCH | {"action": action, "vertices": NOTCH["vertices"][::order]}),
     )
-    (outline,) = Region.of((GREEN, RED), {}, [polygon]).outlines
+    (outline,) = Window.of((GREEN, RED), {}, [polygon]).outlines
     centres = rng.uniform([0, 3], [1.1, 4.9], (500, 2)) @ np.linalg.inv(outline.axes).T
     spots, nodes, covariance = gaussians(centres, rng)
     gate = Gate.of([Outline(outline.axes, outline.vertices, outline.keep)], None, np.zeros(2))

@@ -7,23 +7,14 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtri
 
-from sbfkit.plugin import (
-    Blur,
-    BoolArray,
-    Completeness,
-    Cut,
-    Fading,
-    FloatArray,
-    IntArray,
-    Magnitudes,
-    Noise,
-    Outline,
-    PluginError,
-    Scatter,
-    compiled,
-)
-from sbfkit_plugins.observations.region import Region
-from sbfkit_plugins.observations.separable import Separable
+from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
+from sbfkit.core.errors import PluginError
+from sbfkit.core.interfaces.noise import Completeness, Noise, Scatter
+from sbfkit.core.interfaces.observation import Blur, Cut, Fading, Outline
+from sbfkit.core.magnitudes import Magnitudes
+from sbfkit.engine.runtime.compiling import compiled
+from sbfkit.photometry.separable import Separable
+from sbfkit.photometry.window import Window
 
 SOFTNESS = 0.45
 """Under quadrature, this much of each error is still integrated exactly, so that cuts stay smooth."""
@@ -75,7 +66,7 @@ class Measurement(Blur):
     bands: tuple[str, ...]
     noise: Noise
     completeness: Completeness
-    region: Region
+    window: Window
     model_error: float
     paper_thinning: bool = False
     """Whether the chance of detection also multiplies the likelihood, as in Gennaro et al. 2015."""
@@ -125,7 +116,7 @@ class Measurement(Blur):
             return []
         if self._separable is None:
             return None
-        return [*self._separable.fadings, *self.region.filters]
+        return [*self._separable.fadings, *self.window.filters]
 
     def usual_covariance(self, true: Magnitudes) -> FloatArray:
         return np.asarray(self.errors(true).covariance[0])
@@ -148,9 +139,9 @@ class Measurement(Blur):
         `whole` is false for the pieces of a stroke, which are not cut again.
         """
         covariance = error + along[:, :, None] * along[:, None] / 12
-        chances = self.region.chances(mean, covariance)
+        chances = self.window.chances(mean, covariance)
         passing = chances.prod(axis=0)
-        at_edge = (chances > 1e-6) & (chances < 1 - 1e-4)
+        at_edge = chances < 1 - 1e-4
         edges = at_edge.sum(axis=0)
         alive, uneven = passing > 1e-8, edges > 1
         if self.completeness.depends_on == "measured":
@@ -168,7 +159,7 @@ class Measurement(Blur):
             passing[long] = self._passing(centres, *pieces, whole=False).reshape(PIECES, -1).mean(axis=0)
         uneven &= alive & ~long
         if self._separable:
-            simple = uneven & (edges < 2) & ~at_edge[~self.region.by_band].any(axis=0)
+            simple = uneven & (edges < 2) & ~at_edge[~self.window.by_band].any(axis=0)
             passing[simple] = self._separable.average(mean[simple], covariance[simple])
             uneven &= ~simple
         for chunk in _chunks(uneven & (edges < 2)):
@@ -180,7 +171,7 @@ class Measurement(Blur):
 
     @cached_property
     def _separable(self) -> Separable | None:
-        return Separable.of(lambda values: self.found(values, "measured"), self.region.band_limits)
+        return Separable.of(lambda values: self.found(values, "measured"), self.window.band_limits)
 
     def _quadrature(self, mean: FloatArray, covariance: FloatArray, at_edge: BoolArray) -> FloatArray:
         # The same points for every star: the rule's errors are then smooth, and cancel between cells.
@@ -189,14 +180,14 @@ class Measurement(Blur):
         kept = self.found((mean[:, None] + offsets).reshape(-1, bands), "measured").reshape(count, points)
         centres = mean[at_edge, None] + np.sqrt(1 - SOFTNESS**2) * offsets[at_edge]
         soft = np.repeat(SOFTNESS**2 * covariance[at_edge], points, axis=0)
-        kept[at_edge] *= self.region.chances(centres.reshape(-1, bands), soft).prod(axis=0).reshape(-1, points)
+        kept[at_edge] *= self.window.chances(centres.reshape(-1, bands), soft).prod(axis=0).reshape(-1, points)
         return np.asarray(kept.mean(axis=1))
 
     def _corner(self, mean: FloatArray, covariance: FloatArray) -> FloatArray:
         """Where edges meet. Their chances are correlated, which softened edges would ignore."""
         points = mean[:, None] + _scattered(covariance, _unit_points(len(self.bands), CORNER_POINTS))
         flat = points.reshape(-1, len(self.bands))
-        kept = self.found(flat, "measured") * self.region.contains(flat)
+        kept = self.found(flat, "measured") * self.window.contains(flat)
         return np.asarray(kept.reshape(points.shape[:2]).mean(axis=1))
 
     def density(self, stars: FloatArray, variance: FloatArray | None, true: Magnitudes) -> FloatArray:
@@ -215,7 +206,7 @@ class Measurement(Blur):
         """Which stars enter the catalog, and the measured magnitudes of all."""
         measured = true.values + self.errors(true).draw(rng)
         chance = self.found(true.values, "true") * self.found(measured, "measured")
-        return (rng.random(len(true)) < chance) & self.region.contains(measured), measured
+        return (rng.random(len(true)) < chance) & self.window.contains(measured), measured
 
     def measure(self, true: Magnitudes, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
         """The true and the measured magnitudes of those stars that enter the catalog."""

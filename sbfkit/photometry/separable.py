@@ -8,7 +8,9 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.special import ndtr
 
-from sbfkit.plugin import Fading, FloatArray, compiled
+from sbfkit.core.arrays import FloatArray
+from sbfkit.core.interfaces.observation import Fading
+from sbfkit.engine.runtime.compiling import compiled
 
 BRIGHTEST, FAINTEST, STEP = -25.0, 45.0, 0.004
 EDGES = np.linspace(-4.6, 4.6, 41)

@@ -1,20 +1,11 @@
 """The magnitude system of an observation: as its spec states it, or as its catalog does."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
-from pydantic import Field
-
-from sbfkit.plugin import CatalogSystem, InputError, Label, Rows, Systems, filters_of, is_colour, warn
-from sbfkit_plugins.libraries.bands import customary_system
-
-
-def system_field() -> Any:
-    return Field(
-        "usual",
-        description='The magnitude system: "vega", "ab", "st" or, for NIRCam, "sirius"; or one for each band. '
-        '"usual" is the one that a band\'s column states, or else its customary one.',
-    )
+from sbfkit.core.colours import filters_of, is_colour
+from sbfkit.core.errors import InputError, warn
+from sbfkit.core.interfaces.library import CatalogSystem, Systems, customary_system
+from sbfkit.tables import Label, Rows
 
 
 def _stated(system: Systems, band: str) -> CatalogSystem | None:

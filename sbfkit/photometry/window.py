@@ -9,18 +9,11 @@ import numpy as np
 from pydantic import AfterValidator, AllowInfNan, Field
 from scipy.special import ndtr, owens_t
 
-from sbfkit.plugin import (
-    BoolArray,
-    Cut,
-    FloatArray,
-    InputError,
-    Outline,
-    Section,
-    filters_of,
-    located,
-    project,
-    suggest,
-)
+from sbfkit.core.arrays import BoolArray, FloatArray
+from sbfkit.core.colours import filters_of, project
+from sbfkit.core.component import Section
+from sbfkit.core.errors import InputError, located, suggest
+from sbfkit.core.interfaces.observation import Cut, Outline
 
 FAR = 6.0
 """An edge further than this many standard deviations from a Gaussian does not cut it."""
@@ -36,7 +29,7 @@ _Limit: TypeAlias = Annotated[float, AllowInfNan(True)]
 Range: TypeAlias = Annotated[tuple[_Limit, _Limit], AfterValidator(_ordered)]
 
 
-def axis(expression: str, bands: Sequence[str]) -> FloatArray:
+def band_weights(expression: str, bands: Sequence[str]) -> FloatArray:
     """The weights of the bands in "A", or in the colour "A - B". These may be made of bands that are colours."""
     if expression in bands:
         return np.array([float(band == expression) for band in bands])
@@ -79,7 +72,7 @@ class _Outline:
 
     @classmethod
     def of(cls, polygon: Polygon, bands: Sequence[str]) -> Self:
-        axes = np.array([axis(polygon.x, bands), axis(polygon.y, bands)])
+        axes = np.array([band_weights(polygon.x, bands), band_weights(polygon.y, bands)])
         if np.linalg.matrix_rank(axes) < 2:
             raise InputError("x and y measure the same thing. Use a colour and a magnitude")
         starts = np.array(polygon.vertices)
@@ -126,7 +119,7 @@ class _Outline:
 
 
 @dataclass(frozen=True)
-class Region:
+class Window:
     """Cuts and polygons. A cut bounds a weighted sum of the bands, whose weights are its row of `axes`."""
 
     axes: FloatArray
@@ -145,7 +138,7 @@ class Region:
     ) -> Self:
         """With those of the polygons that are `absolute`, or with those that are not."""
         with located("absolute_cuts" if absolute else "cuts"):
-            axes = np.array([axis(name, bands) for name in cuts]).reshape(len(cuts), len(bands))
+            axes = np.array([band_weights(name, bands) for name in cuts]).reshape(len(cuts), len(bands))
         outlines = []
         for index, polygon in enumerate(polygons):
             with located(f"polygons[{index}]"):

@@ -1,6 +1,6 @@
 """The two defaults of photometry's `model_error`: fitted under systematics, and otherwise fixed."""
 
-from sbfkit.plugin import Fitted
+from sbfkit.core.parameters import Fitted
 
 FIXED_SCATTER = 0.02
 FITTED_SCATTER = Fitted(normal=(0.0, 0.03))

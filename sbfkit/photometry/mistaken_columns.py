@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sbfkit.plugin import FloatArray, InputError, Magnitudes
+from sbfkit.core.arrays import FloatArray
+from sbfkit.core.errors import InputError
+from sbfkit.core.magnitudes import Magnitudes
 
 FAR_MAG = 1.5
 LARGEST_COLOUR = 5.0

@@ -4,6 +4,8 @@ import json
 import shutil
 from pathlib import Path
 
+import pytest
+
 import sbfkit
 from tests.data import ROOT
 from tests.installing import python
@@ -14,9 +16,12 @@ RESULT = ROOT / "tests/results/stored/format-1"
 MODULES = "sbfkit", "sbfkit.plugin", "sbfkit.testing", "sbfkit.scaffold", "sbfkit.results", "sbfkit.report"
 
 
-def test_every_name_argument_key_and_flag_is_still_there():
+@pytest.mark.parametrize("release", ["0.1.0", "5129288"])
+def test_every_name_argument_key_and_flag_is_still_there(release):
     today, broken = surface(MODULES), []
-    for name, (positional, keywords, required) in json.loads((RELEASE / "surface.json").read_text()).items():
+    for name, (positional, keywords, required) in json.loads(
+        (RELEASE.with_name(release) / "surface.json").read_text()
+    ).items():
         if name not in today:
             broken.append(f"{name} is gone")
             continue

@@ -1,21 +1,24 @@
-"""The main job: from a spec to a result."""
+"""The main job: from a spec to a result. `solve` has the six steps."""
 
 import time
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, NamedTuple
 from warnings import warn as warn_at_once
 
 import xarray as xr
 
 from sbfkit.core import registry
 from sbfkit.core.errors import FitWarning, InputError, collect_warnings, located, warn
+from sbfkit.core.interfaces.inference import Sampler
 from sbfkit.core.progress import Progress, quiet
 from sbfkit.core.spec import Spec, SpecSource, label_of
-from sbfkit.engine.fit_regions import Reporting, fit_regions, for_regions
+from sbfkit.engine.fit_regions import Fitted, Reporting, ZonedRegions, for_regions
 from sbfkit.engine.inference.chains import Draws
+from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
 from sbfkit.engine.inference.preparing import prepare, too_slow
-from sbfkit.engine.inference.solving import Course, draw, find_peak
+from sbfkit.engine.inference.solving import Course, Solution, audited, draw, find_peak
 from sbfkit.engine.outputs.findings import Findings, origins
 from sbfkit.engine.outputs.result_groups import peak_group
 from sbfkit.engine.outputs.truth import read_region_truths, read_truth
@@ -27,6 +30,70 @@ from sbfkit.engine.runtime.fingerprint import fingerprint
 from sbfkit.engine.runtime.workers import Workers, open_workers
 from sbfkit.results import Result
 from sbfkit.results.folder import claimed_folder
+
+
+class _Inputs(NamedTuple):
+    problem: Problem
+    division: Division | None
+    truth: xr.Dataset | None
+    """That of a simulated catalog."""
+    region_truths: dict[str, xr.Dataset]
+
+
+class _Record(NamedTuple):
+    """What a result keeps of how it came about."""
+
+    sampler: Sampler
+    spec_toml: str
+    files: dict[str, bytes]
+    """The tables that the spec held in memory."""
+    origins: dict[str, Any]
+
+
+def _read(spec: Spec, course: Course) -> _Inputs:
+    for failure in registry.failures():
+        warn(failure)
+    with course("read", "Reading"):
+        problem = Problem.of(spec)
+        if not spec.regions:
+            return _Inputs(problem, None, read_truth(problem), {})
+        division, problem = Division.of(problem)
+        return _Inputs(problem, division, read_truth(problem), read_region_truths(problem))
+
+
+def _plan(spec: Spec, problem: Problem, workers: Workers, course: Course) -> tuple[PosteriorBuilder, _Record]:
+    with course("read", "Planning"):
+        builder, sampler = prepare(problem, workers)
+    if slow := too_slow(builder, sampler):
+        # Said before the long wait, and kept with the result's other warnings.
+        warn_at_once(slow, FitWarning, stacklevel=4)
+        warn(slow)
+    saved, files = with_tables_as_files(spec.model_copy(update={"sampler": sampler}))
+    return builder, _Record(sampler, saved.to_toml(), files, origins(problem, sampler))
+
+
+def _locate(
+    builder: PosteriorBuilder, inputs: _Inputs, sampler: Sampler, course: Course
+) -> tuple[Solution, ZonedRegions | None, _Inputs]:
+    """The peak, any regions, and the inputs with the problem as it is made at the peak."""
+    solution = find_peak(builder, course)
+    inputs = inputs._replace(problem=solution.builder.problem)
+    if not inputs.division:
+        return solution, None, inputs
+    # Regions start from the peak at which all their stars have one history.
+    regions = ZonedRegions.of(inputs.division, solution, course)
+    return regions.find_peak(sampler, course), regions, inputs
+
+
+def _checked(
+    solution: Solution, regions: ZonedRegions | None, inputs: _Inputs, record: _Record, course: Course
+) -> Fitted:
+    """What the draws say, and how well they describe the stars."""
+    if regions:
+        reporting = Reporting(inputs.problem, record.sampler, record.origins, record.spec_toml, course.began)
+        return regions.fitted(solution, reporting, inputs.region_truths, course)
+    with course("check", "Checking the fit"):
+        return Fitted(solution.builder.problem, Findings.of(solution, record.sampler), {}, {})
 
 
 def _without_systematics(problem: Problem, workers: Workers, course: Course) -> xr.Dataset | None:
@@ -41,47 +108,44 @@ def _without_systematics(problem: Problem, workers: Workers, course: Course) -> 
     return None
 
 
+def _summarise(
+    fitted: Fitted, inputs: _Inputs, record: _Record, warnings: list[str], workers: Workers, course: Course
+) -> Result:
+    problem, findings, division = fitted.problem, fitted.findings, inputs.division
+    groups = findings.groups(problem, inputs.truth)
+    if (systematics := groups["systematics"]) and systematics.attrs["strained"]:
+        groups["without_systematics"] = _without_systematics(inputs.problem, workers, course)
+    summary = findings.summary(problem) | record.origins | {"warnings": warnings}
+    if division:
+        groups["regions"] = fitted.group(division, inputs.truth)
+    # Regions may leave out a part of the sky, and so have no volume.
+    elif volumes := [
+        v / one.area for one in problem.datasets if one.area and (v := one.observation.counted_volume_pc3())
+    ]:
+        summary["volume_pc3"] = volumes[0]
+    summary["seconds"] = course.seconds | {"total": time.time() - course.began}
+    result = replace(findings.result(problem, groups, summary, record.spec_toml), attachments=record.files)
+    return result.with_regions(fitted.results, fitted.failures, division.words) if division else result
+
+
 def solve(spec: Spec, workers: Workers, checkpoint: Checkpoint | None = None, progress: Progress = quiet) -> Result:
     """Fit a spec with workers that are already open."""
     course = Course(progress, checkpoint or Checkpoint(), spec.sampler.max_minutes)
     with collect_warnings() as warnings:
-        for failure in registry.failures():
-            warn(failure)
-        with course("read", "Reading"):
-            problem = Problem.of(spec)
-            division, problem = Division.of(problem) if spec.regions else (None, problem)
-            truth, truths = read_truth(problem), read_region_truths(problem) if division else {}
-            builder, sampler = prepare(problem, workers)
-        if slow := too_slow(builder, sampler):
-            # Said before the long wait, and kept with the result's other warnings.
-            warn_at_once(slow, FitWarning, stacklevel=3)
-            warn(slow)
-        saved, files = with_tables_as_files(spec.model_copy(update={"sampler": sampler}))
-        solution, common, regions = find_peak(builder, course), origins(problem, sampler), None
-        if division:
-            reporting = Reporting(solution.builder.problem, sampler, common, saved.to_toml(), course.began)
-            regions = fit_regions(division, solution, reporting, truths, course)
-            problem, findings = regions.problem, regions.findings
-        else:
-            solution = draw(solution, sampler, course)
-            with course("check", "Checking the fit"):
-                problem, findings = solution.builder.problem, Findings.of(solution, sampler)
-        groups = findings.groups(problem, truth)
-        if (systematics := groups["systematics"]) and systematics.attrs["strained"]:
-            fitted = solution.builder.problem
-            # So that two fits' models are never in memory together.
-            del builder, solution
-            groups["without_systematics"] = _without_systematics(fitted, workers, course)
-        if division and regions:
-            groups["regions"] = regions.group(division, truth)
-        summary = findings.summary(problem) | common | {"warnings": warnings}
-        volumes = [v / one.area for one in problem.datasets if one.area and (v := one.observation.counted_volume_pc3())]
-        # Regions may leave out a part of the sky.
-        if volumes and not division:
-            summary["volume_pc3"] = volumes[0]
-    summary["seconds"] = course.seconds | {"total": time.time() - course.began}
-    result = replace(findings.result(problem, groups, summary, saved.to_toml()), attachments=files)
-    return result.with_regions(regions.results, regions.failures, division.words) if division and regions else result
+        # 1. Read the catalogs and the models.
+        inputs = _read(spec, course)
+        # 2. Plan: choose the likelihood and the sampler.
+        builder, record = _plan(spec, inputs.problem, workers, course)
+        # 3. Locate the peak.
+        solution, regions, inputs = _locate(builder, inputs, record.sampler, course)
+        # 4. Sample.
+        solution = draw(solution, record.sampler, course)
+        # 5. Audit the models where the chains went.
+        solution = audited(solution, record.sampler, course)
+        # 6. Summarise. That may take a second fit, so the first one's models leave the memory.
+        fitted = _checked(solution, regions, inputs, record, course)
+        del builder, solution, regions
+        return _summarise(fitted, inputs, record, warnings, workers, course)
 
 
 def fit(

@@ -21,8 +21,8 @@ from sbfkit.engine.inference.convergence import Diagnostics
 from sbfkit.engine.inference.joint import Joint
 from sbfkit.engine.inference.joint_builder import JointBuilder
 from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
-from sbfkit.engine.inference.search import Site
-from sbfkit.engine.inference.solving import Course, Solution, draw, find_joint_peak
+from sbfkit.engine.inference.search import Reference
+from sbfkit.engine.inference.solving import Course, Solution, find_joint_peak
 from sbfkit.engine.likelihood.prediction import FIRST_RATIO
 from sbfkit.engine.outputs.findings import Findings, chain_verdicts
 from sbfkit.engine.outputs.predictive import BRIEF, THOROUGH, Effort
@@ -85,9 +85,9 @@ class Zone(NamedTuple):
     def of(self, regions: IntArray) -> PosteriorBuilder:
         return self.builder.of_stars(in_regions(self.builder.problem, self.indices, regions))
 
-    def to_send(self, site: Site) -> Self:
-        """A copy that pickles, with its nodes laid at the site, so that no region has to lay them again."""
-        self.builder.lay_nodes(site.theta)
+    def to_send(self, reference: Reference) -> Self:
+        """A copy that pickles, with its nodes laid at the reference, so that no region must lay them again."""
+        self.builder.lay_nodes(reference.theta)
         return self._replace(builder=self.builder.to_send(Workers()))
 
 
@@ -106,7 +106,7 @@ class Shared:
     reporting: Reporting
     zones: Sequence[Zone]
     own: Sequence[str]
-    site: Site
+    reference: Reference
     peak: Sequence[FloatArray]
     """The θ and the z of the pooled stars."""
     thetas: FloatArray | None
@@ -115,12 +115,12 @@ class Shared:
 
     def _solution(self, job: Job) -> tuple[Solution, list[FloatArray]]:
         builder = self.zones[job.zone].of(np.array([job.region]))
-        site = self.site._replace(ratios=np.full(sum(map(len, builder.contaminants)), FIRST_RATIO))
-        builder, posterior = site.build(builder)
-        peak = following.peak_at(posterior, [self.peak[0], site.ratios, self.peak[1]], self.own)
+        reference = self.reference._replace(ratios=np.full(sum(map(len, builder.contaminants)), FIRST_RATIO))
+        builder, posterior = reference.build(builder)
+        peak = following.peak_at(posterior, [self.peak[0], reference.ratios, self.peak[1]], self.own)
         if self.own:
             start = posterior.parts(peak)
-            builder, posterior = site._replace(theta=start[0]).build(builder)
+            builder, posterior = reference._replace(theta=start[0]).build(builder)
             peak = following.peak_at(posterior, start, self.own)
         if self.thetas is None:
             return Solution(builder, posterior, peak), []
@@ -163,17 +163,17 @@ def _shared(
     leading: Solution, reporting: Reporting, zones: Sequence[Zone], own: Sequence[str], course: Course
 ) -> Shared:
     """The first of the leading regions stands for all, since they differ only in what is their own."""
-    builder, posterior, site, sampled = leading.builder, leading.posterior, leading.site, leading.sampled
-    assert site
-    places = builder.sources[0] if isinstance(builder, JointBuilder) else np.arange(site.theta.size)
+    builder, posterior, reference, sampled = leading.builder, leading.posterior, leading.reference, leading.sampled
+    assert reference
+    places = builder.sources[0] if isinstance(builder, JointBuilder) else np.arange(reference.theta.size)
     first = next(_parted(leading._replace(sampled=None)))
     theta, _, z = first.posterior.parts(first.peak)
     thetas = None
     if sampled:
         thetas = np.array([posterior.state(one).theta[places] for one in sampled.spread_out(following.SHARED_DRAWS)])
-    site = site._replace(theta=site.theta[places])
-    sent = [zone.to_send(site) for zone in zones]
-    return Shared(reporting, sent, own, site, (theta, z), thetas, course.deadline)
+    reference = reference._replace(theta=reference.theta[places])
+    sent = [zone.to_send(reference) for zone in zones]
+    return Shared(reporting, sent, own, reference, (theta, z), thetas, course.deadline)
 
 
 def _one_by_one(shared: Shared, jobs: Sequence[Job], workers: Workers, course: Course) -> Iterator[Outcome]:
@@ -207,6 +207,8 @@ def _warn_of_regions(outcomes: Mapping[str, Outcome]) -> None:
 
 
 class Fitted(NamedTuple):
+    """The findings of a whole fit, and the results of its regions, if it has any."""
+
     problem: Problem
     """That of the stars of the regions that did not fail."""
     findings: Findings
@@ -222,49 +224,68 @@ class Fitted(NamedTuple):
         return regions_group(division.layout, self.results, (*division.own, "prior_field_share"), modulus, true)
 
 
-def fit_regions(
-    division: Division, pooled: Solution, reporting: Reporting, truths: Mapping[str, xr.Dataset], course: Course
-) -> Fitted:
-    """`pooled` is the peak of all the stars under one history, and `truths` are by the regions' names."""
-    whole, names, sampler = pooled.builder, division.layout.names, reporting.sampler
-    with course("read", "Dividing the stars"):
-        problems = [division.in_zone(whole.problem, index) for index in range(len(division.zones))]
-        builders = [whole if problem is whole.problem else whole.remade(problem) for problem in problems]
-        zones = [Zone(builder, division.indices_in(index)) for index, builder in enumerate(builders)]
-    leading = pooled
-    if len(groups := division.leading) > 1:
-        builder = JointBuilder([zones[division.zone_of(group[0])].of(group) for group in groups], division.own)
+@dataclass(frozen=True)
+class ZonedRegions:
+    """A problem's regions, each in its zone of crowding."""
+
+    division: Division
+    pooled: Solution
+    """The peak of all the stars under one history."""
+    zones: Sequence[Zone]
+
+    @classmethod
+    def of(cls, division: Division, pooled: Solution, course: Course) -> Self:
+        whole = pooled.builder
+        with course("read", "Dividing the stars"):
+            problems = [division.in_zone(whole.problem, index) for index in range(len(division.zones))]
+            builders = [whole if problem is whole.problem else whole.remade(problem) for problem in problems]
+            return cls(division, pooled, [Zone(one, division.indices_in(index)) for index, one in enumerate(builders)])
+
+    def find_peak(self, sampler: Sampler, course: Course) -> Solution:
+        """That of the leading posterior, which gives the draws of θ: of all the regions, or of a few groups of them."""
+        division, groups = self.division, self.division.leading
+        if len(groups) == 1:
+            return self.pooled
+        builder = JointBuilder([self.zones[division.zone_of(group[0])].of(group) for group in groups], division.own)
         with located("sampler"):
             sampler.check(builder.size)
-        leading = find_joint_peak(builder, pooled, course)
-    leading = draw(leading, sampler, course)
+        return find_joint_peak(builder, self.pooled, course)
 
-    if division.joint:
-        with course("check", "Checking the fit"):
-            found = [reporting.outcome(n, one, truths.get(n)) for n, one in zip(names, _parted(leading), strict=True)]
-    else:
+    def _outcomes(
+        self, leading: Solution, reporting: Reporting, truths: Mapping[str, xr.Dataset], course: Course
+    ) -> list[Outcome]:
+        division, names = self.division, self.division.layout.names
+        if division.joint:
+            with course("check", "Checking the fit"):
+                pairs = zip(names, _parted(leading), strict=True)
+                return [reporting.outcome(name, solution, truths.get(name)) for name, solution in pairs]
         with course("regions", "Fitting each region"):
+            shared = _shared(leading, reporting, self.zones, division.own, course)
             jobs = [Job(k, name, division.zone_of(k), truths.get(name), None) for k, name in enumerate(names)]
-            found = list(
-                _one_by_one(_shared(leading, reporting, zones, division.own, course), jobs, whole.workers, course)
-            )
-    outcomes = dict(zip(names, found, strict=True))
-    failures = {name: one.failure for name, one in outcomes.items() if one.failure}
-    results = {name: one.result for name, one in outcomes.items() if one.result}
-    _warn_of_regions(outcomes)
-    if not results:
-        warn("No region was fitted, so this is the best fit of all the stars with one history.")
-        return Fitted(whole.problem, Findings.of(pooled, sampler), results, failures)
+            return list(_one_by_one(shared, jobs, self.pooled.builder.workers, course))
 
-    parts = {name: one.findings for name, one in outcomes.items() if one.findings}
-    verdicts = next(iter(parts.values())).verdicts | chain_verdicts(leading, sampler)
-    verdicts["converged"] &= not failures and all(one.converged for one in results.values())
-    problem = whole.problem
-    if failures:
-        fitted = np.flatnonzero([name in results for name in names])
-        problem = in_regions(problem, division.layout.indices, fitted, "failed regions")
-    if len(names) == 1:
-        for warning in results[names[0]].warnings:
-            warn(warning)
-        return Fitted(problem, parts[names[0]], results, failures)
-    return Fitted(problem, summed(parts, verdicts | {"unresolved": []}), results, failures)
+    def fitted(
+        self, leading: Solution, reporting: Reporting, truths: Mapping[str, xr.Dataset], course: Course
+    ) -> Fitted:
+        """Each region's result, and their sum, from the `leading` draws. `truths` are by the regions' names."""
+        layout, problem = self.division.layout, self.pooled.builder.problem
+        outcomes = dict(zip(layout.names, self._outcomes(leading, reporting, truths, course), strict=True))
+        failures = {name: one.failure for name, one in outcomes.items() if one.failure}
+        results = {name: one.result for name, one in outcomes.items() if one.result}
+        _warn_of_regions(outcomes)
+        if not results:
+            warn("No region was fitted, so this is the best fit of all the stars with one history.")
+            return Fitted(problem, Findings.of(self.pooled, reporting.sampler), results, failures)
+
+        parts = {name: one.findings for name, one in outcomes.items() if one.findings}
+        verdicts = next(iter(parts.values())).verdicts | chain_verdicts(leading, reporting.sampler)
+        verdicts["converged"] &= not failures and all(one.converged for one in results.values())
+        if failures:
+            fitted = np.flatnonzero([name in results for name in layout.names])
+            problem = in_regions(problem, layout.indices, fitted, "failed regions")
+        if len(outcomes) == 1:
+            (only,) = layout.names
+            for warning in results[only].warnings:
+                warn(warning)
+            return Fitted(problem, parts[only], results, failures)
+        return Fitted(problem, summed(parts, verdicts | {"unresolved": []}), results, failures)

@@ -149,7 +149,7 @@ class Measurement(Blur):
             probes = np.array([self.found(mean + side * reach, "measured") for side in (0, -1, 1)])
             passing *= probes[0]
             uneven |= np.ptp(probes, axis=0) > 1e-5
-        # A Gaussian is a poor likeness of a long stroke that a sharp edge cuts through.
+        # A Gaussian is a poor stand-in for a long stroke that a sharp edge cuts through.
         sharp = (along**2 > 4 * np.diagonal(error, axis1=1, axis2=2)).all(axis=1)
         long = alive & (edges > 0) & sharp & whole
         if long.any():

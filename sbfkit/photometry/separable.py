@@ -27,6 +27,7 @@ def _area(areas: FloatArray, low: float, high: float, magnitude: float) -> float
 
 @compiled
 def _average(areas: FloatArray, limits: FloatArray, mean: FloatArray, covariance: FloatArray) -> FloatArray:
+    """Π_b E[f_b] × (1 + Σ_{a<b} C_ab · ∂ln E[f_a] · ∂ln E[f_b]), for each band's factor f under a Gaussian error C."""
     count, bands = mean.shape
     chance, values, slopes = np.empty(count), np.empty(bands), np.empty(bands)
     for s in range(count):

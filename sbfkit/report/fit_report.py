@@ -86,7 +86,8 @@ def _convergence_verdict(page: Page, result: Result) -> None:
     if not result.sampled:
         page.verdict("No sampler was run. This is the MAP alone, without uncertainties.", "doubtful")
     elif result.approximate and result.converged:
-        page.verdict("The intervals are approximate: they come from a likeness of the posterior.", "doubtful")
+        words = "The intervals are approximate: they are from a stand-in for the posterior, such as Laplace's Gaussian."
+        page.verdict(words, "doubtful")
     elif result.converged:
         page.verdict(f"The chains converged.{measured}", "good")
     else:
@@ -129,9 +130,8 @@ def _estimates(page: Page, result: Result) -> None:
     if any(one.corrected == "absolute" for one in result.observations) and not result.cluster:
         page.paragraph("This is the history of the stars that are now at these distances, wherever they were born.")
     if result.volume_pc3:
-        page.paragraph(
-            f"The numbers above are for a volume of {result.volume_pc3:.4g} pc³. The figure's rates are for each pc³."
-        )
+        rates = "" if is_lone_cluster(result) else " The figure's rates are for each pc³."
+        page.paragraph(f"The numbers above are for a volume of {result.volume_pc3:.4g} pc³.{rates}")
     if "mass_today" in result.estimates:
         page.paragraph(
             "The stellar mass today is that of the living stars, at their initial masses, and of the white dwarfs, "

@@ -193,7 +193,7 @@ class Result:
 
     @property
     def approximate(self) -> bool:
-        """True if the draws are from a likeness of the posterior, as those of the sampler `laplace` are."""
+        """True if the draws are from an approximation to the posterior, as those of `laplace` are."""
         return bool(self.summary.get("approximate"))
 
     @property

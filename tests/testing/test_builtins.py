@@ -181,7 +181,8 @@ class TestHistories(BuiltIns, testing.HistoryContract):
 
 def test_no_interface_or_built_in_is_left_out():
     checked = {one.interface for one in BuiltIns.__subclasses__()}
-    assert checked == {getattr(testing, name).interface for name in testing.__all__}
+    # A `Blur` is a part of an observation, and no interface that a spec chooses.
+    assert checked == {getattr(testing, name).interface for name in set(testing.__all__) - {"BlurContract"}}
     assert checked == {one for one in Component.__subclasses__() if one.__module__.startswith("sbfkit.")}
     assert checked == {entry.component.interface() for entry in registry.entries()}
     assert all(map(built_in, checked))

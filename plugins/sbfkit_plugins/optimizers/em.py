@@ -142,13 +142,13 @@ def _polish(posterior: Posterior, position: FloatArray, rng: np.random.Generator
     """Climb on a surrogate, in steps that the exact posterior confirms. A mesh needs no surrogate."""
     if posterior.direct:
         return climb(posterior, position)
-    height = posterior.log_density(position)
+    log_density = posterior.log_density(position)
     for _ in range(POLISHES):
         stride = _stride(posterior, Surrogate(posterior, [position], rng, reach=2), position)
         trials = [position + share * stride for share in (0, 0.1, 0.3, 0.6, 1)]
-        heights = [height, *map(posterior.log_density, trials[1:])]
-        position, height, before = trials[int(np.argmax(heights))], max(heights), height
-        if height - before < 1:
+        log_densities = [log_density, *map(posterior.log_density, trials[1:])]
+        position, log_density, before = trials[int(np.argmax(log_densities))], max(log_densities), log_density
+        if log_density - before < 1:
             break
     return position
 

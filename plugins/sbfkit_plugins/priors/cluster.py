@@ -42,8 +42,8 @@ class _InField(Coeval):
     def gradient(self, z: FloatArray, by_born: FloatArray) -> FloatArray:
         cells, share = self.cells.born(z[1:]), expit(z[0])
         usual = by_born[:-1] @ cells / cells.sum()
-        by_share = (usual - by_born[-1]) * share * (1 - share) + 1 - 2 * share
-        return np.append(by_share, self.cells.gradient(z[1:], share * (by_born[:-1] - usual) / cells.sum()))
+        d_share = (usual - by_born[-1]) * share * (1 - share) + 1 - 2 * share
+        return np.append(d_share, self.cells.gradient(z[1:], share * (by_born[:-1] - usual) / cells.sum()))
 
     def parameters(self, z: FloatArray) -> dict[str, float]:
         own = {f"field_{name}": value for name, value in self.cells.parameters(z[1:]).items()}

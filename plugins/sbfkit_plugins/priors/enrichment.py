@@ -118,6 +118,7 @@ def _beyond(means: FloatArray, tables: _Tables) -> FloatArray:
 
 @compiled
 def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
+    """born[age, feh] ∝ duration × softplus(g)² × Normal(feh; the relation, the spread). Returns the log prior."""
     tables = _unpack(data)
     heights, variance = _softplus(tables.root @ z[FIRST_RATE:]), _spread(z, tables)[1]
     totals = tables.durations * heights**2
@@ -139,28 +140,28 @@ def _backward(z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatA
     g, shares = tables.root @ z[FIRST_RATE:], born.reshape(tables.durations.size, -1).sum(axis=1)
     spread, variance = _spread(z, tables)
     means, middle = _relation(z, shares, tables)
-    by_log = (born * (by_born - by_born @ born)).reshape(means.size, -1)
-    by_total, by_mean, by_variance = by_log.sum(axis=1), np.empty(means.size), 0.0
+    d_log = (born * (by_born - by_born @ born)).reshape(means.size, -1)
+    d_total, d_mean, d_variance = d_log.sum(axis=1), np.empty(means.size), 0.0
     for age, cells in enumerate(born.reshape(means.size, -1)):
         # What is left once the age's total, which the relation does not change, is taken out.
-        within = by_log[age] - cells * (by_total[age] / max(cells.sum(), 1e-300))
+        within = d_log[age] - cells * (d_total[age] / max(cells.sum(), 1e-300))
         scaled = (tables.fehs - means[age]) / variance
-        by_mean[age] = within @ scaled
-        by_variance += within @ scaled**2 / 2
+        d_mean[age] = within @ scaled
+        d_variance += within @ scaled**2 / 2
     beyond = _beyond(means, tables)
     pulls = beyond * np.expm1(-2 * beyond) / BEYOND_DEX
-    by_mean[-1] += pulls[1] - pulls[0]
-    by_mean[0] += pulls[3] - pulls[2]
+    d_mean[-1] += pulls[1] - pulls[0]
+    d_mean[0] += pulls[3] - pulls[2]
     gradient[:] = -z
-    gradient[SPREAD] += by_variance * 2 * SPREAD_LOG_SD * spread**2
-    gradient[MEAN] = tables.middle[1] * by_mean.sum() - middle
-    by_mean -= gradient[MEAN] / tables.middle[1] * shares
-    by_total -= gradient[MEAN] / tables.middle[1] * shares * (means - shares @ means)
+    gradient[SPREAD] += d_variance * 2 * SPREAD_LOG_SD * spread**2
+    gradient[MEAN] = tables.middle[1] * d_mean.sum() - middle
+    d_mean -= gradient[MEAN] / tables.middle[1] * shares
+    d_total -= gradient[MEAN] / tables.middle[1] * shares * (means - shares @ means)
     rising = np.exp(-_softplus(-_corners(z)))
-    gradient[FIRST_STEP:FIRST_RATE] = rising * (STEP_DEX * (by_mean @ tables.climbed) - 1) + SHARPNESS * (1 - rising)
+    gradient[FIRST_STEP:FIRST_RATE] = rising * (STEP_DEX * (d_mean @ tables.climbed) - 1) + SHARPNESS * (1 - rising)
     heights = _softplus(g)
-    excess, by_height = _excess(heights, tables)
-    gradient[FIRST_RATE:] += ((2 * by_total / heights - excess * by_height) * np.exp(-_softplus(-g))) @ tables.root
+    excess, d_height = _excess(heights, tables)
+    gradient[FIRST_RATE:] += ((2 * d_total / heights - excess * d_height) * np.exp(-_softplus(-g))) @ tables.root
 
 
 def _matern(distance: FloatArray) -> FloatArray:

@@ -79,6 +79,7 @@ def _scales(z: FloatArray, data: FloatArray) -> tuple[FloatArray, FloatArray, Fl
 
 @compiled
 def _fill(coefficients: FloatArray, data: FloatArray, born: FloatArray) -> None:
+    """born ∝ size of the cell × exp(Σ_ij coefficient_ij · sine_i(ln age) · sine_j([Fe/H])), with a sum of 1."""
     tables = _unpack(data)
     by_pair = coefficients.reshape(tables.age_frequencies.size, -1)
     field = (tables.age_sines @ by_pair @ tables.feh_sines).ravel() + tables.log_size
@@ -89,10 +90,11 @@ def _fill(coefficients: FloatArray, data: FloatArray, born: FloatArray) -> None:
 
 
 @compiled
-def _by_coefficient(data: FloatArray, born: FloatArray, by_born: FloatArray) -> FloatArray:
+def _d_coefficient(data: FloatArray, born: FloatArray, by_born: FloatArray) -> FloatArray:
+    """The gradient in the coefficients of `_fill`, from that in `born`."""
     tables = _unpack(data)
-    by_field = (born * (by_born - by_born @ born)).reshape(len(tables.age_sines), -1)
-    return np.asarray(tables.age_sines.T @ by_field @ tables.feh_sines.T)
+    d_field = (born * (by_born - by_born @ born)).reshape(len(tables.age_sines), -1)
+    return np.asarray(tables.age_sines.T @ d_field @ tables.feh_sines.T)
 
 
 @compiled
@@ -106,7 +108,7 @@ def _fixed_backward(
     z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray
 ) -> None:
     gradient[:] = -z
-    gradient[HYPERS:] += _unpack(data).units * _by_coefficient(data, born, by_born).ravel()
+    gradient[HYPERS:] += _unpack(data).units * _d_coefficient(data, born, by_born).ravel()
 
 
 @compiled
@@ -127,18 +129,18 @@ def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
 @compiled
 def _backward(z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray) -> None:
     units, (scales, u, v) = _unpack(data).units, _scales(z, data)
-    by_coefficient = _by_coefficient(data, born, by_born)
+    d_coefficient = _d_coefficient(data, born, by_born)
     whole, age, feh = 0.0, 0.0, 0.0
     for i in range(u.size):
         for j in range(v.size):
             k = i * v.size + j
             unit, own = units[k] if units[k] > 0 else scales[i, j], z[HYPERS + k]
             precision = (unit / scales[i, j]) ** 2
-            gradient[HYPERS + k] = by_coefficient[i, j] * unit - own * precision
-            by_log_scale = own**2 * precision - 1 if units[k] > 0 else by_coefficient[i, j] * unit * own
-            whole += by_log_scale
-            age += by_log_scale * u[i] / (1 + u[i] + v[j])
-            feh += by_log_scale * v[j] / (1 + u[i] + v[j])
+            gradient[HYPERS + k] = d_coefficient[i, j] * unit - own * precision
+            d_log_scale = own**2 * precision - 1 if units[k] > 0 else d_coefficient[i, j] * unit * own
+            whole += d_log_scale
+            age += d_log_scale * u[i] / (1 + u[i] + v[j])
+            feh += d_log_scale * v[j] / (1 + u[i] + v[j])
     log_sd = _unpack(data).log_sd
     gradient[0] = log_sd * whole - z[0]
     gradient[1] = log_sd * (whole / 2 - 3.5 * age) - z[1]

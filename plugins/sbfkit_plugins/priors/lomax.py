@@ -19,6 +19,7 @@ def _softplus(z: float) -> float:
 
 @compiled
 def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
+    """born = UNIT · softplus(z)². Returns Σ ln(∂born/∂z) − β ln(1 + born/δ), up to a constant."""
     value = 0.0
     for cell in range(z.size):
         root = _softplus(z[cell])

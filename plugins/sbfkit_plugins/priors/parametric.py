@@ -87,6 +87,7 @@ def _add_lasting(values: FloatArray, settings: _Settings, cells: FloatArray) -> 
 
 @compiled
 def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
+    """Fill `born`. Each number is uniform in its range, so the log prior is that of a logistic z."""
     settings = _unpacked(data)
     values, cells = _values(z, settings), born.reshape(settings.ages.size - 1, settings.fehs.size - 1)
     cells[:] = FLOOR
@@ -100,6 +101,7 @@ def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
 
 @compiled
 def _backward(z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray) -> None:
+    """By differences, since the numbers are few."""
     moved, other = z.copy(), np.empty(born.size)
     for k in range(z.size):
         moved[k] += 1e-7

@@ -52,7 +52,7 @@ class Coordinates:
         return np.concatenate([self._of_shares(shares), position[shares.size :], spare])
 
     def _shares(self, place: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Each parameter's share of its range, and the slope of the logit of that in its coordinate."""
+        """Each parameter's share of its range, and the derivative of the logit of that in its coordinate."""
         values = place[: self.lower.size].copy()
         np.exp(values, out=values, where=self.logged)
         shares = np.clip((values - self.lower) / self.span, INSET / 2, 1 - INSET / 2)
@@ -66,11 +66,11 @@ class Coordinates:
         if not self.lower.size and place.size == self.size:
             # As for each of many regions, whose chains spend most of their time in such small steps.
             return posterior.evaluate(place)
-        (shares, slopes), spare = self._shares(place), place[self.size :]
-        height, gradient = posterior.evaluate(self.position(place))
-        bounded = (gradient[: shares.size] - (1 - 2 * shares)) * slopes + self.logged
-        height += float(np.log(slopes).sum() - spare @ spare / 2)
-        return height, np.concatenate([bounded, gradient[shares.size :], -spare])
+        (shares, derivatives), spare = self._shares(place), place[self.size :]
+        log_density, gradient = posterior.evaluate(self.position(place))
+        bounded = (gradient[: shares.size] - (1 - 2 * shares)) * derivatives + self.logged
+        log_density += float(np.log(derivatives).sum() - spare @ spare / 2)
+        return log_density, np.concatenate([bounded, gradient[shares.size :], -spare])
 
     def root(self, position: FloatArray, root: FloatArray) -> FloatArray:
         """A root of the covariance in these coordinates, from one in the position near this one."""

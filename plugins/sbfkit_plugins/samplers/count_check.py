@@ -15,8 +15,8 @@ STEP = 1e-4
 
 def _pull(posterior: Posterior, prior: CellLatent, position: FloatArray) -> float:
     state = posterior.state(position)
-    slope = (prior.cell_log_density(state.born * (1 + STEP)) - prior.cell_log_density(state.born)).sum() / STEP
-    return float(sum(one.expected for one in posterior.predict(state)) - slope)
+    derivative = (prior.cell_log_density(state.born * (1 + STEP)) - prior.cell_log_density(state.born)).sum() / STEP
+    return float(sum(one.expected for one in posterior.predict(state)) - derivative)
 
 
 def check_count(posterior: Posterior, peak: FloatArray, root: FloatArray) -> None:

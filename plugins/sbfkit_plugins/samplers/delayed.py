@@ -1,4 +1,8 @@
-"""What `hamiltonian` and `metropolis` share: propose on a surrogate, and accept on the exact posterior."""
+"""What `hamiltonian` and `metropolis` share: propose on a surrogate, and accept on the exact posterior.
+
+This is delayed acceptance (Christen & Fox 2005). After moves from x to y that are reversible for the surrogate s, y is
+accepted with the chance min(1, p(y) s(x) / (p(x) s(y))), and the chain then has the exact posterior p.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -53,15 +57,15 @@ class Delayed(ABC):
 
     def __call__(self, posterior: Posterior, end: FloatArray, draws: int, rng: np.random.Generator) -> Leg:
         position, step, accepted, divergences = end, self.step, 0, 0.0
-        height = posterior.log_density(position) if self.exact else 0.0
+        log_density = posterior.log_density(position) if self.exact else 0.0
         chain, steps = np.empty((draws, end.size)), np.empty(draws)
         for draw in range(draws):
             proposal, gain, share, diverged = self.propose(posterior, position, step, rng)
             divergences += diverged
             if not np.array_equal(proposal, position):
                 new = posterior.log_density(proposal) if self.exact else gain
-                if new - height - gain > -rng.exponential():
-                    position, height, accepted = proposal, new * self.exact, accepted + 1
+                if new - log_density - gain > -rng.exponential():
+                    position, log_density, accepted = proposal, new * self.exact, accepted + 1
             if self.tuning:
                 step *= np.exp((share - self.target) / (1 + draw) ** 0.4)
             chain[draw], steps[draw] = position, step

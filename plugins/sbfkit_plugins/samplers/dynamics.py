@@ -20,7 +20,7 @@ MOST_BOUNCES = 100
 
 class Point(NamedTuple):
     place: FloatArray
-    height: float
+    log_density: float
     gradient: FloatArray
     force: FloatArray
     """The gradient, in the units of the metric."""
@@ -55,12 +55,14 @@ class Dynamics:
         return math.sqrt(len(self.root))
 
     def point(self, posterior: Target, place: FloatArray) -> Point:
-        height, gradient = self.coordinates.evaluate(posterior, place)
-        return Point(place, height, gradient, gradient @ self.root)
+        log_density, gradient = self.coordinates.evaluate(posterior, place)
+        return Point(place, log_density, gradient, gradient @ self.root)
 
     def drift(self, place: FloatArray, direction: FloatArray, length: float) -> tuple[FloatArray, FloatArray]:
         """The place and the direction after a straight run, which is reflected at any wall."""
         (lower, upper), count = self.coordinates.walls, self.coordinates.lower.size
+        if not count:
+            return place + length * (self.root @ direction), direction
         for _ in range(MOST_BOUNCES):
             velocity = self.root @ direction
             end = place + length * velocity
@@ -87,7 +89,7 @@ class Dynamics:
             place, direction = self.drift(start.place, direction, length / 2)
             place, direction = self.drift(place, unit(direction + nudge), length / 2)
         end = self.point(posterior, place)
-        if not math.isfinite(end.height):
+        if not math.isfinite(end.log_density):
             return start, direction, math.inf
         direction, second = _turned(direction, end.force, length / 2)
-        return end, direction, first + second - (end.height - start.height)
+        return end, direction, first + second - (end.log_density - start.log_density)

@@ -24,9 +24,10 @@ def _cell_prior(table: FloatArray, born: float) -> float:
 
 
 @compiled
-def _height(
+def _log_density(
     tables: Any, columns: FloatArray, prior: FloatArray, state: tuple[FloatArray, ...], features: FloatArray
 ) -> float:
+    """The surrogate's log likelihood plus the cells' log priors. Leaves features = born @ columns."""
     theta, ratios, born = state
     features[:], value = 0, 0.0
     for cell in range(born.size):
@@ -48,8 +49,8 @@ def _exchange(
     """One move for each row of uniform `numbers`, made on `born` in place. Returns the gain in log density."""
     theta, ratios, born = state
     features, trial, work = np.empty(columns.shape[1]), np.empty(columns.shape[1]), np.empty(columns.shape[1])
-    _height(tables, columns, prior, state, features)
-    height, gain = score(tables, features, theta, ratios, work), 0.0
+    _log_density(tables, columns, prior, state, features)
+    log_density, gain = score(tables, features, theta, ratios, work), 0.0
     for n in range(len(numbers)):
         # Cells of neighbouring ages look most alike. A fifth of the moves change the metallicity too.
         one, sideways = int(numbers[n, 0] * born.size), (numbers[n, 1] < 0.1) - (numbers[n, 1] > 0.9) * 1
@@ -67,10 +68,10 @@ def _exchange(
         for row in range(trial.size):
             trial[row] = features[row] - less * columns[one, row] + more * columns[other, row]
         new = score(tables, trial, theta, ratios, work)
-        change = new - height + _cell_prior(prior, born[one] - less) - _cell_prior(prior, born[one])
+        change = new - log_density + _cell_prior(prior, born[one] - less) - _cell_prior(prior, born[one])
         change += _cell_prior(prior, born[other] + more) - _cell_prior(prior, born[other])
         if change > math.log(numbers[n, 6]):
-            born[one], born[other], height, gain = born[one] - less, born[other] + more, new, gain + change
+            born[one], born[other], log_density, gain = born[one] - less, born[other] + more, new, gain + change
             for row in range(trial.size):
                 features[row] = trial[row]
     return gain
@@ -83,7 +84,7 @@ class Exchanges(Delayed):
     prior: CellLatent
     root: FloatArray
     """Of the covariance of those steps."""
-    slopes: FloatArray
+    derivatives: FloatArray
     """Of the log of each cell's detected share, in each parameter of the IMF and the binaries."""
 
     @property
@@ -96,9 +97,9 @@ class Exchanges(Delayed):
         here = self.surrogate.at(posterior, state.theta)
         fitted, gain, chances = state.theta.size, 0.0, []
 
-        def height(state: State, head: FloatArray, at: tuple[Any, FloatArray]) -> float:
+        def log_density(state: State, head: FloatArray, at: tuple[Any, FloatArray]) -> float:
             parts = state.theta, state.ratios, state.born
-            cells = _height(*at, table, parts, np.empty(at[1].shape[1]))
+            cells = _log_density(*at, table, parts, np.empty(at[1].shape[1]))
             return cells + posterior.log_prior(np.concatenate([head, z]))
 
         for exchanging in rng.random(2 * BATCHES) < 0.5:
@@ -113,10 +114,10 @@ class Exchanges(Delayed):
             moved = head + move[:-1]
             theta = posterior.parameters.constrain(moved[:fitted])
             # Each cell keeps its detections as the IMF changes, which frees the slope from the births.
-            growth = move[-1] - (theta - state.theta)[: posterior.weighted] @ self.slopes
+            growth = move[-1] - (theta - state.theta)[: posterior.weighted] @ self.derivatives
             trial = State(theta, np.exp(moved[fitted:]), state.born * np.exp(growth))
             ahead = self.surrogate.at(posterior, theta) if posterior.direct or posterior.lattice.inverse.size else here
-            change = height(trial, moved, ahead) - height(state, head, here)
+            change = log_density(trial, moved, ahead) - log_density(state, head, here)
             chances.append(math.exp(min(change + growth.sum(), 0)))
             if rng.random() < chances[-1]:
                 state, head, here, gain = trial, moved, ahead, gain + change

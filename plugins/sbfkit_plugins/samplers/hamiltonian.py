@@ -41,27 +41,27 @@ def _trajectory(
     """Leapfrog in whitened coordinates. Returns the end, its gain in log density, and its loss of energy."""
     position, momentum = start.copy(), momentum.copy()
     gradient, force, velocity = np.empty(start.size), np.empty(start.size), np.empty(start.size)
-    first = height = surrogate_density(model, position, gradient)
-    energy = lowest = highest = initial = momentum @ momentum / 2 - height
+    first = log_density = surrogate_density(model, position, gradient)
+    energy = lowest = highest = initial = momentum @ momentum / 2 - log_density
     shrink(metric, gradient, force)
     for _ in range(steps):
         # The range of the energy is the same backwards, so giving up keeps the move reversible.
-        if not (math.isfinite(height) and highest - lowest < DIVERGENCE):
+        if not (math.isfinite(log_density) and highest - lowest < DIVERGENCE):
             break
         for k in range(start.size):
             momentum[k] += step / 2 * force[k]
         shrink(metric, momentum, velocity)
         for k in range(start.size):
             position[k] += step * velocity[k]
-        height = surrogate_density(model, position, gradient)
+        log_density = surrogate_density(model, position, gradient)
         shrink(metric, gradient, force)
         for k in range(start.size):
             momentum[k] += step / 2 * force[k]
-        energy = momentum @ momentum / 2 - height
+        energy = momentum @ momentum / 2 - log_density
         lowest, highest = min(lowest, energy), max(highest, energy)
     if not (math.isfinite(energy) and highest - lowest < DIVERGENCE):
         return start, 0.0, -math.inf
-    return position, height - first, float(initial - energy)
+    return position, log_density - first, float(initial - energy)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -114,7 +114,7 @@ def _start(posterior: Target, dynamics: Dynamics, peak: Point, rng: np.random.Ge
     away, direction = (unit(one) for one in rng.standard_normal((2, peak.place.size)))
     for radii in START_RADII:
         place = dynamics.drift(peak.place, away, radii * dynamics.radius)[0]
-        if dynamics.point(posterior, place).height > peak.height - 4 * peak.place.size:
+        if dynamics.point(posterior, place).log_density > peak.log_density - 4 * peak.place.size:
             return np.append(place, direction)
     return np.append(peak.place, direction)
 

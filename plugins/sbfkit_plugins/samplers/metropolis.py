@@ -26,16 +26,17 @@ from sbfkit_plugins.samplers.metric import Metric, shrink
 def _walk(
     model: Any, metric: Metric, start: FloatArray, moves: FloatArray, bars: FloatArray
 ) -> tuple[FloatArray, float, int]:
+    """A random walk on the surrogate, which takes each move whose gain in log density passes its bar, ln(uniform)."""
     position, move, nothing, accepted = start.copy(), np.empty(start.size), np.empty(0), 0
-    first = height = surrogate_density(model, position, nothing)
+    first = log_density = surrogate_density(model, position, nothing)
     for k in range(bars.size):
         shrink(metric, moves[k], move)
         new = surrogate_density(model, position + move, nothing)
         if np.isnan(new):
             break
-        if new - height > bars[k]:
-            position, height, accepted = position + move, new, accepted + 1
-    return position, height - first, accepted
+        if new - log_density > bars[k]:
+            position, log_density, accepted = position + move, new, accepted + 1
+    return position, log_density - first, accepted
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,8 +76,10 @@ class Metropolis(Sampler):
             spread = recent[..., : -prior.size].std(axis=1).mean(axis=0) + (0.02 if len(heads) == 1 else 1e-4)
             root = np.diag([*spread, posterior.counted**-0.5])
             rows = surrogate.at(posterior, posterior.state(draws[-1]).theta)[1].T.astype(float)
-            slopes = rows[1 : 1 + posterior.weighted] / np.maximum(rows[0], 1e-12)
-            return Exchanges(surrogate, previous.step if previous else 1.0, prior=prior, root=root, slopes=slopes)
+            derivatives = rows[1 : 1 + posterior.weighted] / np.maximum(rows[0], 1e-12)
+            return Exchanges(
+                surrogate, previous.step if previous else 1.0, prior=prior, root=root, derivatives=derivatives
+            )
 
         if isinstance(prior, CellLatent):
             # No exchange is ever large beside a pair's detections, so the cells that the MAP emptied need some.

@@ -2,7 +2,8 @@
 
 For a Gaussian, the places have the covariance Σ and the gradients its inverse. Their geometric mean gives Σ exactly,
 even from chains that have not settled. For any other posterior, it is the metric under which the gradients are
-closest to those of a unit Gaussian.
+closest to those of a unit Gaussian: it minimises their Fisher divergence, as in nutpie (Seyboldt, Carlson
+& Carpenter 2026).
 """
 
 import math

@@ -27,8 +27,8 @@ def _one_for_each_chain(posterior: Posterior, peaks: Sequence[FloatArray], chain
     for peak in peaks:
         if not any(_is_alike(posterior, peak, other) for other in distinct):
             distinct.append(peak)
-    heights = np.nan_to_num([posterior.log_density(peak) for peak in distinct], nan=-np.inf)
-    kept = [distinct[k] for k in np.argsort(-heights) if heights[k] >= heights.max() - NEGLIGIBLE]
+    log_densities = np.nan_to_num([posterior.log_density(peak) for peak in distinct], nan=-np.inf)
+    kept = [distinct[k] for k in np.argsort(-log_densities) if log_densities[k] >= log_densities.max() - NEGLIGIBLE]
     return [kept[chain % len(kept)] for chain in range(chains)]
 
 

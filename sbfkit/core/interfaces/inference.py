@@ -87,7 +87,7 @@ class Sampler(Component):
     )
 
     approximate: ClassVar[bool] = False
-    """True if the draws are from a likeness of the posterior. The result is then labelled as approximate."""
+    """True if the draws are from an approximation to the posterior. The result is then labelled so."""
 
     gives_draws: ClassVar[bool] = True
     """False if `warm_up` always stops at the MAP."""

@@ -21,7 +21,7 @@ from sbfkit.engine.likelihood.plan import followed
 from sbfkit.engine.likelihood.prediction import Blended, Model
 from sbfkit.engine.likelihood.summed import Summed
 from sbfkit.engine.problem.dataset import Dataset
-from sbfkit.engine.stars.burst import AGE, FEH, SPREAD
+from sbfkit.engine.stars.cluster import AGE, FEH, SPREAD
 from sbfkit.engine.stars.sampling import sample_models
 
 AGE_STEP, FEH_STEP = 0.05, 0.05
@@ -68,7 +68,7 @@ class ClusterPosteriorBuilder(PosteriorBuilder):
             return self
         focused = copy(self)
         focused.problem = replace(problem, age_error=problem.distortion.age_error(float(np.exp(focus[0]))))
-        if not (problem.burst and problem.burst.field):
+        if not (problem.cluster and problem.cluster.field):
             models = [self._near(one, focus) for one in problem.datasets if one.displacement]
             focused.problem = focused.problem.with_systematics(problem.spec.systematics.along, models)
         return focused
@@ -104,18 +104,18 @@ class ClusterPosteriorBuilder(PosteriorBuilder):
         self, index: int, theta: FloatArray, points: Catalog, merge: bool, following: bool
     ) -> tuple[Model, Catalog]:
         problem, dataset = self.problem, self.problem.datasets[index]
-        assert problem.burst
+        assert problem.cluster
         cluster: Model
         if dataset.displacement:
             sheets = Sheets(problem.population, dataset.photometer)
             shaped_at = theta if self._shaped_at is None else self._shaped_at
-            builder = ClusterBuilder(problem.burst, dataset.displacement, sheets, points, shaped_at)
+            builder = ClusterBuilder(problem.cluster, dataset.displacement, sheets, points, shaped_at)
             cluster, points = builder.build(theta, merge)
         elif following:
             cluster = self._following(index, theta)
         else:
             cluster = Blended.fixed(self._own_response(index, theta), theta)
-        if not problem.burst.field:
+        if not problem.cluster.field:
             return cluster, points
         field = super()._model(index, theta, points, False, following)[0]
         return Summed((field, cluster), problem.cohorts.entries), points

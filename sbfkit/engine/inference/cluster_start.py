@@ -18,7 +18,7 @@ from sbfkit.engine.inference.cluster_posterior import ClusterPosteriorBuilder
 from sbfkit.engine.inference.search import STAGE, climbed, is_wide
 from sbfkit.engine.problem.dataset import Dataset
 from sbfkit.engine.problem.problem import Problem
-from sbfkit.engine.stars.burst import AGE, FEH
+from sbfkit.engine.stars.cluster import AGE, FEH
 
 SEARCH_STARS = 1200
 START_STEPS = {AGE: 0.4, FEH: 1.2, "distance_modulus": 1.0}
@@ -93,14 +93,14 @@ def _rough_peak(builder: ClusterPosteriorBuilder, progress: Progress) -> Start:
 def find_cluster(builder: ClusterPosteriorBuilder, progress: Progress) -> list[FloatArray]:
     """The argument of `builder.focused`; and then θ, the ratios and z near the peak of what that gives."""
     problem, rigid = builder.problem, _rigid(builder.problem)
-    assert rigid.burst
+    assert rigid.cluster
     rough = _Forgiving(rigid, builder.workers, SEARCH_STARS)
     theta, found, _ = _rough_peak(rough, progress)
     ends, names = np.cumsum(list(map(len, rough.contaminants))), [one.observation.name for one in rigid.datasets]
     by_name, ratios = dict(zip(names, np.split(found, ends), strict=False)), list[float]()
     for dataset, own in zip(problem.datasets, builder.contaminants, strict=True):
         ratios += list(by_name.get(dataset.observation.name, np.full(len(own), 0.1))[: len(own)])
-    focus = np.append(rigid.burst.labels(theta)[:2], theta)
+    focus = np.append(rigid.cluster.labels(theta)[:2], theta)
     focused = builder.focused(focus)
     z = problem.latent.guesses(np.ones(problem.spec.grid.size), np.random.default_rng((problem.spec.seed, 0)))[0]
     start = [np.append(theta, np.zeros(focused.problem.parameters.coefficients)), np.array(ratios), z]

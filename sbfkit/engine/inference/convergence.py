@@ -20,7 +20,7 @@ def cumulative_fractions(born: FloatArray) -> dict[str, FloatArray]:
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """Rank-normalised split R-hat and bulk ESS, by the name of what they were measured on."""
+    """Rank-normalised split R-hat and bulk ESS (Vehtari et al. 2021), by the name of what they were measured on."""
 
     rhat: Mapping[str, float]
     ess: Mapping[str, float]

@@ -43,13 +43,13 @@ def _logs(posterior: Posterior, position: FloatArray, terms: slice, points: list
     return np.asarray(np.log(np.concatenate([*densities, [one.count * one.catalog_ratio for one in predictions]])))
 
 
-def _covariance(slopes: FloatArray, stars: FloatArray) -> FloatArray:
-    """Of the slopes (coordinate, point), summed over the stars, less that between shells. It is never negative."""
-    slopes -= (slopes @ stars / stars.sum())[:, None]
-    slopes *= np.sqrt(np.abs(stars))
-    if not (between := slopes[:, stars < 0]).size:
-        return slopes @ slopes.T
-    variances, axes = np.linalg.eigh(slopes @ slopes.T - 2 * between @ between.T)
+def _covariance(gradient: FloatArray, stars: FloatArray) -> FloatArray:
+    """Of the derivatives (coordinate, point), summed over the stars, less that between shells. It is never negative."""
+    gradient -= (gradient @ stars / stars.sum())[:, None]
+    gradient *= np.sqrt(np.abs(stars))
+    if not (between := gradient[:, stars < 0]).size:
+        return gradient @ gradient.T
+    variances, axes = np.linalg.eigh(gradient @ gradient.T - 2 * between @ between.T)
     return np.asarray(axes * np.abs(variances) @ axes.T)
 
 
@@ -59,27 +59,27 @@ def _information(posterior: Posterior, position: FloatArray, block: Block) -> Fl
     points, weights = map(list, zip(*map(_sampled, terms), strict=True))
     middle = _logs(posterior, position, block.terms, points)
 
-    def slope(k: int) -> FloatArray:
+    def derivative(k: int) -> FloatArray:
         moved = position + STEP * (np.arange(position.size) == k)
         return ((_logs(posterior, moved, block.terms, points) - middle) / STEP).astype(np.float32)
 
-    slopes = np.reshape(idle_workers().here(slope, block.coordinates.tolist()), (size, middle.size))
+    gradient = np.reshape(idle_workers().here(derivative, block.coordinates.tolist()), (size, middle.size))
     information, start = np.zeros((size, size)), 0
     for stars in weights:
         if stars.size:
-            information += _covariance(slopes[:, start : start + stars.size].astype(float), stars)
+            information += _covariance(gradient[:, start : start + stars.size].astype(float), stars)
         start += stars.size
     counted = np.array([term.size if term.area else 0.0 for term in terms])
-    counts = slopes[:, start:].astype(float)
+    counts = gradient[:, start:].astype(float)
     if posterior.prior.scale_free and counted.any():
         counts -= (counts @ counted / counted.sum())[:, None]
     return np.asarray(information + counts * counted @ counts.T)
 
 
-def _bending(posterior: Posterior, position: FloatArray, slopes: State) -> FloatArray:
-    """The curvature of the prior, and of the way from position to state where the likelihood has these slopes."""
-    middle = posterior.chain_rule(position, slopes)
-    rows = [(middle - posterior.chain_rule(position + step, slopes)) / 1e-4 for step in 1e-4 * np.eye(position.size)]
+def _prior_curvature(posterior: Posterior, position: FloatArray, gradient: State) -> FloatArray:
+    """The curvature of the prior, and of the way from position to state where the likelihood has these derivatives."""
+    middle = posterior.chain_rule(position, gradient)
+    rows = [(middle - posterior.chain_rule(position + step, gradient)) / 1e-4 for step in 1e-4 * np.eye(position.size)]
     return np.asarray((rows + np.transpose(rows)) / 2)
 
 
@@ -88,14 +88,14 @@ def curvature(posterior: Posterior, position: FloatArray) -> FloatArray:
 
     At a peak, its inverse is the covariance of Laplace's approximation. It costs a likelihood for each dimension.
     """
-    slopes = posterior.likelihood_slopes(posterior.state(position))[1]
-    nothing = State(*(np.zeros_like(part) for part in vars(slopes).values()))
+    gradient = posterior.likelihood_slopes(posterior.state(position))[1]
+    nothing = State(*(np.zeros_like(part) for part in vars(gradient).values()))
     information = np.zeros((position.size, position.size))
     for block in posterior.blocks:
         information[np.ix_(block.coordinates, block.coordinates)] += _information(posterior, position, block)
-    precisions, axes = np.linalg.eigh(_bending(posterior, position, nothing))
+    precisions, axes = np.linalg.eigh(_prior_curvature(posterior, position, nothing))
     safe = information + axes * np.maximum(precisions, LEAST_PRECISION) @ axes.T
     # The whole can be flat, or even bend upward, away from a peak. It may soften the safe matrix only so far.
-    ratios, axes = eigh(information + _bending(posterior, position, slopes), safe)
+    ratios, axes = eigh(information + _prior_curvature(posterior, position, gradient), safe)
     axes = safe @ axes
     return np.asarray(axes * np.maximum(np.abs(ratios), 0.5) @ axes.T)

@@ -22,15 +22,22 @@ from sbfkit.engine.inference.posterior import Posterior
 
 SHARED_DRAWS, KEPT = 50, 2
 """Each chain keeps so many draws at each of so many draws of θ."""
-THINNINGS = (4, 8, 16)
-"""A chain makes so many draws for each that it keeps, and over those forgets the last θ. Chains that have not
-converged are run again with the next of these."""
+THINNING, LAST_THINNING = 4, 16
+"""A chain makes so many draws for each that it keeps, and over those forgets the last θ."""
 
 
 def peak_at(posterior: Posterior, start: Sequence[FloatArray], own: Sequence[str]) -> FloatArray:
     """The position of the peak above these `Posterior.parts`, at which θ stays, but for the `own` parameters."""
     held = Held.at(posterior, start[0], own)
     return held.whole_position(climb(held, held.position_from(start)))
+
+
+def _taking_turns(first: Sequence[FloatArray], second: Sequence[FloatArray]) -> list[FloatArray]:
+    """Two passes as one, which has the last draw of each at every θ. That is as good as twice the thinning."""
+    *draws, statistics = zip(first, second, strict=True)
+    merged = [np.stack([one[:, 1::KEPT], other[:, 1::KEPT]], axis=2).reshape(one.shape) for one, other in draws]
+    acceptance, *tallies = statistics[0] + statistics[1]
+    return [*merged, np.array([acceptance / 2, *tallies])]
 
 
 @dataclass(frozen=True)
@@ -68,11 +75,14 @@ class Follower:
 
     def followed(self, peak: FloatArray) -> list[FloatArray]:
         """Positions of shape (chain, draw, size); the stars that each expects; and the acceptance and the tallies."""
-        for thinning in THINNINGS:
-            found = self._pass(peak, thinning)
-            if self._diagnostics(Draws.at(self.posterior, found[0], None, found[1])).converged(self.sampler.min_ess):
-                break
-        return found
+        found = self._pass(peak, THINNING)
+        if self._converged(found):
+            return found
+        found = _taking_turns(found, self._pass(peak, THINNING))
+        return found if self._converged(found) else self._pass(peak, LAST_THINNING)
+
+    def _converged(self, found: Sequence[FloatArray]) -> bool:
+        return self._diagnostics(Draws.at(self.posterior, found[0], None, found[1])).converged(self.sampler.min_ess)
 
     def _diagnostics(self, draws: Draws) -> Diagnostics:
         """Of what is the region's own."""

@@ -50,12 +50,12 @@ class RegionalPrior(Latent):
             total - self._repeats * self.each.log_density(z[self.places[0]] * self.common) if self._repeats else total
         )
 
-    def gradient(self, z: FloatArray, by_born: FloatArray) -> FloatArray:
-        gradient, by_born = np.zeros(self.size), by_born.reshape(len(self.places), -1)
-        for places, own in zip(self.places, by_born, strict=True):
+    def gradient(self, z: FloatArray, d_born: FloatArray) -> FloatArray:
+        gradient, d_born = np.zeros(self.size), d_born.reshape(len(self.places), -1)
+        for places, own in zip(self.places, d_born, strict=True):
             gradient[places] += self.each.gradient(z[places], own)
         if self._repeats:
-            alone = self.each.gradient(z[self.places[0]] * self.common, np.zeros(by_born.shape[1]))
+            alone = self.each.gradient(z[self.places[0]] * self.common, np.zeros(d_born.shape[1]))
             gradient[self.places[0]] -= self._repeats * self.common * alone
         return gradient
 
@@ -127,10 +127,10 @@ class Joint(Posterior):
 
     def likelihood_slopes(self, state: State) -> tuple[float, State]:
         pairs = zip(self.regions, self._states(state), strict=True)
-        values, slopes = zip(*(region.likelihood_slopes(own) for region, own in pairs), strict=True)
-        by_theta, by_ratio, by_born = map(np.concatenate, zip(*(vars(one).values() for one in slopes), strict=True))
-        summed = np.bincount(self.sources.ravel(), by_theta, state.theta.size)
-        return sum(values), State(summed.astype(float), by_ratio, by_born)
+        values, gradients = zip(*(region.likelihood_slopes(own) for region, own in pairs), strict=True)
+        d_theta, d_ratio, d_born = map(np.concatenate, zip(*(vars(one).values() for one in gradients), strict=True))
+        summed = np.bincount(self.sources.ravel(), d_theta, state.theta.size)
+        return sum(values), State(summed.astype(float), d_ratio, d_born)
 
     def on_grid(self, state: State) -> FloatArray:
         return np.array([region.on_grid(own) for region, own in zip(self.regions, self._states(state), strict=True)])

@@ -1,7 +1,8 @@
 """The posterior: the product of the observations' likelihoods and the prior.
 
-An observation's likelihood is split into the shape of its catalog and its number of stars N. With
-n = born · detected, and ρ each contaminant's detections relative to the population's:
+This is the Poisson point process of Gennaro et al. 2015 (ApJ, 808, 45). An observation's likelihood is split into
+the shape of its catalog and its number of stars N. With n = born · detected, and ρ each contaminant's detections
+relative to the population's:
 
     shape = Σ_stars log(born · kernel / n + ρ · density) − N log(1 + Σρ)
     count = N log(expected) − expected,   expected = area × n × (1 + Σρ)
@@ -21,10 +22,10 @@ from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.core.interfaces.prior import Latent
 from sbfkit.engine.inference.curvature import curvature
 from sbfkit.engine.likelihood.matrix.lattice import Lattice
-from sbfkit.engine.likelihood.prediction import FIRST_RATIO, Blended, Prediction, State, Term, Weights
+from sbfkit.engine.likelihood.prediction import FIRST_RATIO, Blended, MassWeights, Prediction, State, Term
 from sbfkit.engine.parameters.theta import Parameters
 from sbfkit.engine.runtime.stopping import go_on
-from sbfkit.engine.stars.burst import Burst
+from sbfkit.engine.stars.cluster import ClusterCohort
 from sbfkit.engine.stars.cohorts import Cohorts
 
 NO_STARS = 0.5
@@ -54,20 +55,22 @@ class Posterior:
     """Of the grid."""
     start: FloatArray | None = None
     """A position near the peak, if the core has had to find one in order to place the models."""
-    burst: Burst | None = None
+    burst: ClusterCohort | None = None
     """The one isochrone of a `Coeval` prior. It follows from `cohorts`, where those are given."""
     cohorts: Cohorts | None = None
     """What the entries of `born` stand for. By default, the `burst` or else the grid's cells."""
 
     def __post_init__(self) -> None:
         if self.cohorts:
-            object.__setattr__(self, "burst", next((one for one, _ in self.cohorts if isinstance(one, Burst)), None))
+            object.__setattr__(
+                self, "burst", next((one for one, _ in self.cohorts if isinstance(one, ClusterCohort)), None)
+            )
         elif self.burst:
             object.__setattr__(self, "cohorts", Cohorts((self.burst,)))
 
     @property
     def direct(self) -> bool:
-        """Whether it is on a mesh, or otherwise has no expansion. `evaluate` is then all that a `Surrogate` does."""
+        """Whether it must be evaluated directly, as on a mesh. A `Surrogate` then has nothing cheaper to offer."""
         return bool(self.burst) or not all(isinstance(term.model, Blended) for term in self.terms)
 
     @cached_property
@@ -118,7 +121,7 @@ class Posterior:
         return [state.theta, state.ratios, self.split(position)[2]]
 
     def held(self, theta: FloatArray) -> "Posterior":
-        """A cheaper likeness, whose distance, extinction and offsets stay at the lattice's node nearest to θ."""
+        """A cheaper approximation, whose distance, extinction and offsets stay at the lattice's node nearest to θ."""
         if self.direct:
             return self
         node, _ = max(self.lattice.around(theta), key=lambda pair: pair[1])
@@ -129,20 +132,20 @@ class Posterior:
         return self.weigh(self.parameters.named(theta[: len(self.parameters.reported)]))
 
     def weight_slopes(self, theta: FloatArray, weights: FloatArray) -> FloatArray:
-        """Of the `weights` at θ; shape (weighted parameter, weight)."""
-        slopes = np.empty((self.weighted, weights.size))
-        for k, slope in enumerate(slopes):
+        """The Jacobian of the `weights` at θ; shape (weighted parameter, weight)."""
+        jacobian = np.empty((self.weighted, weights.size))
+        for k in range(self.weighted):
             # Towards the middle of the prior, so that the step never leaves its range.
             moved = theta.copy()
             moved[k] += (step := 1e-7 if theta[k] < self.parameters.centre[k] else -1e-7)
-            slope[:] = (self.weights(moved) - weights) / step
-        return slopes
+            jacobian[k] = (self.weights(moved) - weights) / step
+        return jacobian
 
     def predict(self, state: State, slopes: bool = False) -> Iterator[Prediction]:
         """A prediction for each observation. With `slopes`, each is ready to give its gradient in θ."""
         go_on()
         values = self.weights(state.theta)
-        weights = Weights(values, self.weight_slopes(state.theta, values) if slopes else None)
+        weights = MassWeights(values, self.weight_slopes(state.theta, values) if slopes else None)
         return (term.model.predict(term, state, weights) for term in self.terms)
 
     def _likelihood_of(self, predictions: list[Prediction]) -> float:
@@ -159,16 +162,18 @@ class Posterior:
         """The log likelihood, and its gradient in each part of the state."""
         predictions = list(self.predict(state, slopes=True))
         unit = self.counted / sum(one.expected for one in predictions) if self.prior.scale_free else 1.0
-        by_theta, by_ratio, by_born = (np.zeros(part.size) for part in vars(state).values())
+        d_theta, d_ratio, d_born = (np.zeros(part.size) for part in vars(state).values())
         for one in predictions:
+            # The count term's derivative in ln(expected). The shape depends on n too, and so has a part in d_count.
             surplus = one.term.size - unit * one.expected if one.term.area else 0.0
-            in_born, in_theta = one.slopes((surplus - float(one.factors @ one.members)) / one.count)
-            by_born += in_born
-            by_theta += in_theta
-            by_ratio[one.term.ratios] = (
+            d_count = (surplus - float(one.factors @ one.members)) / one.count
+            own_d_born, own_d_theta = one.gradient(d_count)
+            d_born += own_d_born
+            d_theta += own_d_theta
+            d_ratio[one.term.ratios] = (
                 one.factors @ one.term.contaminants + (surplus - one.term.size) / one.catalog_ratio
             )
-        return self._likelihood_of(predictions), State(by_theta, by_ratio, by_born)
+        return self._likelihood_of(predictions), State(d_theta, d_ratio, d_born)
 
     def log_prior(self, position: FloatArray) -> float:
         """The log of each contaminant's ratio is logistic about its usual value. If that is 1, its share is uniform."""
@@ -182,7 +187,7 @@ class Posterior:
         return self.log_likelihood(self.state(position)) + self.log_prior(position)
 
     def chain_rule(self, position: FloatArray, slopes: State) -> FloatArray:
-        """The gradient in the position of `log_prior` plus a function that has these slopes in the state."""
+        """The gradient in the position of `log_prior` plus a function whose gradient in the state is `slopes`."""
         free, log_ratios, z = self.split(position)
         return np.concatenate(
             [
@@ -196,8 +201,8 @@ class Posterior:
         """`log_density` and its gradient. Where either overflows, −inf and zeros."""
         with np.errstate(all="ignore"):
             if np.isfinite(position).all() and np.isfinite((state := self.state(position)).born).all():
-                value, slopes = self.likelihood_slopes(state)
-                value, gradient = value + self.log_prior(position), self.chain_rule(position, slopes)
+                value, d_state = self.likelihood_slopes(state)
+                value, gradient = value + self.log_prior(position), self.chain_rule(position, d_state)
                 if np.isfinite(value + gradient.sum()):
                     return value, gradient
         return -np.inf, np.zeros(position.size)

@@ -33,7 +33,7 @@ from sbfkit.engine.problem.plugin_values import checked
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.runtime.cache import ResponseCache
 from sbfkit.engine.runtime.workers import Workers
-from sbfkit.engine.stars.burst import BURST_PARAMETERS
+from sbfkit.engine.stars.cluster import CLUSTER_PARAMETERS
 
 FOLLOWING_STEP = 0.1
 """In magnitudes: between the responses by which other observations follow the distance and the dust."""
@@ -56,7 +56,7 @@ class PosteriorBuilder:
 
     def __init__(self, problem: Problem, workers: Workers, most_stars: int | None = None) -> None:
         self.problem, self.workers, self.prior = problem, workers, problem.latent
-        if set(problem.sliding) - set(BURST_PARAMETERS) and not any(one.displacement for one in problem.datasets):
+        if set(problem.sliding) - set(CLUSTER_PARAMETERS) and not any(one.displacement for one in problem.datasets):
             raise InputError("sightline: the distance and extinction can be fitted only with photometry. Fix them")
         counts = [len(dataset.sample.values) for dataset in problem.datasets]
         self._kept = [np.random.default_rng(0).permutation(count) < (most_stars or count) for count in counts]
@@ -174,7 +174,7 @@ class PosteriorBuilder:
     def points(self, index: int, rough: float = 0.0) -> Catalog:
         """An observation's stars, weighed and blurred for a mesh. With `rough`, no error is smaller than that."""
         catalog, moves = self._catalogs[index], self.problem.datasets[index].displacement
-        if not (moves and (index in self._builders or self.problem.burst)):
+        if not (moves and (index in self._builders or self.problem.cluster)):
             return catalog
         if index not in self._weighed:
             error = moves.distortion.count_error if moves.distortion else 0.0

@@ -19,7 +19,7 @@ def prepare(problem: Problem, workers: Workers) -> tuple[PosteriorBuilder, Sampl
     """What builds the posterior, and the sampler that suits it. Raises `InputError`."""
     check_memory(problem)
     check_varied(problem)
-    builder = (ClusterPosteriorBuilder if problem.burst else PosteriorBuilder)(problem, workers)
+    builder = (ClusterPosteriorBuilder if problem.cluster else PosteriorBuilder)(problem, workers)
     sampler = problem.spec.sampler.for_posterior(Plan.of(problem).direct)
     with located("sampler"):
         sampler.check(builder.size)

@@ -38,7 +38,7 @@ MOST_CLIMBED = 100
 """Off a mesh, a posterior of more dimensions than this has no second peak that a climb could reach."""
 
 
-class Site(NamedTuple):
+class Reference(NamedTuple):
     """Where a posterior's models are built."""
 
     theta: FloatArray
@@ -70,7 +70,7 @@ def is_wide(problem: Problem) -> bool:
 def climbed(
     builder: PosteriorBuilder, start: Sequence[FloatArray], blur: float, tolerance: float
 ) -> tuple[float, list[FloatArray]]:
-    """The height and the `Posterior.parts` of a peak of blurred stars and models, above these parts."""
+    """The log density and the `Posterior.parts` of a peak of blurred stars and models, above these parts."""
     posterior = builder.on_mesh(start[0], blur)
     position = climb(posterior, posterior.position(*start), tolerance, rounds=3)
     return posterior.log_density(position), posterior.parts(position)
@@ -93,30 +93,32 @@ def find_start(builder: PosteriorBuilder, deadline: float, progress: Progress) -
 def settle(
     builder: PosteriorBuilder, start: Sequence[FloatArray], deadline: float, progress: Progress
 ) -> list[FloatArray]:
-    """The parts of a `Site`, and then the `Posterior.parts` of the peak of what is built there.
+    """The parts of a `Reference`, and then the `Posterior.parts` of the peak of what is built there.
 
     `start` is those of a place near the peak. It is empty if none is known.
     """
     problem, places = builder.problem, anchoring.places_of(builder.problem)
     guess = start[:2] or (problem.parameters.centre, np.full(sum(map(len, builder.contaminants)), FIRST_RATIO))
-    site = found = Site(guess[0], guess[1], problem.parameters.spreads[places] / 2)
+    reference = found = Reference(guess[0], guess[1], problem.parameters.spreads[places] / 2)
     with contextlib.suppress(OutOfTime):
         for done in range(MOST_REBUILDS):
             progress(STAGE, 1 - 0.5 ** (1 + done))
-            posterior, centre = site.build(builder)[1], anchoring.inside(problem, site.theta, site.steps)
+            posterior, centre = reference.build(builder)[1], anchoring.inside(problem, reference.theta, reference.steps)
             near = anchoring.trusted(posterior, centre)
             near = replace(near, start=near.position(centre, *start[1:]) if start else None)
             with until(deadline if start else math.inf):
                 peak = maximum(problem.spec, near, centre)
             before = posterior.log_likelihood(posterior.state(posterior.position(*start))) if start else -math.inf
-            found, start = site, near.parts(peak)
+            found, start = reference, near.parts(peak)
             peak = posterior.position(*start)
-            moved = np.abs(anchoring.inside(problem, start[0], site.steps) - centre) / anchoring.steps_in(posterior)
-            steps, close = anchoring.next_steps(problem, posterior, peak, site.steps, moved)
+            moved = np.abs(anchoring.inside(problem, start[0], reference.steps) - centre) / anchoring.steps_in(
+                posterior
+            )
+            steps, close = anchoring.next_steps(problem, posterior, peak, reference.steps, moved)
             gain = abs(posterior.log_likelihood(posterior.state(peak)) - before)
             if close and (moved < 1).all() and gain < STAYS_PUT:
                 break
-            site = Site(start[0], start[1], steps)
+            reference = Reference(start[0], start[1], steps)
         if np.isfinite(anchoring.steps_in(posterior)).any():
             with until(deadline):
                 start = posterior.parts(maximum(problem.spec, replace(posterior, start=peak), start[0]))

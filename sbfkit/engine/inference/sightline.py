@@ -31,10 +31,10 @@ def find_sightline(problem: Problem, workers: Workers, progress: Progress) -> Fl
     def loss(scaled: FloatArray) -> float:
         progress("Finding the distance and the dust", next(calls) / budget)
         theta, rng = theta_at(scaled), np.random.default_rng((problem.spec.seed, 0))
-        height = problem.spec.optimizer.profile(builder.on_responses(theta, sliding=False), theta, rng)
-        if np.ndim(height) or np.isnan(height):
+        log_density = problem.spec.optimizer.profile(builder.on_responses(theta, sliding=False), theta, rng)
+        if np.ndim(log_density) or np.isnan(log_density):
             raise PluginError(f'the optimizer "{problem.spec.optimizer.kind}": profile must give one number')
-        return -height
+        return -log_density
 
     bounds = (parameters.table[:2, first:] - centre[first:]).T / unit[:, None] * 0.98
     options = {"maxfev": budget, "initial_tr_radius": 0.7, "final_tr_radius": 0.03}

@@ -21,7 +21,7 @@ from sbfkit.engine.inference.joint_builder import JointBuilder
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
 from sbfkit.engine.inference.posterior_checks import check_posterior
-from sbfkit.engine.inference.search import Site
+from sbfkit.engine.inference.search import Reference
 from sbfkit.engine.inference.sightline import find_sightline
 from sbfkit.engine.likelihood.plan import Plan
 from sbfkit.engine.runtime.checkpoint import Checkpoint
@@ -53,7 +53,7 @@ class Solution(NamedTuple):
     builder: PosteriorBuilder
     posterior: Posterior
     peak: FloatArray
-    site: Site | None = None
+    reference: Reference | None = None
     """None for responses, which hold everywhere."""
     sampled: Sampled | None = None
     audit: dict[str, Any] | None = None
@@ -72,10 +72,10 @@ def _on_responses(builder: PosteriorBuilder, course: Course) -> Solution:
     return Solution(builder, posterior, peak)
 
 
-def _built_at(site: Site, peak: list[FloatArray], builder: PosteriorBuilder) -> Solution:
-    builder, posterior = site.build(builder)
+def _built_at(reference: Reference, peak: list[FloatArray], builder: PosteriorBuilder) -> Solution:
+    builder, posterior = reference.build(builder)
     position = posterior.position(*peak)
-    return Solution(builder, replace(posterior, start=position), position, site)
+    return Solution(builder, replace(posterior, start=position), position, reference)
 
 
 def find_peak(builder: PosteriorBuilder, course: Course) -> Solution:
@@ -90,7 +90,7 @@ def find_peak(builder: PosteriorBuilder, course: Course) -> Solution:
             start = recall("start", lambda: search.find_start(builder, course.deadline, course.progress))
         found = recall("map", lambda: search.settle(builder, start, course.deadline, course.progress))
     with course("response", "Integrating the response"):
-        solution = _built_at(Site(*found[:3]), found[3:], builder)
+        solution = _built_at(Reference(*found[:3]), found[3:], builder)
         builder, posterior, peak = solution[:3]
         check_posterior(builder.problem, builder.star_by_star(posterior), found[3])
         warn_of_idle_parameters(builder.problem, posterior, posterior.state(peak))
@@ -105,37 +105,42 @@ def find_joint_peak(builder: JointBuilder, pooled: Solution, course: Course) -> 
         found = course.checkpoint.recall(
             "joint", lambda: search.settle(builder, start, course.deadline, course.progress)
         )
-        return _built_at(Site(*found[:3]), found[3:], builder)
+        return _built_at(Reference(*found[:3]), found[3:], builder)
 
 
-def _sampled(solution: Solution, sampler: Sampler, course: Course, name: str) -> tuple[Solution, Audit | None]:
-    (builder, posterior, peak), checkpoint = solution[:3], course.checkpoint
+def draw(solution: Solution, sampler: Sampler, course: Course, name: str = "leg") -> Solution:
+    """With the draws of chains that start about its peak. The checkpoint keeps them under `name`."""
+    builder, posterior, peak = solution[:3]
     with course("sample", "Warming up"):
-        how = builder.problem.spec.seed, builder.workers, checkpoint, course.progress, course.deadline, name
-        if (sampled := sample(posterior, sampler, peak, *how)) is None:
-            return solution, None
-    if sampler.approximate or sampled.out_of_time:
-        return solution._replace(sampled=sampled), None
+        how = builder.problem.spec.seed, builder.workers, course.checkpoint, course.progress, course.deadline, name
+        return solution._replace(sampled=sample(posterior, sampler, peak, *how))
+
+
+def _examined(solution: Solution, sampler: Sampler, course: Course) -> tuple[Solution, Audit | None]:
+    """With the highest peak near its chains; and the audit of its models, if those hold only near a reference."""
+    builder, posterior, peak, reference, sampled, _ = solution
+    if sampled is None or sampler.approximate or sampled.out_of_time:
+        return solution, None
     with course("audit", "Auditing the models"):
         peak = search.highest(posterior, peak, list(sampled.positions[:, -1]), course.deadline)
         states = list(map(posterior.state, sampled.spread_out(audit.DRAWS)))
-        found = Audit.of(builder, posterior, states) if solution.site else None
-    return solution._replace(peak=peak, sampled=sampled), found
+        return solution._replace(peak=peak), Audit.of(builder, posterior, states) if reference else None
 
 
-def draw(solution: Solution, sampler: Sampler, course: Course) -> Solution:
-    """With draws, and the highest peak. If the models fail their audit, they are built again where the chains went."""
-    solution, found = _sampled(solution, sampler, course, "leg")
+def _built_among_draws(solution: Solution) -> Solution:
+    builder, posterior, peak, reference, sampled, _ = solution
+    assert sampled and reference
+    middle = np.mean([posterior.state(position).theta for position in sampled.spread_out(100)], axis=0)
+    return _built_at(reference._replace(theta=middle), posterior.parts(peak), builder)
+
+
+def audited(solution: Solution, sampler: Sampler, course: Course) -> Solution:
+    """With the verdict on its models where the chains went. If they fail, they are built there, and sampled again."""
+    solution, found = _examined(solution, sampler, course)
     if found is None:
         return solution
-    repaired = False
-    if not found.passed:
-        assert solution.sampled and solution.site
-        builder, posterior, peak = solution[:3]
-        states = map(posterior.state, solution.sampled.spread_out(100))
-        middle = solution.site._replace(theta=np.mean([state.theta for state in states], axis=0))
-        moved = _built_at(middle, posterior.parts(peak), builder)
-        if found.against(moved.posterior).passed:
-            moved, second = _sampled(moved, sampler, course, "repair")
-            solution, found, repaired = (moved, second, True) if second else (solution, found, False)
-    return solution._replace(audit=found.verdict(solution.builder.problem, repaired))
+    if not found.passed and found.against((moved := _built_among_draws(solution)).posterior).passed:
+        moved, second = _examined(draw(moved, sampler, course, "repair"), sampler, course)
+        if second:
+            return moved._replace(audit=second.verdict(moved.builder.problem, True))
+    return solution._replace(audit=found.verdict(solution.builder.problem, False))

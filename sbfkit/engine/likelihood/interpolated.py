@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sbfkit.core.arrays import FloatArray, IntArray
-from sbfkit.engine.likelihood.prediction import TINY, Model, Prediction, State, Term, Weights, lazy
+from sbfkit.engine.likelihood.prediction import TINY, MassWeights, Model, Prediction, State, Term, lazy
 
 REACH_STEPS = 3.0
 FLOOR = 1e-6
@@ -41,21 +41,21 @@ class Anchors:
         )
 
     def exponents(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The power to which each anchor's value is raised, and the slopes of those, of shape (parameter, anchor)."""
+        """The power to which each anchor's value is raised, and the Jacobian of those, of shape (parameter, anchor)."""
         steps_out, count = (theta - self.reference)[self.parameters] / self.steps, self.steps.size
         # Far out each parabola gives way to a line, which cannot run away.
         held = np.clip(steps_out, -REACH_STEPS, REACH_STEPS)
-        bend, bend_slope = held * (2 * steps_out - held), 2 * held
-        values = np.r_[1 - bend.sum(), (bend - steps_out) / 2, (bend + steps_out) / 2, np.zeros(len(self._pairs))]
-        slopes = np.zeros((count, values.size))
-        slopes[:, : 1 + 2 * count] = np.hstack(
-            [-bend_slope[:, None], np.diag(bend_slope - 1) / 2, np.diag(bend_slope + 1) / 2]
+        square, d_square = held * (2 * steps_out - held), 2 * held
+        values = np.r_[1 - square.sum(), (square - steps_out) / 2, (square + steps_out) / 2, np.zeros(len(self._pairs))]
+        derivatives = np.zeros((count, values.size))
+        derivatives[:, : 1 + 2 * count] = np.hstack(
+            [-d_square[:, None], np.diag(d_square - 1) / 2, np.diag(d_square + 1) / 2]
         )
         for anchor, pair in enumerate(self._pairs, 1 + 2 * count):
             corners, signs = [anchor, 0, *(1 + count + pair)], np.array([1, 1, -1, -1])
             values[corners] += signs * held[pair].prod()
-            slopes[np.ix_(pair, corners)] += np.outer(held[pair[::-1]] * (held == steps_out)[pair], signs)
-        return values, slopes / self.steps[:, None]
+            derivatives[np.ix_(pair, corners)] += np.outer(held[pair[::-1]] * (held == steps_out)[pair], signs)
+        return values, derivatives / self.steps[:, None]
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Interpolated:
     def nbytes(self) -> int:
         return sum(model.nbytes for model in self.models)
 
-    def predict(self, term: Term, state: State, weights: Weights) -> Prediction:
+    def predict(self, term: Term, state: State, weights: MassWeights) -> Prediction:
         return _InterpolatedPrediction(term, state, weights, self)
 
 
@@ -88,7 +88,7 @@ class _InterpolatedPrediction(Prediction):
 
     @lazy
     def _each(self) -> list[Prediction]:
-        return [model.predict(self.term, self.state, Weights(self.weights.values)) for model in self.model.models]
+        return [model.predict(self.term, self.state, MassWeights(self.weights.values)) for model in self.model.models]
 
     @lazy
     def _counts(self) -> FloatArray:
@@ -128,24 +128,24 @@ class _InterpolatedPrediction(Prediction):
         reference = self._each[0]
         return np.asarray(self.members * reference.moment(by_weight, by_cell) / np.maximum(reference.members, 1e-300))
 
-    def _slopes_of(self, anchor: int, by_members: FloatArray, by_log_count: float) -> tuple[FloatArray, FloatArray]:
-        """Of by_members · members + by_log_count × ln(count), for one anchor's model."""
+    def _gradient_of(self, anchor: int, d_members: FloatArray, d_log_count: float) -> tuple[FloatArray, FloatArray]:
+        """Of d_members · members + d_log_count × ln(count), for one anchor's model."""
         own, floor = self._each[anchor], self._floor / self._left_out[anchor]
-        by_members = by_members * self._left_out[anchor]
+        d_members = d_members * self._left_out[anchor]
         # A prediction weighs each point by its stars over its density, so these stars give it the weights wanted.
-        term = replace(self.term, merged=by_members * (own.members + floor))
+        term = replace(self.term, merged=d_members * (own.members + floor))
         weighed = self.model.models[anchor].predict(term, self.state, self.weights)
         weighed.set_background(floor)
-        return weighed.slopes((by_log_count - float(by_members @ own.members)) / own.count)
+        return weighed.gradient((d_log_count - float(d_members @ own.members)) / own.count)
 
-    def slopes(self, by_count: float) -> tuple[FloatArray, FloatArray]:
-        exponents, exponent_slopes = self._exponents
-        by_log = self.factors * self._floored * (self.members > 0) / (1 + FLOOR)
-        by_log_count = by_count * self.count + float(self.factors @ self.members)
-        by_members = exponents[:, None] * by_log / (self._each_members + self._floor)
-        by_members += FLOOR * by_members.mean(axis=0)
-        each = [self._slopes_of(k, by_members[k], exponent * by_log_count) for k, exponent in enumerate(exponents)]
-        by_born, by_theta = (np.sum(parts, axis=0) for parts in zip(*each, strict=True))
-        by_exponent = self._logs @ by_log + by_log_count * np.log(self._counts)
-        by_theta[self.model.anchors.parameters] += exponent_slopes @ by_exponent
-        return by_born, by_theta
+    def gradient(self, d_count: float) -> tuple[FloatArray, FloatArray]:
+        exponents, jacobian = self._exponents
+        d_log = self.factors * self._floored * (self.members > 0) / (1 + FLOOR)
+        d_log_count = d_count * self.count + float(self.factors @ self.members)
+        d_members = exponents[:, None] * d_log / (self._each_members + self._floor)
+        d_members += FLOOR * d_members.mean(axis=0)
+        each = [self._gradient_of(k, d_members[k], exponent * d_log_count) for k, exponent in enumerate(exponents)]
+        d_born, d_theta = (np.sum(parts, axis=0) for parts in zip(*each, strict=True))
+        d_exponent = self._logs @ d_log + d_log_count * np.log(self._counts)
+        d_theta[self.model.anchors.parameters] += jacobian @ d_exponent
+        return d_born, d_theta

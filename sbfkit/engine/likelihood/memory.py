@@ -62,7 +62,7 @@ def _mesh_bytes(problem: Problem, dataset: Dataset) -> float:
     population, (stars, bands) = problem.population, dataset.sample.values.shape
     sheets = 1 + (population.channels - 1) * len(population.binaries.mass_ratio.strips()) / 2
     points = Patches.of(population.grid).column.size * population.isochrones.mass.shape[-1] * sheets
-    if problem.burst and not problem.burst.field:
+    if problem.cluster and not problem.cluster.field:
         points = 0
     return float(MESH_BYTES * (bands - 1) + MESH_BYTES_PER_STAR * stars + MESH_BYTES_PER_POINT * points * bands)
 
@@ -76,7 +76,7 @@ def _anchors(problem: Problem) -> IntArray:
 def estimate_bytes(problem: Problem) -> float:
     """About the most memory that the fit takes at once."""
     draws = 3 * 4 * problem.spec.sampler.chains * 1000 * problem.spec.grid.size
-    if not (Plan.of(problem).mesh or problem.burst):
+    if not (Plan.of(problem).mesh or problem.cluster):
         responses = _anchors(problem) @ [_response_bytes(problem, one) for one in problem.datasets]
         return float(BASE_BYTES + _least_nodes(problem) * responses + BYTES_PER_STAR * _stars(problem) + draws)
     each = [

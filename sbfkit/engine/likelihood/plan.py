@@ -22,9 +22,9 @@ class Plan(NamedTuple):
     @classmethod
     def of(cls, problem: Problem) -> "Plan":
         """Responses serve where they can, because a prior that mixes slowly needs the surrogate that only they give."""
-        if problem.burst:
-            field = ", over a mesh for the field" * problem.burst.field
-            return cls(problem.burst.field, True, f"nodes along one isochrone{field}, since the prior is a cluster")
+        if problem.cluster:
+            field = ", over a mesh for the field" * problem.cluster.field
+            return cls(problem.cluster.field, True, f"nodes along one isochrone{field}, since the prior is a cluster")
         if reason := _why_a_mesh(problem):
             return cls(True, True, f"a mesh of moving models, since {reason}")
         if problem.regions > 1:

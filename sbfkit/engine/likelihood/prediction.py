@@ -44,12 +44,16 @@ class State:
     """The entries of the cohorts: most often the cells, flat."""
 
 
-class Weights(NamedTuple):
+class MassWeights(NamedTuple):
     """What the IMF and the binary fraction come to (see `Population.weights`)."""
 
     values: FloatArray
-    slopes: FloatArray | None = None
-    """Shape (weighted parameter, weight). They are given only where a gradient will be asked for."""
+    jacobian: FloatArray | None = None
+    """Shape (weighted parameter, weight). It is given only where a gradient will be asked for."""
+
+    @property
+    def with_gradient(self) -> bool:
+        return self.jacobian is not None
 
 
 class Model(Protocol):
@@ -58,7 +62,7 @@ class Model(Protocol):
     @property
     def nbytes(self) -> int: ...
 
-    def predict(self, term: "Term", state: State, weights: Weights) -> "Prediction": ...
+    def predict(self, term: "Term", state: State, weights: MassWeights) -> "Prediction": ...
 
 
 @dataclass(frozen=True)
@@ -120,7 +124,7 @@ class Term:
 class Prediction(ABC):
     term: Term
     state: State
-    weights: Weights
+    weights: MassWeights
 
     @abstractmethod
     def _detected(self) -> FloatArray: ...
@@ -136,11 +140,15 @@ class Prediction(ABC):
         return self.moment()
 
     @abstractmethod
-    def slopes(self, by_count: float) -> tuple[FloatArray, FloatArray]:
-        """In `born` and in θ, the gradient of Σ stars × (change in the population's density) / density.
+    def gradient(self, d_count: float) -> tuple[FloatArray, FloatArray]:
+        """In `born` and in θ, the gradient of Σ stars × log(`density`), plus `d_count` times that of `count`.
 
-        That density is not divided by a changing `count`. Instead, `by_count` times the count's gradient is added.
+        `members` is an intensity divided by `count`. That divisor is held here: its part belongs in `d_count`.
         """
+
+    def slopes(self, by_count: float) -> tuple[FloatArray, FloatArray]:
+        """The name of `gradient` in earlier releases, which samplers may use."""
+        return self.gradient(by_count)
 
     @lazy
     def detected(self) -> FloatArray:
@@ -172,7 +180,7 @@ class Prediction(ABC):
 
     @lazy
     def factors(self) -> FloatArray:
-        """The slope of the log likelihood in each point's density."""
+        """The derivative of the log likelihood in each point's density."""
         return self.term.stars / self.density
 
     @property
@@ -194,29 +202,31 @@ class Prediction(ABC):
 
     def claims(self) -> tuple[FloatArray, FloatArray]:
         """The stars that fall to each cell for each of its births, and to each contaminant for its ratio."""
-        term, cells, others = self.term, self.slopes(0.0)[0], self.factors @ self.term.contaminants
+        term, cells, others = self.term, self.gradient(0.0)[0], self.factors @ self.term.contaminants
         if not term.stars[term.of_shells].size:
             return np.maximum(cells, 0), others
         # The shells would subtract from a claim. As a factor on the stars' own, they have the same fixed point.
         stars = np.where(np.arange(term.stars.size) < term.of_shells.start, term.stars, 0)
         alone = term.model.predict(replace(term, merged=stars), self.state, self.weights)
-        own = np.append(np.maximum(alone.slopes(0.0)[0], 0), alone.factors @ term.contaminants)
+        own = np.append(np.maximum(alone.gradient(0.0)[0], 0), alone.factors @ term.contaminants)
         even = np.append(self.detected / self.count, np.ones(others.size)) * term.size / self.catalog_ratio
         scaled = own * even / np.maximum(own + even - np.append(cells, others), 1e-3 * even + TINY)
         return scaled[: cells.size], scaled[cells.size :]
 
 
-def response_slopes(
-    response: Response, state: State, weights: Weights, factors: FloatArray, by_count: float
+def response_gradient(
+    response: Response, state: State, weights: MassWeights, factors: FloatArray, d_count: float
 ) -> tuple[FloatArray, FloatArray]:
-    """In `born` and in θ, the gradient of factors · (kernel @ born) + by_count × detected · born."""
-    by_theta = np.zeros(state.theta.size)
-    for k, slope in enumerate(() if weights.slopes is None else weights.slopes):
-        by_theta[k] = factors @ response.intensity(slope, state.born) + by_count * response.detected(slope) @ state.born
+    """In `born` and in θ, the gradient of factors · (kernel @ born) + d_count × detected · born."""
+    d_theta = np.zeros(state.theta.size)
+    for k, derivative in enumerate(() if weights.jacobian is None else weights.jacobian):
+        d_theta[k] = (
+            factors @ response.intensity(derivative, state.born) + d_count * response.detected(derivative) @ state.born
+        )
     # Scaled, because the sum is in single precision.
     scale = max(float(np.abs(factors).mean()) if factors.size else 1.0, TINY)
-    by_born = scale * response.gather(weights.values, factors / scale) + by_count * response.detected(weights.values)
-    return by_born, by_theta
+    d_born = scale * response.gather(weights.values, factors / scale) + d_count * response.detected(weights.values)
+    return d_born, d_theta
 
 
 @dataclass(frozen=True)
@@ -236,7 +246,7 @@ class Blended:
         dimensions = len(self.lattice.inverse)
         return int(3**dimensions * self.responses[(0,) * dimensions].nbytes)
 
-    def predict(self, term: Term, state: State, weights: Weights) -> Prediction:
+    def predict(self, term: Term, state: State, weights: MassWeights) -> Prediction:
         nodes, shares = zip(*self.lattice.around(state.theta), strict=True)
         return _BlendedPrediction(term, state, weights, self.lattice, self.responses.fetch(nodes), shares)
 
@@ -259,12 +269,12 @@ class _BlendedPrediction(Prediction):
         born = self.state.born * by_cell
         return np.asarray(sum(one.intensity(weights * by_weight, born) for one, weights in self.blend) / self.count)
 
-    def slopes(self, by_count: float) -> tuple[FloatArray, FloatArray]:
+    def gradient(self, d_count: float) -> tuple[FloatArray, FloatArray]:
         each = [
-            response_slopes(one, self.state, self.weights, self.factors / self.count, by_count)
+            response_gradient(one, self.state, self.weights, self.factors / self.count, d_count)
             for one in self.responses
         ]
-        by_born, by_theta = (np.array(parts) for parts in zip(*each, strict=True))
-        # Each response is linear in the births, so its slope in its own share follows from its slopes in those.
-        by_sliding = by_born @ self.state.born @ self.lattice.slopes(self.state.theta)
-        return np.array(self.shares) @ by_born, np.array(self.shares) @ by_theta + by_sliding
+        d_born, d_theta = (np.array(parts) for parts in zip(*each, strict=True))
+        # Each response is linear in the births, so its derivative in its own share follows from `d_born`.
+        d_sliding = d_born @ self.state.born @ self.lattice.jacobian(self.state.theta)
+        return np.array(self.shares) @ d_born, np.array(self.shares) @ d_theta + d_sliding

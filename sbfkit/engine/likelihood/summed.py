@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sbfkit.core.arrays import FloatArray
-from sbfkit.engine.likelihood.prediction import Model, Prediction, State, Term, Weights, lazy
+from sbfkit.engine.likelihood.prediction import MassWeights, Model, Prediction, State, Term, lazy
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Summed:
     def nbytes(self) -> int:
         return sum(model.nbytes for model in self.models)
 
-    def predict(self, term: Term, state: State, weights: Weights) -> Prediction:
+    def predict(self, term: Term, state: State, weights: MassWeights) -> Prediction:
         pairs = zip(self.models, self.entries, strict=True)
         parts = [model.predict(term, replace(state, born=state.born[own]), weights) for model, own in pairs]
         return _SummedPrediction(term, state, weights, parts, self.entries)
@@ -52,10 +52,13 @@ class _SummedPrediction(Prediction):
         return np.asarray(sum(self._intensities) / self.count)
 
     def moment(self, by_weight: FloatArray | float = 1.0, by_cell: FloatArray | float = 1.0) -> FloatArray:
-        factors, pairs = np.broadcast_to(by_cell, self.state.born.shape), zip(self.parts, self.entries, strict=True)
+        factors, pairs = (
+            np.broadcast_to(by_cell, self.state.born.shape),
+            zip(self.parts, self.entries, strict=True),
+        )
         return np.asarray(sum(part.count * part.moment(by_weight, factors[own]) for part, own in pairs) / self.count)
 
-    def slopes(self, by_count: float) -> tuple[FloatArray, FloatArray]:
+    def gradient(self, d_count: float) -> tuple[FloatArray, FloatArray]:
         _ = self._intensities
-        by_born, by_theta = zip(*(part.slopes(by_count) for part in self.parts), strict=True)
-        return np.concatenate(by_born), np.sum(by_theta, axis=0)
+        d_born, d_theta = zip(*(part.gradient(d_count) for part in self.parts), strict=True)
+        return np.concatenate(d_born), np.sum(d_theta, axis=0)

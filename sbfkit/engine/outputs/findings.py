@@ -83,11 +83,11 @@ class Findings(NamedTuple):
         checks, tables = _tested(solution, by_star, best if sampler.approximate else draws, effort)
         detected, stars_per_born = detection(by_star, posterior.scaled(posterior.state(peak)))
         seen = ages_seen(draws.born.reshape(-1, *spec.grid.shape), stars_per_born)
-        seen |= bool(problem.burst and not problem.burst.field)
+        seen |= bool(problem.cluster and not problem.cluster.field)
         verdicts = {
             **chain_verdicts(solution, sampler),
             **resolution(problem, draws, seen, sampled is not None),
-            **({"cluster": problem.burst.described(posterior.state(peak).theta)} if problem.burst else {}),
+            **({"cluster": problem.cluster.described(posterior.state(peak).theta)} if problem.cluster else {}),
         }
         if sampled:
             draws = with_scale_errors(whole or problem, draws, np.random.default_rng((spec.seed, 5)), seen)

@@ -8,16 +8,16 @@ from sbfkit.engine.inference.chains import Draws
 from sbfkit.engine.likelihood.cluster.sheets import Sheets
 from sbfkit.engine.problem.dataset import Dataset
 from sbfkit.engine.problem.problem import Problem
-from sbfkit.engine.stars.burst import AGE, FEH
+from sbfkit.engine.stars.cluster import AGE, FEH
 
 MOST_DRAWS = 60
 
 
 def _curves(problem: Problem, dataset: Dataset, theta: FloatArray) -> FloatArray:
     """The single stars as they are fitted, and the library's own at the same parameters; shape (2, point, band)."""
-    assert problem.burst and dataset.displacement
+    assert problem.cluster and dataset.displacement
     population, values = problem.population, problem.parameters.named(theta)
-    ln_age, feh, _ = problem.burst.labels(theta)
+    ln_age, feh, _ = problem.cluster.labels(theta)
     distance, dust = (
         float(spread.quantile(np.array(0.5))) if spread else 0.0 for spread in population.spreads(values[AGE])
     )
@@ -33,7 +33,7 @@ def _curves(problem: Problem, dataset: Dataset, theta: FloatArray) -> FloatArray
 
 def isochrone_band(problem: Problem, draws: Draws) -> xr.Dataset | None:
     """The group `isochrone` of posterior.nc; None unless a cluster is fitted to photometry."""
-    if not problem.burst:
+    if not problem.cluster:
         return None
     picks = np.unique(draws.spread_out(MOST_DRAWS))
     thetas = [problem.parameters.vector(draws.pick(pick)[1]) for pick in picks]

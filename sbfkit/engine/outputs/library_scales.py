@@ -12,7 +12,7 @@ import numpy as np
 from sbfkit.core.arrays import BoolArray, FloatArray
 from sbfkit.engine.inference.chains import Draws
 from sbfkit.engine.problem.problem import Problem
-from sbfkit.engine.stars.burst import LABEL_ERRORS
+from sbfkit.engine.stars.cluster import LABEL_ERRORS
 
 
 def _is_measured(problem: Problem, scale: str) -> bool:
@@ -22,14 +22,14 @@ def _is_measured(problem: Problem, scale: str) -> bool:
 
 def feh_scale_error(problem: Problem) -> float:
     """In dex. It is 0 for a cluster, and beside an observation that measures this scale."""
-    if problem.burst or not problem.distortion or _is_measured(problem, "feh"):
+    if problem.cluster or not problem.distortion or _is_measured(problem, "feh"):
         return 0.0
     return problem.distortion.feh_error
 
 
 def age_scale_errors(problem: Problem, ages_gyr: FloatArray) -> FloatArray:
     """In ln(age), at each of these ages. They are 0 in the like cases."""
-    if problem.burst or not problem.distortion or _is_measured(problem, "age"):
+    if problem.cluster or not problem.distortion or _is_measured(problem, "age"):
         return np.zeros(ages_gyr.size)
     return np.array([problem.distortion.age_error(age) for age in ages_gyr.tolist()])
 

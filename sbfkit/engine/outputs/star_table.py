@@ -12,7 +12,7 @@ from sbfkit.engine.likelihood.prediction import State
 from sbfkit.engine.outputs.library_scales import age_scale_errors, feh_scale_error
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.runtime.workers import idle_workers
-from sbfkit.engine.stars.burst import Burst
+from sbfkit.engine.stars.cluster import ClusterCohort
 
 
 def _lowest_feh(problem: Problem) -> float:
@@ -42,8 +42,8 @@ def _summed_moments(
         # Each mean is the likelihood with the quantity multiplied into the IMF's weights, or into the births.
         in_weights: dict[str, FloatArray | float] = {"one": 1.0, "mass": mass, "binary": binary}
         in_births = dict(zip(("age", "age²", "feh", "feh²"), _cell_moments(problem, state), strict=True))
-        if problem.burst:
-            in_births["cluster"] = problem.cohorts.within(Burst)
+        if problem.cluster:
+            in_births["cluster"] = problem.cohorts.within(ClusterCohort)
         prediction = list(posterior.predict(state))[index]
         found = {name: prediction.moment(factor, 1.0) for name, factor in in_weights.items()}
         found |= {name: prediction.moment(1.0, factor) for name, factor in in_births.items()}
@@ -79,6 +79,6 @@ def star_table(problem: Problem, posterior: Posterior, index: int, states: Seque
     add("feh_sd", np.sqrt(feh_variance), "Posterior standard deviation", "dex")
     add("p_binary", np.clip(mean["binary"], 0, 1), "Chance of a companion, if a member")
     add("p_contaminant", np.clip(1 - sums["one"] / len(states), 0, 1), "Chance of being an outlier or foreground")
-    if problem.burst:
+    if problem.cluster:
         add("p_member", np.clip(sums["cluster"] / len(states), 0, 1), "Chance of being of the cluster")
     return table

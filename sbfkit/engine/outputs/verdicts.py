@@ -82,7 +82,7 @@ def warn_of_contaminants(name: str, stars: int, contaminants: Mapping[str, Conta
 
 def resolution(problem: Problem, draws: Draws, seen: BoolArray, sampled: bool) -> dict[str, Any]:
     """The key of summary.json that lists the axes along which the cells limit a free-form fit."""
-    if problem.burst:
+    if problem.cluster:
         return {}
     born = draws.born.reshape(-1, *problem.spec.grid.shape) * seen[:, None]
     # On a grid of few ages, nearly any history would look like one burst.

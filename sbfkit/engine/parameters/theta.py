@@ -159,12 +159,12 @@ class Parameters:
         jacobian = -np.logaddexp(0, bounded) - np.logaddexp(0, -bounded)
         return self.log_prior(self.constrain(position)) + float(jacobian.sum())
 
-    def gradient(self, position: FloatArray, by_theta: FloatArray) -> FloatArray:
-        """The gradient of `log_density` plus a function of θ whose gradient is `by_theta`."""
+    def gradient(self, position: FloatArray, d_theta: FloatArray) -> FloatArray:
+        """The gradient of `log_density` plus a function of θ whose gradient is `d_theta`."""
         if not position.size:
             return position
         lower, upper, mean, precision = self.table
         share, theta = expit(position), self.constrain(position)
-        slope = by_theta - precision * (theta - mean)
-        bounded = slope * (upper - lower) * share * (1 - share) + 1 - 2 * share
-        return np.asarray(np.where(self._bounded, bounded, COEFFICIENT_UNIT * slope))
+        derivative = d_theta - precision * (theta - mean)
+        bounded = derivative * (upper - lower) * share * (1 - share) + 1 - 2 * share
+        return np.asarray(np.where(self._bounded, bounded, COEFFICIENT_UNIT * derivative))

@@ -9,7 +9,7 @@ from sbfkit.core.scatters import DUST_SCATTER, EXCESS_NOISE, MODEL_ERROR
 from sbfkit.core.spec import Spec
 from sbfkit.engine.parameters.plugin_parameters import PluginParameter
 from sbfkit.engine.parameters.theta import Free, Parameters, declared, fixed_or_free
-from sbfkit.engine.stars import burst
+from sbfkit.engine.stars import cluster
 from sbfkit.engine.stars.dust import OwnDust
 from sbfkit.engine.stars.mass_function import IMF_PREFIX, MassFunction
 from sbfkit.engine.stars.population import offset_name
@@ -69,7 +69,7 @@ def declare_parameters(spec: Spec, latent: Latent, varied: Sequence[PluginParame
     check_apart("observations", [one.name for one in spec.observations], lambda name: for_observation("", name))
     weighted = MassFunction(spec.imf).parameters(IMF_PREFIX) | declared(spec.binaries, "binary_")
     with located("prior"):
-        own = burst.declare(latent, spec.grid) if isinstance(latent, Coeval) else {}
+        own = cluster.declare(latent, spec.grid) if isinstance(latent, Coeval) else {}
     scatters = _scatters(spec, isinstance(latent, Coeval), varied)
     known = weighted | own | declared(spec.sightline) | OwnDust(spec.sightline).free | band_offsets(spec) | scatters
     return Parameters(known | _of_plugins(spec, varied, known)), len(Parameters(weighted).names)

@@ -25,7 +25,7 @@ from sbfkit.engine.problem.declaring import band_offsets, declare_parameters
 from sbfkit.engine.problem.likelihood_factors import likelihood_unit
 from sbfkit.engine.problem.loading import checked_distortion, checked_prior, load_population
 from sbfkit.engine.problem.observation_checks import visible_models
-from sbfkit.engine.stars.burst import LABEL_ERRORS, Burst
+from sbfkit.engine.stars.cluster import LABEL_ERRORS, ClusterCohort
 from sbfkit.engine.stars.cohorts import Cohorts, GridCells
 from sbfkit.engine.stars.displacement import Displacement, Reddening
 from sbfkit.engine.stars.population import Population
@@ -149,19 +149,19 @@ class Problem:
         return replace(self, datasets=tuple(datasets))
 
     @cached_property
-    def burst(self) -> Burst | None:
+    def cluster(self) -> ClusterCohort | None:
         """None unless the prior has one isochrone."""
         if not isinstance(self.latent, Coeval):
             return None
         errors = (self.age_error, self.distortion.feh_error) if self.distortion else (0.0, 0.0)
-        return Burst(self.parameters, self.spec.grid, self.latent.field, errors)
+        return ClusterCohort(self.parameters, self.spec.grid, self.latent.field, errors)
 
     @cached_property
     def cohorts(self) -> Cohorts:
         """What the entries of the prior's `born` stand for."""
-        if self.burst is None:
+        if self.cluster is None:
             return Cohorts((GridCells(self.spec.grid),))
-        return Cohorts((GridCells(self.spec.grid), self.burst) if self.burst.field else (self.burst,))
+        return Cohorts((GridCells(self.spec.grid), self.cluster) if self.cluster.field else (self.cluster,))
 
     def with_systematics(self, derive: Callable[[list[Points]], Distortion | None], models: list[Points]) -> Self:
         """With the distortion that `derive` gives for these models, in place of any that it has."""

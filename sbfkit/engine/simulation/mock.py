@@ -24,7 +24,7 @@ from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.problem.simulated_catalog import as_catalog, joined, row_count
 from sbfkit.engine.simulation.drawing import BATCH, draw_births, observe
 from sbfkit.engine.simulation.placing import Placing
-from sbfkit.engine.stars.burst import AGE, FEH, SPREAD
+from sbfkit.engine.stars.cluster import AGE, FEH, SPREAD
 from sbfkit.results.folder import staged_folder
 from sbfkit.tables import Source
 
@@ -57,9 +57,9 @@ def _without_coefficients(problem: Problem, values: Values) -> dict[str, float]:
     return {name: value for name, value in values.items() if name not in problem.parameters.coefficient_names}
 
 
-def _draws_burst(problem: Problem, simulation: Simulation) -> bool:
+def _draws_cluster(problem: Problem, simulation: Simulation) -> bool:
     """Whether the stars come from the prior's one isochrone, since the simulation states no history of its own."""
-    return bool(problem.burst) and simulation.history == Simulation().history
+    return bool(problem.cluster) and simulation.history == Simulation().history
 
 
 @dataclass(frozen=True)
@@ -130,17 +130,17 @@ def _populate(
 ) -> Births:
     """A Poisson number of stars, of which `expected` is the mean. The few that fall outside the grid are dropped."""
     count = int(rng.poisson(expected))
-    burst = problem.burst if _draws_burst(problem, simulation) else None
-    age, feh = burst.draw(values, count, rng) if burst else simulation.history.draw(count, rng)
+    cluster = problem.cluster if _draws_cluster(problem, simulation) else None
+    age, feh = cluster.draw(values, count, rng) if cluster else simulation.history.draw(count, rng)
     if not np.shape(age) == np.shape(feh) == (count,) or not np.isfinite([age, feh]).all():
         raise PluginError(f'the history "{simulation.history.kind}" must give one finite age and [Fe/H] for each star')
     ages, metallicities = problem.spec.grid.age.bounds, problem.spec.grid.feh.bounds
     inside = (age >= ages[0]) & (age <= ages[-1]) & (feh >= metallicities[0]) & (feh <= metallicities[-1])
     if inside.sum() < 0.99 * count:
+        key = "simulation.parameters" if cluster else "simulation.history"
         raise InputError(
-            f"simulation.{'parameters' if burst else 'history'}: {1 - inside.mean():.0%} of the stars lie outside the "
-            f"grid, at ages {age.min():.3g} to {age.max():.3g} Gyr and [Fe/H] {feh.min():.2f} to {feh.max():.2f}. "
-            "Widen the grid"
+            f"{key}: {1 - inside.mean():.0%} of the stars lie outside the grid, at ages {age.min():.3g} to "
+            f"{age.max():.3g} Gyr and [Fe/H] {feh.min():.2f} to {feh.max():.2f}. Widen the grid"
         )
     return draw_births(problem.population, age[inside], feh[inside], values, rng)
 
@@ -259,7 +259,7 @@ def draw_mock(problem: Problem, simulation: Simulation, seed: int) -> Mock:
     else:
         births, found = _drawn(problem, simulation, values, _targets_of(problem, simulation), rng)
         truth = _truth(spec.grid, births)
-    if problem.burst and not _draws_burst(problem, simulation) and len(births):
+    if problem.cluster and not _draws_cluster(problem, simulation) and len(births):
         known |= {name: value for name, value in _as_cluster(births).items() if name not in simulation.parameters}
     truth.meta |= known
 

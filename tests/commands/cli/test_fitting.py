@@ -17,7 +17,7 @@ from tests.commands.tools import small
 def _no_figures(monkeypatch):
     """They take longer than these fits, and have tests of their own."""
     save = sbfkit.Result.save
-    monkeypatch.setattr(sbfkit.Result, "save", lambda self, out, force=False: save(self, out, force, False))
+    monkeypatch.setattr(sbfkit.Result, "save", lambda *given, **keys: save(*given, figures=False, **keys))
 
 
 def failing(error):

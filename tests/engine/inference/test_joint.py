@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
+from sbfkit.engine.inference.following import _taking_turns
 from sbfkit.engine.inference.held import Held
 from sbfkit.engine.inference.joint import RegionalPrior
 from sbfkit.engine.inference.joint_builder import JointBuilder
@@ -56,7 +57,16 @@ def test_a_mesh_that_is_held_at_one_place_is_a_matrix_of_the_same_likelihood(bui
     assert held.log_likelihood(held.state(own[fitted:])) == pytest.approx(
         region.log_likelihood(region.state(own)), abs=0.01
     )
+    assert held.evaluate(own[fitted:])[0] == pytest.approx(held.log_density(own[fitted:]), abs=1e-4)
     np.testing.assert_allclose(held.gradient(own[fitted:]), region.gradient(own)[fitted:], rtol=1e-3, atol=1e-2)
+
+
+def test_two_passes_that_take_turns_keep_each_draw_at_its_own_theta():
+    draws = np.arange(12.0).reshape(2, 6)
+    first, second = ([draws[..., None] + more, draws + more, np.array([0.5 + more / 500, 7])] for more in (0, 100))
+    positions, expected, statistics = _taking_turns(first, second)
+    assert expected.tolist() == positions[..., 0].tolist() == [[1, 101, 3, 103, 5, 105], [7, 107, 9, 109, 11, 111]]
+    np.testing.assert_allclose(statistics, [0.6, 14])
 
 
 def test_a_field_that_regions_share_has_its_prior_once():

@@ -57,23 +57,23 @@ def far_off():
 def test_the_models_end_where_the_peak_is(far_off):
     solution = solved(far_off)[0]
     (peak,) = solution.posterior.state(solution.peak).theta
-    assert abs(peak) < 0.15 and abs(solution.site.theta[0] - peak) < 0.03
+    assert abs(peak) < 0.15 and abs(solution.reference.theta[0] - peak) < 0.03
 
 
 @pytest.mark.parametrize("can_repair", [True, False])
 def test_models_that_were_built_far_from_the_chains_are_built_again_or_warned_of(far_off, can_repair, monkeypatch):
     right, sampler, course = solved(far_off)
-    site = right.site._replace(theta=np.array([0.9]))
-    wrong = solving._built_at(site, right.posterior.parts(right.peak), right.builder)
+    reference = right.reference._replace(theta=np.array([0.9]))
+    wrong = solving._built_at(reference, right.posterior.parts(right.peak), right.builder)
     if can_repair:
-        mended = solving.draw(wrong, sampler, course)
+        mended = solving.audited(solving.draw(wrong, sampler, course), sampler, course)
         assert mended.audit["passed"] and mended.audit["repaired"]
         distance = mended.sampled.draws.parameters["distance_modulus"]
         assert abs(distance.mean()) < 3 * distance.std() < 0.5
     else:
         monkeypatch.setattr(solving, "_built_at", lambda *_: wrong)
         with pytest.warns(sbfkit.FitWarning, match="do not hold where the chains went"):
-            assert not solving.draw(wrong, sampler, course).audit["passed"]
+            assert not solving.audited(solving.draw(wrong, sampler, course), sampler, course).audit["passed"]
 
 
 class _Rippled(Latent):

@@ -10,7 +10,7 @@ from scipy.stats import norm
 import sbfkit
 from sbfkit.core.parameters import Fitted
 from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
-from sbfkit.engine.inference.search import Site
+from sbfkit.engine.inference.search import Reference
 from sbfkit.engine.likelihood.interpolated import Anchors
 from sbfkit.engine.likelihood.prediction import State
 from sbfkit.engine.parameters.fitted_prior import latent_of
@@ -55,7 +55,7 @@ def test_the_gradient_matches_finite_differences(distance):
     builder = PosteriorBuilder(problem := Problem.of(spec), Workers())
     theta = problem.parameters.vector(problem.parameters.named(problem.parameters.centre) | TRUE | {"imf_slope": -2})
     ratios = np.full(len(builder.contaminants[0]), 0.02)
-    posterior = Site(theta, ratios, np.array([0.3, 0.1])).build(builder)[1]
+    posterior = Reference(theta, ratios, np.array([0.3, 0.1])).build(builder)[1]
     state = State(theta + 0.1 * problem.parameters.spreads, ratios, np.array([1.0, 2, 1.5, 0.7]))
     slopes = posterior.likelihood_slopes(state)[1]
     for part, units in (("theta", problem.parameters.spreads), ("ratios", ratios), ("born", state.born)):
@@ -152,7 +152,7 @@ def test_a_prior_that_leaves_out_a_fitted_term_is_refused():
 def test_a_clusters_field_may_have_a_fitted_parameter():
     prior = {"kind": "cluster", "feh": {"normal": (-0.8, 0.1)}, "field": Uneven(width={"uniform": (0.5, 2)})}
     problem = Problem.of(small(prior=prior))
-    assert problem.burst.field and {"age_gyr", "feh"} < set(problem.parameters.names)
+    assert problem.cluster.field and {"age_gyr", "feh"} < set(problem.parameters.names)
     assert problem.latent.parameters(np.zeros(problem.latent.size))["field_width"] == 1.25
 
 

@@ -47,7 +47,7 @@ def whole(run):
 @pytest.fixture(autouse=True)
 def _quick(monkeypatch):
     save = Result.save
-    monkeypatch.setattr(Result, "save", lambda self, folder, force: save(self, folder, force, figures=False))
+    monkeypatch.setattr(Result, "save", lambda *given, **keys: save(*given, figures=False, **keys))
     monkeypatch.setenv("SBFKIT_CACHE_GB", "0")
 
 
@@ -96,8 +96,7 @@ def test_after_a_full_disk_and_a_lost_step(run, whole, cut_short, monkeypatch):
 
 
 @pytest.mark.usefixtures("whole")
-@pytest.mark.slow
-@pytest.mark.parametrize("sampler", ["hamiltonian", "langevin"])
+@pytest.mark.parametrize("sampler", ["hamiltonian", pytest.param("langevin", marks=pytest.mark.slow)])
 def test_after_a_kill(run, sampler, tmp_path_factory, tmp_path):
     if sampler == "langevin":
         spec = small(born=300, systematics={"kind": "smooth"}, prior={"kind": "enrichment"}, sampler={"kind": sampler})

@@ -25,12 +25,42 @@ class Walled:
 
     parameters = Parameters(PRIORS)
     size = 3
+    limits = parameters.table[:2]
     cliff: float = np.inf
 
     def evaluate(self, position):
-        theta, slopes = self.parameters.constrain(position), np.array([0, 0, -8.0])
-        height = self.parameters.log_density(position) + slopes @ theta
-        return height if theta[0] < self.cliff else -np.inf, self.parameters.gradient(position, slopes)
+        theta, d_theta = self.parameters.constrain(position), np.array([0, 0, -8.0])
+        log_density = self.parameters.log_density(position) + d_theta @ theta
+        return log_density if theta[0] < self.cliff else -np.inf, self.parameters.gradient(position, d_theta)
+
+
+class Correlated:
+    """A Gaussian, which has no more than `Target` asks for."""
+
+    covariance = np.array([[4.0, 1.9, 0], [1.9, 1, 0], [0, 0, 0.01]])
+    size, limits = 3, np.zeros((2, 0))
+
+    def curvature(self, position):
+        return np.linalg.inv(self.covariance)
+
+    def evaluate(self, position):
+        gradient = -self.curvature(position) @ position
+        return gradient @ position / 2, gradient
+
+    def log_density(self, position):
+        return self.evaluate(position)[0]
+
+
+def test_the_whole_sampler_needs_only_a_target():
+    target, rng = Correlated(), np.random.default_rng(0)
+
+    def run(transition, ends, draws):
+        return [transition(target, end, draws, rng) for end in ends]
+
+    transition, ends = Langevin().warm_up(target, np.ones(3), run, rng)
+    draws = np.vstack([leg.draws for leg in run(transition, ends, 500)])
+    white = np.linalg.solve(np.linalg.cholesky(target.covariance), draws.T)
+    np.testing.assert_allclose(white @ white.T / len(draws), np.eye(3), atol=0.15)
 
 
 def dynamics():

@@ -21,9 +21,9 @@ u64 = np.uint64
 LAYOUT = np.dtype(
     [
         ("detected", np.int64),
-        ("count_slopes", np.int64),
+        ("count_derivatives", np.int64),
         ("linear", np.int64),
-        ("shape_slopes", np.int64),
+        ("shape_derivatives", np.int64),
         ("directions", np.int64),
         ("exact", np.int64),
         ("end", np.int64),
@@ -95,9 +95,10 @@ def _log_product(values: FloatArray, low: int, high: int) -> float:
 
 @inlined
 def _expected(tables: Tables, o: int, features: FloatArray, theta: FloatArray, catalog_ratio: float) -> float:
+    """The count of observation `o`. Its log is a parabola in the weighted parameters, about their centre."""
     at, growth = tables.layout[o], 0.0
     for k in range(tables.curvatures.shape[2]):
-        rate = features[at["count_slopes"] + k] / features[at["detected"]]
+        rate = features[at["count_derivatives"] + k] / features[at["detected"]]
         for j in range(tables.curvatures.shape[2]):
             rate += tables.curvatures[o, 1, k, j] * (theta[j] - tables.centre[j]) / 2
         growth += rate * (theta[k] - tables.centre[k])
@@ -120,7 +121,7 @@ def score(tables: Tables, features: FloatArray, theta: FloatArray, ratios: Float
                 per_star[row] += tables.contaminants[e, row] * ratios[e]
         value += per_star[at["linear"]] + _log_product(per_star, at["exact"], at["end"])
         for k in range(weighted):
-            rate = per_star[at["shape_slopes"] + k]
+            rate = per_star[at["shape_derivatives"] + k]
             for j in range(weighted):
                 rate += tables.curvatures[o, 0, k, j] * (theta[j] - tables.centre[j]) / 2
             value += rate * (theta[k] - tables.centre[k])
@@ -133,12 +134,12 @@ def score(tables: Tables, features: FloatArray, theta: FloatArray, ratios: Float
 
 
 @compiled
-def _slopes(
+def _score_gradient(
     tables: Tables, features: FloatArray, theta: FloatArray, ratios: FloatArray, per_star: FloatArray
 ) -> FloatArray:
     """The gradient of `score` in the features, then in θ, then in the ratios."""
     weighted, count = tables.curvatures.shape[2], tables.layout.shape[0]
-    slopes = np.zeros(features.size + theta.size + ratios.size)
+    d_score = np.zeros(features.size + theta.size + ratios.size)
     at_theta, at_ratio = features.size, features.size + theta.size
     catalog_ratio, expected, counted = np.ones(count), np.empty(count), 0.0
     for o in range(count):
@@ -149,30 +150,32 @@ def _slopes(
     for o in range(count):
         at = tables.layout[o]
         surplus = tables.stars[o] - unit * expected[o] if tables.areas[o] > 0 else 0.0
-        # First the slopes in per_star; then, through the division by the detections, in the features.
-        slopes[at["linear"]] = 1
+        # First the derivatives in per_star; then, through the division by the detections, in the features.
+        d_score[at["linear"]] = 1
         for k in range(weighted):
             move = theta[k] - tables.centre[k]
-            slopes[at["count_slopes"] + k], slopes[at["shape_slopes"] + k] = surplus * move, move
-            slopes[at_theta + k] += surplus * per_star[at["count_slopes"] + k] + per_star[at["shape_slopes"] + k]
+            d_score[at["count_derivatives"] + k], d_score[at["shape_derivatives"] + k] = surplus * move, move
+            d_score[at_theta + k] += (
+                surplus * per_star[at["count_derivatives"] + k] + per_star[at["shape_derivatives"] + k]
+            )
             for j in range(weighted):
                 both = tables.curvatures[o, 0, k, j] + surplus * tables.curvatures[o, 1, k, j]
-                slopes[at_theta + k] += both * (theta[j] - tables.centre[j])
+                d_score[at_theta + k] += both * (theta[j] - tables.centre[j])
         for row in range(u64(at["directions"]), u64(at["exact"])):
-            slopes[row] = tables.origin[row] - per_star[row]
+            d_score[row] = tables.origin[row] - per_star[row]
         for row in range(u64(at["exact"]), u64(at["end"])):
-            slopes[row] = 1 / max(per_star[row], 1e-12)
+            d_score[row] = 1 / max(per_star[row], 1e-12)
         for e in range(at["first_ratio"], at["end_ratio"]):
             pull = (surplus - tables.stars[o]) / catalog_ratio[o]
             for row in range(u64(at["detected"]), u64(at["end"])):
-                pull += slopes[row] * tables.contaminants[e, row]
-            slopes[at_ratio + e] = pull
+                pull += d_score[row] * tables.contaminants[e, row]
+            d_score[at_ratio + e] = pull
         per, pull = 1 / max(features[at["detected"]], 1e-300), 0.0
         for row in range(u64(at["detected"]), u64(at["end"])):
-            slopes[row] *= per
-            pull += slopes[row] * features[row]
-        slopes[at["detected"]] = (surplus - pull) * per
-    return slopes
+            d_score[row] *= per
+            pull += d_score[row] * features[row]
+        d_score[at["detected"]] = (surplus - pull) * per
+    return d_score
 
 
 @compiled
@@ -191,9 +194,9 @@ def _blend(tables: Tables, theta: FloatArray) -> tuple[IntArray, FloatArray, Flo
                 slots[:] = -2
                 return slots, weights, gradients
             nearest, side = round(place), n // 3**d % 3 - 1
-            weight, slope = spline(place - nearest, side)
+            weight, derivative = spline(place - nearest, side)
             for k in range(theta.size):
-                gradients[n, k] = gradients[n, k] * weight + weights[n] * slope * tables.lattice_inverse[d, k]
+                gradients[n, k] = gradients[n, k] * weight + weights[n] * derivative * tables.lattice_inverse[d, k]
             weights[n] *= weight
             flat = flat * (2 * LATTICE_REACH + 1) + nearest + side + LATTICE_REACH
         slots[n] = tables.slots[flat]
@@ -212,16 +215,16 @@ def _combine(rows: FloatArray, filled: IntArray, shares: FloatArray, out: FloatA
 
 
 @compiled
-def _project(rows: FloatArray, filled: IntArray, slopes: FloatArray, out: FloatArray) -> None:
-    """out = rows[filled] @ slopes. It runs backwards, since the last cells are the likeliest to be in the cache."""
+def _project(rows: FloatArray, filled: IntArray, d_score: FloatArray, out: FloatArray) -> None:
+    """out = rows[filled] @ d_score. It runs backwards, since the last cells are the likeliest to be cached."""
     for k in range(filled.size - 4, -1, -4):
         a, b, c, d = u64(filled[k]), u64(filled[k + 1]), u64(filled[k + 2]), u64(filled[k + 3])
         p = q = r = s = np.float32(0)
-        for row in range(u64(slopes.size)):
-            p += slopes[row] * rows[a, row]
-            q += slopes[row] * rows[b, row]
-            r += slopes[row] * rows[c, row]
-            s += slopes[row] * rows[d, row]
+        for row in range(u64(d_score.size)):
+            p += d_score[row] * rows[a, row]
+            q += d_score[row] * rows[b, row]
+            r += d_score[row] * rows[c, row]
+            s += d_score[row] * rows[d, row]
         out[k], out[k + 1], out[k + 2], out[k + 3] = p, q, r, s
 
 
@@ -262,7 +265,7 @@ def surrogate_density(model: Any, position: FloatArray, gradient: FloatArray) ->
     for k in range(fitted):
         theta[k] = lower[k] + (upper[k] - lower[k]) * shares[k]
         value -= precision[k] * (theta[k] - mean[k]) ** 2 / 2
-    slots, weights, by_weight = _blend(tables, theta)
+    slots, weights, d_weight = _blend(tables, theta)
     if slots.min() == -2 or not math.isfinite(value):
         return -math.inf
     if slots.min() == -1:
@@ -282,25 +285,25 @@ def surrogate_density(model: Any, position: FloatArray, gradient: FloatArray) ->
     if gradient.size == 0:
         return value
 
-    slopes = _slopes(tables, features, theta, ratios, y)
-    by_born, by_feature = np.zeros(cells), (slopes[:size] * scale).astype(np.float32)
+    d_score = _score_gradient(tables, features, theta, ratios, y)
+    d_born, d_feature = np.zeros(cells), (d_score[:size] * scale).astype(np.float32)
     pulls = np.empty(filled.size, np.float32)
     for n in range(slots.size - 1, -1, -1):
-        _project(tables.rows[slots[n]], filled, by_feature, pulls)
+        _project(tables.rows[slots[n]], filled, d_feature, pulls)
         for k in range(filled.size):
-            by_born[filled[k]] += weights[n] / scale * pulls[k] * (single[k] > 0)
+            d_born[filled[k]] += weights[n] / scale * pulls[k] * (single[k] > 0)
         if slots.size > 1:
             pull = 0.0
             for row in range(size):
-                pull += slopes[row] * scale * parts[n, row]
+                pull += d_score[row] * scale * parts[n, row]
             for k in range(fitted):
-                slopes[size + k] += pull * by_weight[n, k]
-    backward(position[start:], data, born, by_born, gradient[start:])
+                d_score[size + k] += pull * d_weight[n, k]
+    backward(position[start:], data, born, d_born, gradient[start:])
     for k in range(start):
         if k < fitted:
-            slope = slopes[size + k] - precision[k] * (theta[k] - mean[k])
-            gradient[k] = slope * (upper[k] - lower[k]) * shares[k] * (1 - shares[k])
+            derivative = d_score[size + k] - precision[k] * (theta[k] - mean[k])
+            gradient[k] = derivative * (upper[k] - lower[k]) * shares[k] * (1 - shares[k])
         else:
-            gradient[k] = slopes[size + k] * ratios[k - fitted]
+            gradient[k] = d_score[size + k] * ratios[k - fitted]
         gradient[k] += 1 - 2 * shares[k]
     return value

@@ -4,7 +4,7 @@ Let r be a star's density over its mean in the draws. The stars whose r varies m
 For the others, log r ≈ (r − 1) − (r − 1)²/2, and the sum of squares is kept only in the directions in which
 the posterior can move r. The IMF and the binary fraction enter to second order. The rows are, in order:
 
-    detected, and its slope in each weighted parameter;  Σ r;  the shape's slope in each weighted
+    detected, and its derivative in each weighted parameter;  Σ r;  the shape's derivative in each weighted
     parameter;  `rank` directions of r;  r of each exact star
 """
 
@@ -111,17 +111,17 @@ def _curvatures(posterior: Posterior, index: int, centre: State, steps: FloatArr
 @dataclass(frozen=True)
 class Expansion:
     weights: FloatArray
-    slopes: FloatArray
+    derivatives: FloatArray
     """Of `weights`; shape (weighted parameter, weight)."""
     mean: FloatArray
     """Each star's mean density."""
     exact: IntArray
     """Each star's place among the exact ones, or −1."""
     mixing: FloatArray
-    """Shape (star, row): what each star's r adds to Σ r, to each slope and to each direction."""
-    count_slopes: FloatArray
+    """Shape (star, row): what each star's r adds to Σ r, to each derivative and to each direction."""
+    count_derivatives: FloatArray
     """Of log count."""
-    shape_slopes: FloatArray
+    shape_derivatives: FloatArray
     members: float
     """The stars that the population accounts for."""
     curvatures: tuple[FloatArray, FloatArray]
@@ -159,30 +159,32 @@ class Expansion:
         room = np.minimum(centre.theta - posterior.parameters.table[0], posterior.parameters.table[1] - centre.theta)
         steps = np.diag(np.minimum(0.03 * posterior.parameters.spreads, room))[:weighted]
         weights = posterior.weights(centre.theta)
-        slopes = np.array(
+        derivatives = np.array(
             [(posterior.weights(centre.theta + s) - posterior.weights(centre.theta - s)) / (2 * s.sum()) for s in steps]
         ).reshape(weighted, weights.size)
         around = [(term.responses[node], share) for node, share in posterior.lattice.around(centre.theta)]
         born = centre.born / prediction.count
-        count_slopes = np.array([sum(s * one.detected(slope) @ born for one, s in around) for slope in slopes])
+        count_derivatives = np.array(
+            [sum(s * one.detected(derivative) @ born for one, s in around) for derivative in derivatives]
+        )
         by_star = np.zeros((term.size, weighted))
-        for k, slope in enumerate(slopes):
-            change = sum(share * one.intensity(slope, born) for one, share in around)
-            by_star[:, k] = (change - count_slopes[k] * prediction.members) / prediction.density
+        for k, derivative in enumerate(derivatives):
+            change = sum(share * one.intensity(derivative, born) for one, share in around)
+            by_star[:, k] = (change - count_derivatives[k] * prediction.members) / prediction.density
 
         mixing[:, 0], mixing[:, 1 : 1 + weighted] = exact < 0, -by_star
         relative = term.contaminants / mean[:, None]
         mixed = np.einsum("sr,sc->rc", mixing, relative)
         contaminants = np.vstack([np.zeros((1 + weighted, relative.shape[1])), mixed, relative[chosen]])
-        mixing[:, 1 : 1 + weighted] -= count_slopes
+        mixing[:, 1 : 1 + weighted] -= count_derivatives
         return cls(
             weights=weights,
-            slopes=slopes,
+            derivatives=derivatives,
             mean=mean,
             exact=exact,
             mixing=mixing,
-            count_slopes=count_slopes,
-            shape_slopes=by_star.sum(axis=0),
+            count_derivatives=count_derivatives,
+            shape_derivatives=by_star.sum(axis=0),
             members=float((prediction.members / prediction.density).sum()),
             curvatures=_curvatures(posterior, index, centre, steps),
             contaminants=contaminants,
@@ -191,9 +193,9 @@ class Expansion:
 
     def rows(self, response: Response) -> FloatArray:
         """The rows for the response at one node of the lattice; shape (row, cell)."""
-        weighted, mixed = len(self.slopes), self.mixing.shape[1]
+        weighted, mixed = len(self.derivatives), self.mixing.shape[1]
         rows = np.zeros((len(self.contaminants), response.counts.shape[1]))
-        rows[: 1 + weighted] = response.detected(np.vstack([self.weights, self.slopes]))
+        rows[: 1 + weighted] = response.detected(np.vstack([self.weights, self.derivatives]))
         body, tail = rows[1 + weighted : 1 + weighted + mixed], rows[1 + weighted + mixed :]
 
         def mix(part: Response) -> FloatArray:
@@ -208,7 +210,7 @@ class Expansion:
         body += sum(response.in_parts(mix))
         # A multiple of `detected` only adds a constant, and this one spares single precision a large sum.
         body[0] -= self.members * rows[0]
-        for k, slope in enumerate(self.slopes):
-            constant = self.members * self.count_slopes[k] + self.shape_slopes[k]
-            body[1 + k] += response.gather(slope, 1 / self.mean) - self.members * rows[1 + k] + constant * rows[0]
+        for k, derivative in enumerate(self.derivatives):
+            constant = self.members * self.count_derivatives[k] + self.shape_derivatives[k]
+            body[1 + k] += response.gather(derivative, 1 / self.mean) - self.members * rows[1 + k] + constant * rows[0]
         return np.where(np.abs(rows) > 1e-15, rows, 0).astype(np.float32)

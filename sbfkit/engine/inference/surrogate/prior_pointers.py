@@ -46,10 +46,10 @@ def _forward_in_python(z: FloatArray, data: FloatArray, born: FloatArray) -> flo
         return math.nan
 
 
-def _backward_in_python(z: FloatArray, data: FloatArray, by_born: FloatArray, gradient: FloatArray) -> None:
+def _backward_in_python(z: FloatArray, data: FloatArray, d_born: FloatArray, gradient: FloatArray) -> None:
     try:
         with np.errstate(all="ignore"):
-            gradient[:] = _known[int(data[0])].gradient(z, by_born)
+            gradient[:] = _known[int(data[0])].gradient(z, d_born)
     except BaseException as error:
         _held.error = error
 
@@ -60,9 +60,9 @@ def _forward(z: FloatArray, data: FloatArray, born: FloatArray) -> float:
     return value
 
 
-def _backward(z: FloatArray, data: FloatArray, born: FloatArray, by_born: FloatArray, gradient: FloatArray) -> None:
+def _backward(z: FloatArray, data: FloatArray, born: FloatArray, d_born: FloatArray, gradient: FloatArray) -> None:
     with numba.objmode():
-        _backward_in_python(z, data, by_born, gradient)
+        _backward_in_python(z, data, d_born, gradient)
 
 
 @cache

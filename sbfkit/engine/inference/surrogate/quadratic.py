@@ -67,16 +67,16 @@ class Quadratic:
             self._curved = [(_directions(one, other), one.shape) for one, other in pairs]
         state, cells, weighted = replace(self.centre, theta=theta), self.centre.born.size, posterior.weighted
         blocks, origins, layout, first = [], [], [], 0
-        for one, (directions, height) in zip(posterior.predict(state, slopes=True), self._curved, strict=True):
+        for one, (directions, log_density) in zip(posterior.predict(state, slopes=True), self._curved, strict=True):
             own = np.r_[:cells, cells + np.arange(state.ratios.size)[one.term.ratios]]
             point = np.r_[state.born / one.count, state.ratios[one.term.ratios]]
-            slope = np.r_[one.slopes(0.0)[0] * one.count, one.factors @ one.term.contaminants]
+            gradient = np.r_[one.gradient(0.0)[0] * one.count, one.factors @ one.term.contaminants]
             # A multiple of `detected` adds a constant. This one makes the value at the reference exact.
-            constant = one.shape + one.term.size * np.log(one.catalog_ratio) - height - slope @ point
-            slope[:cells] += constant * one.detected
+            constant = one.shape + one.term.size * np.log(one.catalog_ratio) - log_density - gradient @ point
+            gradient[:cells] += constant * one.detected
             start = leading_rows(weighted)
             block = np.zeros((start + len(directions), cells + state.ratios.size))
-            block[0, :cells], block[1 + weighted, own], block[start:, own] = one.detected, slope, directions
+            block[0, :cells], block[1 + weighted, own], block[start:, own] = one.detected, gradient, directions
             blocks.append(block)
             origins.append(np.r_[np.zeros(start), directions @ point])
             end = first + len(block)

@@ -13,18 +13,18 @@ from sbfkit.core.errors import InputError
 from sbfkit.core.interfaces.observation import Blur
 from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.engine.likelihood.catalog import Catalog
+from sbfkit.engine.likelihood.cluster.cluster_stars import ClusterStars, Nodes
 from sbfkit.engine.likelihood.cluster.merging import boxes_along
 from sbfkit.engine.likelihood.cluster.sheets import Curves, Sheets
 from sbfkit.engine.likelihood.cluster.stations import Stations
-from sbfkit.engine.likelihood.cluster.supply import Nodes, OneIsochrone
 from sbfkit.engine.likelihood.cluster.surface import Knots, Surface, values_at
 from sbfkit.engine.likelihood.keys import row_keys
 from sbfkit.engine.likelihood.mixture.assembly import Assembly, in_whole_blocks, outer
 from sbfkit.engine.likelihood.mixture.axes import Axes
+from sbfkit.engine.likelihood.mixture.density import tree_order
 from sbfkit.engine.likelihood.mixture.model import Mesh
-from sbfkit.engine.likelihood.mixture.reading import tree_order
 from sbfkit.engine.parameters.theta import Free
-from sbfkit.engine.stars.burst import AGE, FEH, SPREAD, Burst
+from sbfkit.engine.stars.cluster import AGE, FEH, SPREAD, ClusterCohort
 from sbfkit.engine.stars.displacement import Displacement
 from sbfkit.engine.stars.slabs import gaussians
 
@@ -68,7 +68,7 @@ class _Shapes(NamedTuple):
 class ClusterBuilder:
     """Lays a node for each station, age, sheet, slab of the sightline and component of the noise."""
 
-    burst: Burst
+    cluster: ClusterCohort
     displacement: Displacement
     sheets: Sheets
     points: Catalog
@@ -82,22 +82,23 @@ class ClusterBuilder:
     @cached_property
     def _slabs(self) -> FloatArray:
         """Rows of a share, and a centre and standard deviation in distance and in A_V."""
-        spreads = self.displacement.population.spreads(self.burst.parameters.named(self.shaped_at)[AGE])
+        spreads = self.displacement.population.spreads(self.cluster.parameters.named(self.shaped_at)[AGE])
         pairs = itertools.product(*map(gaussians, spreads))
         return np.array([(d.weight * a.weight, d.centre, d.sd, a.centre, a.sd) for d, a in pairs])
 
     @cached_property
     def _ages(self) -> tuple[FloatArray, FloatArray]:
         """The offsets of the ages that stand for a spread, in its standard deviations, and their shares."""
-        if self.burst.parameters.declared[SPREAD] == 0:
+        if self.cluster.parameters.declared[SPREAD] == 0:
             return np.zeros(1), np.ones(1)
         return math.sqrt(3 * SPREAD_APART) * np.arange(-1, 2), np.array([1, 4, 1]) / 6
 
     def _magnitudes(self, values: FloatArray) -> Magnitudes:
         return Magnitudes(self.displacement.bands, values.reshape(-1, values.shape[-1]))
 
-    def _stations(self, curves: Curves, scatter: float) -> Stations:
-        """For apparent magnitudes, at the reference and then at its neighbours."""
+    def _stations(self, curves: Curves, theta: FloatArray) -> Stations:
+        """About an error apart along the `_neighbours` of θ, and only where a star could be seen."""
+        scatter = 0.0 if self.displacement.scatter is None else theta[self.displacement.scatter]
         single, steps = curves.light[:, :, 0].transpose(1, 0, 2), np.diff(curves.mass, axis=0)
         least = np.linalg.eigvalsh(self.blur.usual_covariance(self._magnitudes(single[0])))[:, 0]
         least += self.points.blurring.variance(single[0]).min(axis=1)
@@ -117,28 +118,30 @@ class ClusterBuilder:
             raise InputError("no model star could be observed. Check the cuts or selection, and the distance")
         return np.asarray(seen.any(axis=1))
 
-    def _knots(self, theta: FloatArray, rough: bool) -> list[Knots]:
-        (*labels, spread), declared = self.burst.labels(theta), self.burst.parameters.declared
+    def _knots(self, theta: FloatArray) -> list[Knots]:
+        (*labels, spread), declared = self.cluster.labels(theta), self.cluster.parameters.declared
         knots = []
         for k, name in enumerate((AGE, FEH)):
             prior = declared[name]
             ends = (prior.lower, prior.upper) if isinstance(prior, Free) else (prior, prior)
             low, high = np.log(ends) if name == AGE else ends
-            slack, apart = 3 * self.burst.label_errors[k], 3 * spread * (name == AGE)
+            slack, apart = 3 * self.cluster.label_errors[k], 3 * spread * (name == AGE)
             low = min(max(low - slack, labels[k] - KNOT_REACH[k]), labels[k]) - apart
             high = max(min(high + slack, labels[k] + KNOT_REACH[k]), labels[k]) + apart
-            knots.append(Knots.covering(low, high, KNOT_STEPS[k] * (4 if rough else 1)))
+            knots.append(Knots.covering(low, high, KNOT_STEPS[k] * (4 if self.points.blurring.rough else 1)))
         return knots
 
-    def _surface(self, stations: Stations, knots: list[Knots], av: float) -> Surface:
+    def _surface(self, stations: Stations, theta: FloatArray) -> Surface:
         """For each station: its absolute magnitudes in each sheet, its mean ln(mass), and its range of masses."""
-        rows = []
+        knots, rows = self._knots(theta), []
+        av = self.cluster.parameters.named(theta)["extinction_av"]
         for ln_age in np.array_split(knots[0].places, 1 + knots[0].size * knots[1].size // 100):
             curves = self.sheets.curves(np.repeat(ln_age, knots[1].size), np.tile(knots[1].places, ln_age.size), av)
             light = stations.mean(curves.light.reshape(*curves.mass.shape, -1))
             masses = stations.mean(np.log(curves.mass)), stations.counting @ np.diff(curves.mass, axis=0)
             rows.append(np.dstack([light, *masses]).transpose(1, 0, 2).astype(np.float32))
-        return Surface(knots[0], knots[1], np.concatenate(rows).reshape(knots[0].size, knots[1].size, -1))
+        surface = Surface(knots[0], knots[1], np.concatenate(rows).reshape(knots[0].size, knots[1].size, -1))
+        return surface.smoothed(SMOOTHING_LN_AGE) if self.displacement.distortion else surface
 
     def _nodes(self, at: _Layout, stations: int, sheets: int, bands: int) -> Nodes:
         # For each age and station, the surface has every sheet's magnitudes, and then two numbers of the masses.
@@ -158,7 +161,7 @@ class ClusterBuilder:
         across = np.eye(grey.size) - outer(tangent)
         ageing = (light[:, 2] - light[:, 1])[at.station, at.sheet] / (2 * NEIGHBOUR_LN_AGE)
         ageing = (1 - SPREAD_APART) * across @ outer(ageing) @ across
-        if SPREAD not in self.burst.parameters.free:
+        if SPREAD not in self.cluster.parameters.free:
             own += spread**2 * ageing
         return _Shapes(own, ageing)
 
@@ -180,42 +183,73 @@ class ClusterBuilder:
 
     def _light(self, surface: Surface, nodes: Nodes, theta: FloatArray) -> FloatArray:
         """The nodes' absolute magnitudes; shape (band, node)."""
-        ln_age, feh, spread = self.burst.labels(theta)
+        ln_age, feh, spread = self.cluster.labels(theta)
         flat = np.concatenate([values_at(surface, ln_age + offset * spread, feh) for offset in self._ages[0]])
         return np.asarray(flat[nodes.light + np.arange(len(self.displacement.bands))[:, None]])
 
+    def _neighbours(self, theta: FloatArray) -> Curves:
+        """In apparent magnitudes: the isochrone at θ, then a younger and an older one."""
+        (ln_age, feh, _), values = self.cluster.labels(theta), self.cluster.parameters.named(theta)
+        ages = ln_age + NEIGHBOUR_LN_AGE * np.array([0, -1, 1])
+        near = self.sheets.curves(ages, np.full(3, feh), values["extinction_av"])
+        return near._replace(light=near.light + self._shift(theta))
+
+    def _shift(self, theta: FloatArray) -> FloatArray:
+        """Each band's distance modulus and offset."""
+        return self.displacement.population.shift(self.displacement.bands, self.cluster.parameters.named(theta))
+
+    def _assembly(
+        self, theta: FloatArray, component: IntArray, shapes: _Shapes, bare: FloatArray, shaped: FloatArray
+    ) -> Assembly:
+        """Of nodes at the magnitudes `bare`, which take the systematics of the magnitudes `shaped`."""
+        parameters = self.cluster.parameters
+        return Assembly(
+            displacement=self.displacement,
+            theta=theta,
+            laid_at=theta * (np.arange(theta.size) < len(parameters.reported)),
+            bare=bare,
+            component=component,
+            steps=np.full(bare.shape, LEAST_ERROR),
+            own=shapes.own,
+            blurring=self.points.blurring,
+            more_widths={parameters.names.index(SPREAD): shapes.ageing} if SPREAD in parameters.free else {},
+            shaped_at=shaped,
+        )
+
+    def _merged(self, placed: Assembly, stations: Stations, at: _Layout) -> Catalog:
+        """The points, with the crowded ones merged in boxes that follow the single stars."""
+        single = np.flatnonzero((at.sheet == 0) & (at.component == 0))
+        spreads = placed.own + placed.widened + LEAST_ERROR**2 * np.eye(len(self.displacement.bands))
+        covariance = (spreads + placed.noise.covariance()[0])[single]
+        stretch = row_keys(np.column_stack([stations.stretch[at.station], at.age, at.slab])[single])
+        return self.points.merged(boxes_along(self.points, placed.noise.measured[single], covariance, stretch))
+
     def build(self, theta: FloatArray, merge: bool) -> tuple[Mesh, Catalog]:
-        """The mesh, and the points at which it is read, with the crowded ones merged if `merge` is set."""
-        displacement, population, points = self.displacement, self.displacement.population, self.points
-        parameters, (ln_age, feh, spread) = self.burst.parameters, self.burst.labels(theta)
-        values = parameters.named(theta)
-        av, shift = values["extinction_av"], population.shift(displacement.bands, values)
-        near = self.sheets.curves(ln_age + NEIGHBOUR_LN_AGE * np.array([0, -1, 1]), np.full(3, feh), av)
-        near = near._replace(light=near.light + shift)
-        stations = self._stations(near, 0.0 if displacement.scatter is None else theta[displacement.scatter])
-        surface = self._surface(stations, self._knots(theta, bool(points.blurring.rough)), av)
-        if displacement.distortion:
-            surface = surface.smoothed(SMOOTHING_LN_AGE)
+        """The mesh, and the points at which it is read, with the crowded ones merged if `merge` is set.
 
-        offsets, count, (sheets, bands) = self._ages[0], stations.counting.shape[0], near.light.shape[2:]
+        A node's magnitudes are surface(ln age, [Fe/H]) + distance + its slab's offset, and then the systematics. Its
+        Gaussian is the noise, widened by the stretch of the isochrone that it stands for.
+        """
+        near = self._neighbours(theta)
+        stations = self._stations(near, theta)
+        surface = self._surface(stations, theta)
         at, moves, real = self._layout(stations, near)
-        nodes = self._nodes(at, count, sheets, bands)
+        nodes = self._nodes(at, stations.counting.shape[0], *near.light.shape[2:])
         nodes.share[real:] = 0
-        absolute, shaped = (self._light(surface, nodes, one) for one in (theta, self.shaped_at))
-        own, ageing = self._shapes(stations, near, at, spread)
 
-        bare, laid_at = absolute.T + shift + moves, theta * (np.arange(theta.size) < len(parameters.reported))
-        more = {parameters.names.index(SPREAD): ageing} if SPREAD in parameters.free else {}
-        steps = np.full(bare.shape, LEAST_ERROR)
-        shaped = shaped.T + shift + moves
-        placed = Assembly(displacement, theta, laid_at, bare, at.component, steps, own, points.blurring, more, shaped)
-        if merge:
-            spreads = own + placed.widened + LEAST_ERROR**2 * np.eye(bands)
-            single = np.flatnonzero((at.sheet == 0) & (at.component == 0))
-            covariance = (spreads + placed.around.noise()[0])[single]
-            stretch = row_keys(np.column_stack([stations.stretch[at.station], at.age, at.slab])[single])
-            points = points.merged(boxes_along(points, placed.around.measured[single], covariance, stretch))
-        supply = OneIsochrone(self.burst, surface, offsets, nodes, absolute, population.log_mass)
-        # The axes serve only to put neighbouring stars in groups.
-        ticks = np.arange(np.nanmin(points.values), np.nanmax(points.values) + 1, GROUP_STEP)
-        return placed.mesh(supply, points, Axes(np.tile(ticks, (bands, 1)))), points
+        absolute = self._light(surface, nodes, theta)
+        bare = absolute.T + self._shift(theta) + moves
+        shaped = self._light(surface, nodes, self.shaped_at).T + self._shift(theta) + moves
+        shapes = self._shapes(stations, near, at, spread=self.cluster.labels(theta)[2])
+        placed = self._assembly(theta, at.component, shapes, bare, shaped)
+
+        points = self._merged(placed, stations, at) if merge else self.points
+        log_mass = self.displacement.population.log_mass
+        node_stars = ClusterStars(self.cluster, surface, self._ages[0], nodes, absolute, log_mass)
+        return placed.mesh(node_stars, points, _grouping(points)), points
+
+
+def _grouping(points: Catalog) -> Axes:
+    """Axes that serve only to put neighbouring stars in groups."""
+    ticks = np.arange(np.nanmin(points.values), np.nanmax(points.values) + 1, GROUP_STEP)
+    return Axes(np.tile(ticks, (points.values.shape[1], 1)))

@@ -8,7 +8,7 @@ from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.engine.likelihood.catalog import Catalog
 from sbfkit.engine.likelihood.keys import row_keys
 from sbfkit.engine.likelihood.mixture.assembly import outer
-from sbfkit.engine.likelihood.mixture.stars import MERGING_STEPS
+from sbfkit.engine.likelihood.mixture.groups import MERGING_STEPS
 
 LENGTH = 0.6
 """The standard deviation that sets a box's length, as a share of its stretch's. A longer box would cut the bends that

@@ -45,18 +45,19 @@ class Surface(NamedTuple):
 
 @compiled
 def _basis(knots: Knots, at: float) -> tuple[int, FloatArray, FloatArray]:
-    """The first of the four knots that count here, their weights, and the slopes of those."""
+    """The first of the four knots that count here, their weights, and the derivatives of those."""
     place = (at - knots.first) / knots.step
     held = min(max(place, 1.0), knots.size - 2.0)
     low = min(int(held), knots.size - 3)
     t, u = held - low, 1 - (held - low)
     weights = np.array([u**3, 4 - 6 * t**2 + 3 * t**3, 4 - 6 * u**2 + 3 * u**3, t**3]) / 6
-    slopes = np.array([-(u**2), 3 * t**2 - 4 * t, 4 * u - 3 * u**2, t**2]) / 2
-    return low - 1, weights + (place - held) * slopes, slopes / knots.step
+    derivatives = np.array([-(u**2), 3 * t**2 - 4 * t, 4 * u - 3 * u**2, t**2]) / 2
+    return low - 1, weights + (place - held) * derivatives, derivatives / knots.step
 
 
 @compiled
 def values_at(surface: Surface, ln_age: float, feh: float) -> FloatArray:
+    """Σ_a Σ_f B_a(ln_age) · B_f(feh) · values[a, f], over the four B-splines of each axis that reach here."""
     (first_age, ages, _), (first_feh, fehs, _) = _basis(surface.ln_age, ln_age), _basis(surface.feh, feh)
     found = np.zeros(surface.values.shape[2])
     for a in range(4):
@@ -68,16 +69,16 @@ def values_at(surface: Surface, ln_age: float, feh: float) -> FloatArray:
 
 
 @compiled
-def slopes_at(surface: Surface, ln_age: float, feh: float, by_values: FloatArray) -> FloatArray:
-    """Of by_values · values_at, in ln(age) and in [Fe/H]."""
-    first_age, ages, age_slopes = _basis(surface.ln_age, ln_age)
-    first_feh, fehs, feh_slopes = _basis(surface.feh, feh)
-    slopes = np.zeros(2)
+def values_pullback(surface: Surface, ln_age: float, feh: float, d_values: FloatArray) -> FloatArray:
+    """Of d_values · values_at, in ln(age) and in [Fe/H]."""
+    first_age, ages, age_derivatives = _basis(surface.ln_age, ln_age)
+    first_feh, fehs, feh_derivatives = _basis(surface.feh, feh)
+    derivatives = np.zeros(2)
     for a in range(4):
         for f in range(4):
             total, row = 0.0, surface.values[first_age + a, first_feh + f]
-            for k in range(by_values.size):
-                total += by_values[k] * row[k]
-            slopes[0] += age_slopes[a] * fehs[f] * total
-            slopes[1] += ages[a] * feh_slopes[f] * total
-    return slopes
+            for k in range(d_values.size):
+                total += d_values[k] * row[k]
+            derivatives[0] += age_derivatives[a] * fehs[f] * total
+            derivatives[1] += ages[a] * feh_derivatives[f] * total
+    return derivatives

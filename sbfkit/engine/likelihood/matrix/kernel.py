@@ -41,7 +41,8 @@ class Block(NamedTuple):
 
 
 @compiled
-def _forward(block: Block, weights: FloatArray, born: FloatArray, out: FloatArray) -> None:
+def _intensity(block: Block, weights: FloatArray, born: FloatArray, out: FloatArray) -> None:
+    """out[star] = Σ_cell kernel[star, cell] · born[cell]"""
     stars, nodes, first, offsets, values = block
     terms = nodes.shape[1]
     for i in range(stars.size):
@@ -111,7 +112,7 @@ class Response:
 
         def fill(part: Response) -> None:
             for block in part.blocks:
-                _forward(block, weights, columns, out)
+                _intensity(block, weights, columns, out)
 
         self.in_parts(fill)
         return np.asarray(out * scale)

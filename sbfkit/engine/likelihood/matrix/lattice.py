@@ -30,7 +30,7 @@ V = TypeVar("V")
 
 @compiled
 def spline(offset: float, side: int) -> tuple[float, float]:
-    """The weight, and its slope, of the node at `side` = −1, 0 or 1 from the nearest, `offset` away."""
+    """The weight, and its derivative, of the node at `side` = −1, 0 or 1 from the nearest, `offset` away."""
     if side == 0:
         return 0.75 - offset**2, -2 * offset
     return 0.5 * (0.5 + side * offset) ** 2, side * (0.5 + side * offset)
@@ -102,14 +102,14 @@ class Lattice:
             for picks in itertools.product(*axes)
         ]
 
-    def slopes(self, theta: FloatArray) -> FloatArray:
+    def jacobian(self, theta: FloatArray) -> FloatArray:
         """Of the weights that `around` gives; shape (node, parameter)."""
         axes = [[spline(place - round(place), side) for side in (-1, 0, 1)] for place in map(float, self.place(theta))]
-        by_place = [
+        d_place = [
             [np.prod([pair[axis == moved] for axis, pair in enumerate(picks)]) for moved in range(len(axes))]
             for picks in itertools.product(*axes)
         ]
-        return np.asarray(np.array(by_place) @ self.inverse)
+        return np.asarray(np.array(d_place) @ self.inverse)
 
 
 @dataclass(frozen=True)

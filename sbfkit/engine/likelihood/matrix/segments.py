@@ -144,6 +144,7 @@ def normal_tail(z: np.float32) -> np.float32:
 
 @compiled
 def _long_profile(square: np.float32, forward: np.float32, length: np.float32) -> np.float32:
+    """exp(−d²/2) [Φ(u + L/2) − Φ(u − L/2)] √(2π) / L, where u is `forward`, and `square` is d² + u²."""
     half, offset = f32(0.5) * length, abs(forward)
     inside = normal_tail(offset - half) - normal_tail(offset + half)
     return gaussian(square - forward * forward) * inside * f32(math.sqrt(2 * math.pi)) / length
@@ -364,6 +365,7 @@ def _add_each(root: FloatArray, low: int, high: int, weight: float, work: _Work,
 
 @compiled
 def _add_moments(density: FloatArray, low: int, high: int, slot: int, log_mass: float, moments: FloatArray) -> None:
+    """moments[slot, k, star] += density[star] · log_mass^k"""
     power = f32(1)
     for k in range(3):
         for i in range(u64(low), u64(high)):

@@ -80,6 +80,7 @@ class _Laid(NamedTuple):
 
 @compiled
 def _extent(across: FloatArray) -> FloatArray:
+    """The covariance of points that fill each stroke's widths evenly: Σ_width across acrossᵀ / 12."""
     count, widths, bands = across.shape
     extent = np.empty((count, bands, bands))
     for s in range(count):

@@ -1,20 +1,30 @@
-"""Photometry whose models move during a fit.
+"""Photometry whose models move during a fit, as a Gaussian mixture.
 
-The model stars are gathered on the nodes of a sparse mesh in the bands' magnitudes, about one error apart. The
-fitted distance, dust, zero points and systematics each add to one displacement of those nodes. A star's density
-is then the sum of the Gaussian errors of the nodes near it, and its gradient is exact.
+The model stars are gathered on the nodes j of a sparse mesh in the bands' magnitudes, about one error apart. The fitted
+distance, dust, zero points and systematics each add to one displacement of those nodes. Then
 
-    axes      where the nodes may lie
-    deposit   how many stars each cell's births put on each node
-    cells     those stars at any births and IMF
-    dusting   the same, spread by dust
-    spots     each node's Gaussian near a reference place
-    moving    that Gaussian at any θ
-    counting  its integral over all that enters the catalog, with `polygons`, or else with `edges`
-    counter   that count for one field, or for each shell of distance
-    stars     the catalog in groups of neighbours
-    reading   the sum of the Gaussians at each star
-    model     these together, as a part of the posterior
-    assembly  makes a model from any nodes
-    builder   lays the nodes of a grid's cells
+    λ(x)  = Σ_j w_j · Normal(x; μ_j, Σ_j)                 the density of stars at the measured magnitudes x
+    count = Σ_j w_j · ∫ S(x) Normal(x; μ_j, Σ_j) dx       where S is the catalog's selection function
+
+The weights w are linear in the births, and w, μ and Σ all depend on θ.
+
+At each evaluation:
+
+    model       calls the rest, and takes their gradients back again
+    grid_stars  the stars on each node, at any births and IMF (`dusting` spreads them by dust)
+    moving      w, μ and Σ at any θ
+    counter     the count: of one field, or of each shell of distance
+    counting    the integral in it, with `polygons`, or else with `edges`
+    density     λ at each star
+    tabulated   all that as one matrix, while θ is held
+
+Once, beforehand:
+
+    builder     makes the mesh of a grid's cells
+    axes        where the nodes may lie
+    laying      which model stars could be seen, and so which nodes there are
+    deposit     how many stars each cell's births put on each node
+    gaussians   each node's Gaussian near a reference θ
+    groups      the catalog in groups of neighbours
+    assembly    makes a mesh from any nodes
 """

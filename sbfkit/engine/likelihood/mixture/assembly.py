@@ -11,13 +11,13 @@ from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.engine.likelihood.catalog import Blurring, Catalog
 from sbfkit.engine.likelihood.mixture import moving
 from sbfkit.engine.likelihood.mixture.axes import Axes
-from sbfkit.engine.likelihood.mixture.counter import Counter, ShellCounter, Stratum
-from sbfkit.engine.likelihood.mixture.counting import Gate
+from sbfkit.engine.likelihood.mixture.counter import Counter, ShellCounter, StratumCounter
+from sbfkit.engine.likelihood.mixture.counting import SelectionFunction
+from sbfkit.engine.likelihood.mixture.density import LANES
 from sbfkit.engine.likelihood.mixture.edges import Edges
-from sbfkit.engine.likelihood.mixture.model import Mesh, Reader, Supply
-from sbfkit.engine.likelihood.mixture.reading import LANES
-from sbfkit.engine.likelihood.mixture.spots import Extent, Surroundings, node_last
-from sbfkit.engine.likelihood.mixture.stars import group
+from sbfkit.engine.likelihood.mixture.gaussians import Extent, NodeNoise, node_last
+from sbfkit.engine.likelihood.mixture.groups import group
+from sbfkit.engine.likelihood.mixture.model import Mesh, NodeStars, Subsample
 from sbfkit.engine.stars.displacement import Displacement, Pattern
 
 
@@ -60,19 +60,19 @@ class Assembly:
         return sum((one.change(self.theta - self.laid_at) for one in self._patterns), nothing)
 
     @cached_property
-    def around(self) -> Surroundings:
+    def noise(self) -> NodeNoise:
         true = Magnitudes(self.displacement.bands, self.bare + self._change[:, :-1])
-        return Surroundings(true, self.steps, self.component, self.displacement.blur, self.blurring)
+        return NodeNoise(true, self.steps, self.component, self.displacement.blur, self.blurring)
 
     @cached_property
-    def _strata(self) -> list[Surroundings]:
+    def _strata(self) -> list[NodeNoise]:
         """The noise of each stratum. Stars that share one distance are a single stratum."""
         sightlines = self.displacement.blur.sightlines
-        return [replace(self.around, blur=one) for one in sightlines.strata] if sightlines else [self.around]
+        return [replace(self.noise, blur=one) for one in sightlines.strata] if sightlines else [self.noise]
 
     @cached_property
     def usual(self) -> FloatArray:
-        return self.displacement.blur.usual_covariance(self.around.true)
+        return self.displacement.blur.usual_covariance(self.noise.true)
 
     @cached_property
     def _widths(self) -> tuple[IntArray, FloatArray]:
@@ -93,46 +93,49 @@ class Assembly:
         """The covariance that those add at θ."""
         return np.tensordot(self.theta[self._widths[0]] ** 2, self._widths[1], 1)
 
-    def _counter(self, around: Surroundings, extent: Extent, points: Catalog, origin: FloatArray) -> Counter:
-        spots, edges = around.spots(extent, np.ones(origin.size, bool), origin, counted=True), None
-        if (filters := around.blur.filters()) is None:
+    def _counter(self, noise: NodeNoise, extent: Extent, points: Catalog, origin: FloatArray) -> Counter:
+        gaussians, edges = noise.gaussians(extent, np.ones(origin.size, bool), origin, counted=True), None
+        if (filters := noise.blur.filters()) is None:
             still = np.zeros((origin.size + 1, len(self.bare)), np.float32)
-            nodes = moving.moved(spots, still[0], moving.Motion(still, still[0], self.theta[self._widths[0]] ** 2))
-            blurred = 2 * self.blurring.variance(self.around.true.values)[:, None] * np.eye(origin.size)
-            filters, edges = [], Edges.of(self.around, self.own + self.widened + blurred, spots, nodes.variance)
-        return Counter(spots, filters, Gate.of(filters, points.trust, origin), edges)
+            nodes = moving.mixture_at(
+                gaussians, still[0], moving.Motion(still, still[0], self.theta[self._widths[0]] ** 2)
+            )
+            blurred = 2 * self.blurring.variance(self.noise.true.values)[:, None] * np.eye(origin.size)
+            filters, edges = [], Edges.of(self.noise, self.own + self.widened + blurred, gaussians, nodes.variance)
+        return Counter(gaussians, filters, SelectionFunction.of(filters, points.trust, origin), edges)
 
     def _shell_counter(self, extent: Extent, points: Catalog, origin: FloatArray) -> ShellCounter:
         shells = points.shells
         assert shells
         strata = []
-        for index, around in enumerate(self._strata):
+        for index, noise in enumerate(self._strata):
             own = np.flatnonzero(shells.stratum == index)
-            table = shells.table(index, np.median(around.noise()[0] + self.widened, axis=0))
+            table = shells.table(index, np.median(noise.covariance()[0] + self.widened, axis=0))
             mean = shells.shares[own].astype(np.float32) @ table
-            strata.append(Stratum(self._counter(around, extent, points, origin), own, table, mean))
+            strata.append(StratumCounter(self._counter(noise, extent, points, origin), own, table, mean))
         plane = shells.plane._replace(corner=shells.plane.corner - shells.plane.axes @ origin)
         return ShellCounter(tuple(strata), shells.shares, plane)
 
-    def mesh(self, supply: Supply, points: Catalog, axes: Axes) -> Mesh:
+    def mesh(self, node_stars: NodeStars, points: Catalog, axes: Axes) -> Mesh:
         """To be read at these points, which `axes` put in groups."""
-        origin, (widths, widening) = np.median(self.bare, axis=0), self._widths
+        origin = np.median(self.bare, axis=0)
+        widths, widening = self._widths
         counted = Extent(self.own, self.widened, widening)
         extent = counted if points.variance is None else counted._replace(expected=self.widened + self.usual)
-        readers = []
+        subsamples = []
         for has, groups in group(points, axes, origin):
-            around = self._strata[0 if points.stratum is None else points.stratum[groups.points[0]]]
-            readers.append(Reader(groups, around.spots(extent, has, origin)))
-        counter = self._shell_counter if points.shells else partial(self._counter, self.around)
+            noise = self._strata[0 if points.stratum is None else points.stratum[groups.points[0]]]
+            subsamples.append(Subsample(groups, noise.gaussians(extent, has, origin)))
+        counter = self._shell_counter if points.shells else partial(self._counter, self.noise)
         return Mesh(
-            supply=supply,
+            node_stars=node_stars,
             reference=self.theta,
             gain=self._change[:, -1].astype(np.float32),
             patterns=tuple(Pattern._make([*node_last(*one[:2]), one.parameters]) for one in self._patterns),
             widths=widths,
-            thinning=self.around.thinning(),
+            thinning=self.noise.thinning(),
             counter=counter(counted, points, origin),
-            readers=tuple(readers),
+            subsamples=tuple(subsamples),
             axes=axes,
             origin=origin,
         )

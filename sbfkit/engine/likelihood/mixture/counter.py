@@ -9,10 +9,10 @@ import numpy as np
 from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.core.interfaces.observation import Cut, Fading, Outline
 from sbfkit.engine.likelihood.mixture import moving
-from sbfkit.engine.likelihood.mixture.counting import Gate, count_stars
+from sbfkit.engine.likelihood.mixture.counting import SelectionFunction, count_stars
 from sbfkit.engine.likelihood.mixture.edges import Edges
-from sbfkit.engine.likelihood.mixture.moving import Motion, Moved
-from sbfkit.engine.likelihood.mixture.spots import Spots
+from sbfkit.engine.likelihood.mixture.gaussians import NodeGaussians
+from sbfkit.engine.likelihood.mixture.moving import Mixture, Motion
 from sbfkit.engine.likelihood.prediction import lazy
 from sbfkit.engine.likelihood.shells import Plane
 from sbfkit.engine.likelihood.steps import Steps
@@ -24,55 +24,55 @@ f32 = np.float32
 class Counter(NamedTuple):
     """The nodes' Gaussians in all the bands, and what they must pass."""
 
-    spots: Spots
+    gaussians: NodeGaussians
     filters: Sequence[Cut | Fading | Outline]
-    gate: Gate
+    selection: SelectionFunction
     """Those, and the catalog's `trust`."""
     edges: Edges | None
     """In place of `filters`, for a `Blur` that has none."""
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in self.spots)
+        return sum(array.nbytes for array in self.gaussians)
 
     def trusting(self, trust: Steps | None, origin: FloatArray) -> Self:
-        return self._replace(gate=Gate.of(self.filters, trust, origin))
+        return self._replace(selection=SelectionFunction.of(self.filters, trust, origin))
 
-    def _slopes(self, nodes: Moved, in_full: bool) -> Moved:
+    def _gradient(self, nodes: Mixture, with_gradient: bool) -> Mixture:
         if self.edges is None:
-            return count_stars(self.gate, self.spots, nodes, in_full)
-        own, rest = self.edges.chances(self.spots, nodes), count_stars(self.gate, self.spots, nodes, True)
+            return count_stars(self.selection, self.gaussians, nodes, with_gradient)
+        own, rest = self.edges.chances(self.gaussians, nodes), count_stars(self.selection, self.gaussians, nodes, True)
         pairs = zip(own[1:], rest[1:], strict=True)
-        return Moved(own.height * rest.height, *(a * nodes.height * rest.height + b * own.height for a, b in pairs))
+        return Mixture(own.weight * rest.weight, *(a * nodes.weight * rest.weight + b * own.weight for a, b in pairs))
 
-    def at(self, stars: FloatArray, motion: Motion, in_full: bool) -> "Count":
-        """Of these stars on each node. Unless `in_full`, it cannot be pulled back."""
-        nodes = moving.moved(self.spots, stars, motion)
-        return Count(self.spots, nodes, self._slopes(nodes, in_full), motion.faded)
+    def at(self, stars: FloatArray, motion: Motion, with_gradient: bool) -> "Count":
+        """Of these stars on each node. Unless `with_gradient`, it cannot be pulled back."""
+        nodes = moving.mixture_at(self.gaussians, stars, motion)
+        return Count(self.gaussians, nodes, self._gradient(nodes, with_gradient), motion.faded)
 
 
 @dataclass(frozen=True)
 class Count:
-    spots: Spots
-    nodes: Moved
-    slopes: Moved
-    """As `count_stars` gives them."""
+    gaussians: NodeGaussians
+    nodes: Mixture
+    gradient: Mixture
+    """As `count_stars` gives it."""
     faded: FloatArray
 
     @lazy
     def chances(self) -> FloatArray:
         """That a star of each node enters the catalog."""
-        return self.slopes.height * self.spots.weight
+        return self.gradient.weight * self.gaussians.share
 
-    def pull_back(self, by_count: np.float32, by_shells: FloatArray, by_motion: Motion) -> FloatArray:
-        """Add to `by_motion` the gradient of by_count × the count, and return that in each node's stars."""
-        moving.before_moving(self.spots, self.faded, self.slopes, by_count, by_motion)
-        return by_count * self.chances
+    def pullback(self, d_count: np.float32, d_shells: FloatArray, d_motion: Motion) -> FloatArray:
+        """Add to `d_motion` the gradient of d_count × the count, and return that in each node's stars."""
+        moving.mixture_pullback(self.gaussians, self.faded, self.gradient, d_count, d_motion)
+        return d_count * self.chances
 
 
 @inlined
 def _cell(place: np.float32, size: int) -> tuple[int, np.float32, np.float32]:
-    """The step below a place, the share of the way to the next, and that share's slope."""
+    """The step below a place, the share of the way to the next, and that share's derivative."""
     held = min(max(place, f32(0)), f32(size - 1.001))
     return int(held), f32(held - int(held)), f32(held == place)
 
@@ -96,7 +96,7 @@ def _spread(places: FloatArray, stars: FloatArray, shape: tuple[int, int]) -> Fl
 
 @compiled
 def _interpolated(places: FloatArray, table: FloatArray, shape: tuple[int, int]) -> FloatArray:
-    """Shape (3, node): a flat table at the places, and its slopes in each of their two coordinates."""
+    """Shape (3, node): a flat table at the places, and its derivatives in each of their two coordinates."""
     found = np.empty((3, places.shape[1]), f32)
     for node in range(places.shape[1]):
         (i, x, dx), (j, y, dy) = _cell(places[0, node], shape[0]), _cell(places[1, node], shape[1])
@@ -108,7 +108,7 @@ def _interpolated(places: FloatArray, table: FloatArray, shape: tuple[int, int])
     return found
 
 
-class Stratum(NamedTuple):
+class StratumCounter(NamedTuple):
     counter: Counter
     """For the cuts that all shells share."""
     shells: IntArray
@@ -121,7 +121,7 @@ class Stratum(NamedTuple):
 class ShellCounter(NamedTuple):
     """N_k = Σ_nodes stars × the exact chance to pass the shared cuts × the shell's table at the node's place."""
 
-    strata: tuple[Stratum, ...]
+    strata: tuple[StratumCounter, ...]
     shares: FloatArray
     plane: Plane
     """Measured from the mesh's origin."""
@@ -133,8 +133,8 @@ class ShellCounter(NamedTuple):
     def trusting(self, trust: Steps | None, origin: FloatArray) -> Self:
         return self._replace(strata=tuple(s._replace(counter=s.counter.trusting(trust, origin)) for s in self.strata))
 
-    def at(self, stars: FloatArray, motion: Motion, in_full: bool) -> "ShellCount":
-        counts = [one.counter.at(stars, motion, in_full) for one in self.strata]
+    def at(self, stars: FloatArray, motion: Motion, with_gradient: bool) -> "ShellCount":
+        counts = [one.counter.at(stars, motion, with_gradient) for one in self.strata]
         axes, corner = (self.plane.axes / self.plane.steps[:, None]).astype(f32), self.plane.corner / self.plane.steps
         return ShellCount(self, counts, axes, [axes @ one.nodes.centre - corner[:, None].astype(f32) for one in counts])
 
@@ -151,7 +151,7 @@ class ShellCount:
     """For each stratum, where its nodes lie on the plane."""
 
     @property
-    def _each(self) -> list[tuple[Stratum, Count, FloatArray]]:
+    def _each(self) -> list[tuple[StratumCounter, Count, FloatArray]]:
         return list(zip(self.counter.strata, self.counts, self.places, strict=True))
 
     @lazy
@@ -166,16 +166,16 @@ class ShellCount:
             seen[one.shells] = one.table @ _spread(places, stars * count.chances[:, None], self.counter.plane.shape)
         return np.vstack([seen, self.counter.shares @ seen])
 
-    def pull_back(self, by_count: np.float32, by_shells: FloatArray, by_motion: Motion) -> FloatArray:
-        """As that of `Count`, with `by_shells` times each of `in_shells` added, if there are any."""
-        by_shell, by_stars = by_count * self.counter.shares, np.zeros(self.places[0].shape[1], f32)
-        if by_shells.size:
-            by_shell = by_shell + by_shells[:-1] + by_shells[-1] * self.counter.shares
+    def pullback(self, d_count: np.float32, d_shells: FloatArray, d_motion: Motion) -> FloatArray:
+        """As that of `Count`, with `d_shells` times each of `in_shells` added, if there are any."""
+        d_shell, d_stars = d_count * self.counter.shares, np.zeros(self.places[0].shape[1], f32)
+        if d_shells.size:
+            d_shell = d_shell + d_shells[:-1] + d_shells[-1] * self.counter.shares
         for one, count, places in self._each:
-            found = _interpolated(places, by_shell[one.shells].astype(f32) @ one.table, self.counter.plane.shape)
-            weights, (chances, by_centre, by_variance) = found[0], count.slopes
-            by_centre = by_centre * weights + self.axes.T @ found[1:] * (count.nodes.height * chances)
-            by_nodes = Moved(chances, by_centre, by_variance * weights)
-            moving.before_moving(count.spots, count.faded, by_nodes, f32(1), by_motion)
-            by_stars += weights * count.chances
-        return by_stars
+            found = _interpolated(places, d_shell[one.shells].astype(f32) @ one.table, self.counter.plane.shape)
+            weights, (chances, d_centre, d_variance) = found[0], count.gradient
+            d_centre = d_centre * weights + self.axes.T @ found[1:] * (count.nodes.weight * chances)
+            d_nodes = Mixture(chances, d_centre, d_variance * weights)
+            moving.mixture_pullback(count.gaussians, count.faded, d_nodes, f32(1), d_motion)
+            d_stars += weights * count.chances
+        return d_stars

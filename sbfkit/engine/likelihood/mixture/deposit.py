@@ -1,8 +1,8 @@
 """How many stars each cell's births put on each node of a mesh.
 
 Points are laid evenly over each stroke, and each is shared among the corners of the simplex of nodes around it:
-one more corner than there are bands. That keeps its mean place. It adds the covariance `sharing_covariance`,
-which the caller takes from the photometric errors.
+one more corner than there are bands. This is linear binning (Wand 1994, J. Comput. Graph. Stat., 3, 433), and it keeps
+the mean place. It adds the covariance `sharing_covariance`, which the caller takes from the photometric errors.
 """
 
 import math
@@ -289,7 +289,7 @@ def stack(deposits: Sequence[Deposit], order: IntArray) -> Deposit:
 
 @compiled
 def stars_on_nodes(found: Deposit, born: FloatArray) -> FloatArray:
-    """The matrix times the births of each column."""
+    """stars[node] = Σ_column matrix[node, column] · born[column]"""
     stars = np.zeros(len(found.ticks), np.float32)
     for column in range(born.size):
         factor = np.float32(born[column])
@@ -300,14 +300,14 @@ def stars_on_nodes(found: Deposit, born: FloatArray) -> FloatArray:
 
 
 @compiled
-def sums_by_column(found: Deposit, by_node: FloatArray, wanted: FloatArray) -> FloatArray:
-    """`by_node` times the matrix, in the columns where `wanted` is positive."""
+def stars_on_nodes_pullback(found: Deposit, d_node: FloatArray, wanted: FloatArray) -> FloatArray:
+    """sums[column] = Σ_node d_node[node] · matrix[node, column], where `wanted` is positive."""
     sums = np.zeros(wanted.size)
     for column in range(sums.size):
         if wanted[column] > 0:
             total = np.float32(0)
             for entry in range(np.uint64(found.starts[column]), np.uint64(found.starts[column + 1])):
-                total += by_node[found.nodes[entry]] * found.stars[entry]
+                total += d_node[found.nodes[entry]] * found.stars[entry]
             sums[column] = total
     return sums
 

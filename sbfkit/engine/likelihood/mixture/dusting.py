@@ -15,10 +15,10 @@ from scipy import sparse
 
 from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
 from sbfkit.core.grid import Grid
-from sbfkit.engine.likelihood.mixture.cells import Cells
 from sbfkit.engine.likelihood.mixture.deposit import Deposit
-from sbfkit.engine.likelihood.mixture.model import Load
-from sbfkit.engine.likelihood.prediction import State, Weights, lazy
+from sbfkit.engine.likelihood.mixture.grid_stars import GridStars
+from sbfkit.engine.likelihood.mixture.model import NodeStarsAt
+from sbfkit.engine.likelihood.prediction import MassWeights, State, lazy
 from sbfkit.engine.parameters.theta import Parameters
 from sbfkit.engine.runtime.compiling import compiled
 from sbfkit.engine.stars.dust import AV, EDGES, STEPS, ZERO, OwnDust
@@ -94,7 +94,7 @@ class Slabs(NamedTuple):
 def worth_carrying(sources: Deposit, cell: IntArray) -> BoolArray:
     """The sources that hold all but a trace of each cell's stars. `cell` is that of each column.
 
-    The others are most of the sources, and belong to the swiftest phases. Their stars are lost behind any dust.
+    The others, about a fifth of the sources, belong to the swiftest phases. Their stars are lost behind any dust.
     """
     shape, worth = (len(sources.ticks), cell.size), np.zeros(len(sources.ticks), bool)
     in_cells = sparse.csr_array((np.ones(cell.size), (np.arange(cell.size), cell)))
@@ -106,8 +106,8 @@ def worth_carrying(sources: Deposit, cell: IntArray) -> BoolArray:
 
 
 @dataclass(frozen=True)
-class DustedCells:
-    cells: Cells
+class DustedStars:
+    cells: GridStars
     """On the sources, of which each group of ages has its own."""
     carried: Deposit
     """With a column for each source and slab that could be seen."""
@@ -124,11 +124,11 @@ class DustedCells:
     def shares(self, theta: FloatArray) -> FloatArray:
         return self.slabs.shares(self.parameters.named(theta[: len(self.parameters.reported)])).ravel()
 
-    def load(self, state: State, weights: Weights) -> Load:
-        return _DustedLoad(state, weights, self, self.cells.load(state, weights))
+    def at(self, state: State, weights: MassWeights) -> NodeStarsAt:
+        return _DustedStarsAt(state, weights, self, self.cells.at(state, weights))
 
-    def table(self, state: State, weights: Weights) -> FloatArray:
-        """As that of `Cells`."""
+    def table(self, state: State, weights: MassWeights) -> FloatArray:
+        """As that of `GridStars`."""
         carried, table = self.carried, self.cells.table(state, weights)
         shape, columns = (len(carried.ticks), self.source.size), np.arange(self.source.size)
         shares = self.shares(state.theta)[self.share].astype(f32)
@@ -152,29 +152,29 @@ def _carry(carried: Deposit, source: IntArray, share: IntArray, sources: FloatAr
 
 
 @compiled
-def _carry_back(
-    carried: Deposit, source: IntArray, share: IntArray, sources: FloatArray, shares: FloatArray, by_node: FloatArray
+def _carry_pullback(
+    carried: Deposit, source: IntArray, share: IntArray, sources: FloatArray, shares: FloatArray, d_node: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The gradient of by_node · `_carry`, in the sources and in the shares."""
-    by_source, by_share = np.zeros(sources.size, f32), np.zeros(shares.size)
+    """The gradient of d_node · `_carry`, in the sources and in the shares."""
+    d_source, d_share = np.zeros(sources.size, f32), np.zeros(shares.size)
     for column in range(source.size):
         if shares[share[column]] > 0:
             total = f32(0)
             for entry in range(u64(carried.starts[column]), u64(carried.starts[column + 1])):
-                total += by_node[carried.nodes[entry]] * carried.stars[entry]
-            by_source[source[column]] += total * shares[share[column]]
-            by_share[share[column]] += total * sources[source[column]]
-    return by_source, by_share
+                total += d_node[carried.nodes[entry]] * carried.stars[entry]
+            d_source[source[column]] += total * shares[share[column]]
+            d_share[share[column]] += total * sources[source[column]]
+    return d_source, d_share
 
 
 @dataclass(frozen=True)
-class _DustedLoad(Load):
-    supply: DustedCells
-    clear: Load
+class _DustedStarsAt(NodeStarsAt):
+    node_stars: DustedStars
+    clear: NodeStarsAt
 
     @lazy
     def _shares(self) -> FloatArray:
-        return self.supply.shares(self.state.theta)
+        return self.node_stars.shares(self.state.theta)
 
     @lazy
     def _sources(self) -> FloatArray:
@@ -182,25 +182,25 @@ class _DustedLoad(Load):
 
     def _carrying(self, sources: FloatArray) -> tuple[Deposit, IntArray, IntArray, FloatArray, FloatArray]:
         shares = np.where(self._shares > 1e-7, self._shares, 0).astype(f32)
-        return self.supply.carried, self.supply.source, self.supply.share, sources, shares
+        return self.node_stars.carried, self.node_stars.source, self.node_stars.share, sources, shares
 
     def stars(self, by_weight: FloatArray | float = 1.0, by_cell: FloatArray | float = 1.0) -> FloatArray:
         if isinstance(by_weight, float) and isinstance(by_cell, float):
             return _carry(*self._carrying(self._sources * f32(by_weight * by_cell)))
         return _carry(*self._carrying(self.clear.stars(by_weight, by_cell)))
 
-    def per_birth(self, by_node: FloatArray) -> FloatArray:
-        return self.clear.per_birth(_carry_back(*self._carrying(self._sources), by_node)[0])
+    def per_birth(self, per_node: FloatArray) -> FloatArray:
+        return self.clear.per_birth(_carry_pullback(*self._carrying(self._sources), per_node)[0])
 
-    def slopes(self, by_stars: FloatArray, by_shift: FloatArray) -> tuple[FloatArray, FloatArray]:
-        supply, theta = self.supply, self.state.theta
-        by_source, by_share = _carry_back(*self._carrying(self._sources), by_stars)
-        by_born, by_theta = self.clear.slopes(by_source, by_shift)
-        if self.weights.slopes is not None:
-            for name, prior in supply.slabs.dust.free.items():
+    def gradient(self, d_stars: FloatArray, d_shift: FloatArray) -> tuple[FloatArray, FloatArray]:
+        node_stars, theta = self.node_stars, self.state.theta
+        d_source, d_share = _carry_pullback(*self._carrying(self._sources), d_stars)
+        d_born, d_theta = self.clear.gradient(d_source, d_shift)
+        if self.weights.with_gradient:
+            for name, prior in node_stars.slabs.dust.free.items():
                 # Towards the middle of the prior, so that the step never leaves its range.
-                place, moved = supply.parameters.names.index(name), theta.copy()
+                place, moved = node_stars.parameters.names.index(name), theta.copy()
                 step = PROBE * prior.spread * (1 if theta[place] < prior.centre else -1)
                 moved[place] += step
-                by_theta[place] += by_share @ (supply.shares(moved) - self._shares) / step
-        return by_born, by_theta
+                d_theta[place] += d_share @ (node_stars.shares(moved) - self._shares) / step
+        return d_born, d_theta

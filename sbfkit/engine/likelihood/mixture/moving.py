@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sbfkit.core.arrays import FloatArray
-from sbfkit.engine.likelihood.mixture.spots import Spots, Thinning
+from sbfkit.engine.likelihood.mixture.gaussians import NodeGaussians, Thinning
 from sbfkit.engine.runtime.compiling import compiled
 
 CHUNK = 2048
@@ -14,28 +14,33 @@ CHUNK = 2048
 f32, u64 = np.float32, np.uint64
 
 
-class Moved(NamedTuple):
-    """The nodes' Gaussians at one point of the posterior; or the slopes of some function in those."""
+class Mixture(NamedTuple):
+    """The nodes' Gaussians at one point of the posterior. A gradient in them has the same form."""
 
-    height: FloatArray
+    weight: FloatArray
     centre: FloatArray
+    """Shape (band, node)."""
     variance: FloatArray
-    """Along `Spots.axes`."""
+    """Shape (axis, node), along `NodeGaussians.axes`."""
 
 
 class Motion(NamedTuple):
-    """All that θ has done to the nodes' Gaussians since the reference; or the slopes of some function in that."""
+    """All that θ has done to the nodes since the reference. A gradient in that has the same form."""
 
     change: FloatArray
     """Shape (band + 1, node): of each magnitude, and of ln(number of stars)."""
     faded: FloatArray
+    """The magnitudes by which each node has grown fainter. Its noise and its bias follow this."""
     squares: FloatArray
     """Of the mesh's `widths`."""
 
 
 @compiled
-def add_change(shapes: FloatArray, effects: FloatArray, coefficients: FloatArray, change: FloatArray) -> None:
-    """For one of `Mesh.patterns`, and coefficients of shape (field, shape)."""
+def displace(shapes: FloatArray, effects: FloatArray, coefficients: FloatArray, change: FloatArray) -> None:
+    """Add the effect of one of `Mesh.patterns`, which is linear in its parameters' steps from the reference:
+
+    change[b, node] += Σ_field effects[field, b, node] · Σ_shape coefficients[field, shape] · shapes[shape, node]
+    """
     values = np.empty(CHUNK, f32)
     for start in range(0, change.shape[1], CHUNK):
         first, count = u64(start), u64(min(CHUNK, change.shape[1] - start))
@@ -51,86 +56,108 @@ def add_change(shapes: FloatArray, effects: FloatArray, coefficients: FloatArray
 
 
 @compiled
-def by_coefficients(shapes: FloatArray, effects: FloatArray, by_change: FloatArray) -> FloatArray:
-    """What `add_change` passes on."""
-    slopes, by_values = np.zeros((len(effects), len(shapes))), np.empty(CHUNK, f32)
-    for start in range(0, by_change.shape[1], CHUNK):
-        first, count = u64(start), u64(min(CHUNK, by_change.shape[1] - start))
+def displace_pullback(shapes: FloatArray, effects: FloatArray, d_change: FloatArray) -> FloatArray:
+    """The gradient in the coefficients of `displace`."""
+    d_coefficients, d_values = np.zeros((len(effects), len(shapes))), np.empty(CHUNK, f32)
+    for start in range(0, d_change.shape[1], CHUNK):
+        first, count = u64(start), u64(min(CHUNK, d_change.shape[1] - start))
         for field in range(len(effects)):
-            by_values[:] = 0
-            for b in range(len(by_change)):
+            d_values[:] = 0
+            for b in range(len(d_change)):
                 for n in range(count):
-                    by_values[n] += effects[field, b, first + n] * by_change[b, first + n]
+                    d_values[n] += effects[field, b, first + n] * d_change[b, first + n]
             for shape in range(len(shapes)):
                 total = f32(0)
                 for n in range(count):
-                    total += by_values[n] * shapes[shape, first + n]
-                slopes[field, shape] += total
-    return slopes
+                    total += d_values[n] * shapes[shape, first + n]
+                d_coefficients[field, shape] += total
+    return d_coefficients
 
 
 @compiled
-def log_gains(change: FloatArray, gain: FloatArray, thinning: Thinning) -> tuple[FloatArray, FloatArray]:
-    """The log of the factor on each node's stars, and the magnitudes by which it has faded."""
-    bands = len(change) - 1
-    logs, faded = gain + change[bands], np.zeros(gain.size, f32)
+def fading(change: FloatArray, thinning: Thinning) -> FloatArray:
+    """faded[node] = Σ_b fading[b] · change[b, node]"""
+    faded = np.zeros(change.shape[1], f32)
+    for b in range(len(change) - 1):
+        for node in range(faded.size):
+            faded[node] += thinning.fading[b] * change[b, node]
+    return faded
+
+
+@compiled
+def log_gains(motion: Motion, gain: FloatArray, thinning: Thinning) -> FloatArray:
+    """The log of the factor on each node's stars: from the systematics, and from the completeness at its new place.
+
+    log gain = gain + change of ln(stars) + gradient · change of magnitudes + ½ curvature · faded²
+    """
+    change, faded, bands = motion.change, motion.faded, len(motion.change) - 1
+    logs = gain + change[bands]
     for b in range(bands):
         for node in range(gain.size):
-            logs[node] += thinning.slope[b, node] * change[b, node]
-            faded[node] += thinning.fading[b] * change[b, node]
+            logs[node] += thinning.gradient[b, node] * change[b, node]
     for node in range(gain.size):
-        logs[node] = min(max(logs[node] + thinning.bend[node] * faded[node] ** 2 / f32(2), f32(-30)), f32(30))
-    return logs, faded
+        logs[node] = min(max(logs[node] + thinning.curvature[node] * faded[node] ** 2 / f32(2), f32(-30)), f32(30))
+    return np.asarray(logs)
 
 
 @compiled
-def through_gains(by_logs: FloatArray, faded: FloatArray, thinning: Thinning, slopes: Motion) -> None:
-    """Add to `slopes.change` what `log_gains` passes on, from `by_logs` and from `slopes.faded`."""
-    bands = len(slopes.change) - 1
+def log_gains_pullback(d_logs: FloatArray, faded: FloatArray, thinning: Thinning, d_motion: Motion) -> None:
+    """Add the gradient of d_logs · `log_gains` to `d_motion`, and then take all its `faded` back to its `change`."""
+    bands = len(d_motion.change) - 1
     for node in range(faded.size):
-        slopes.change[bands, node] = by_logs[node]
-        slopes.faded[node] += by_logs[node] * thinning.bend[node] * faded[node]
+        d_motion.change[bands, node] += d_logs[node]
+        d_motion.faded[node] += d_logs[node] * thinning.curvature[node] * faded[node]
     for b in range(bands):
         for node in range(faded.size):
-            slopes.change[b, node] += slopes.faded[node] * thinning.fading[b] + by_logs[node] * thinning.slope[b, node]
+            through_faded = d_motion.faded[node] * thinning.fading[b]
+            d_motion.change[b, node] += through_faded + d_logs[node] * thinning.gradient[b, node]
 
 
 @compiled
 def _fourth_root(exponent: np.float32) -> np.float32:
-    """Of a likeness of exp(exponent) that is cheap, and never negative."""
+    """Of (1 + exponent / 4)⁴, which stands for exp(exponent). It is cheaper, and never negative."""
     return max(f32(1) + exponent * f32(0.25), f32(0))
 
 
 @compiled
-def moved(spots: Spots, stars: FloatArray, motion: Motion) -> Moved:
-    """The variance may be below its floor."""
-    centre, variance, faded = np.empty_like(spots.centre), np.empty_like(spots.own), motion.faded
-    for k, b in enumerate(spots.bands):
+def mixture_at(gaussians: NodeGaussians, stars: FloatArray, motion: Motion) -> Mixture:
+    """The Gaussians of these stars on each node, after a motion. The variance may be below its floor.
+
+    weight   = stars · share
+    centre   = reference centre + change + drift · faded
+    variance = own + noise · exp(growth · faded) + Σ_width square · widening
+    """
+    centre, variance, faded = np.empty_like(gaussians.centre), np.empty_like(gaussians.own), motion.faded
+    for k, b in enumerate(gaussians.bands):
         for node in range(stars.size):
-            centre[k, node] = spots.centre[k, node] + motion.change[b, node] + spots.drift[k, node] * faded[node]
+            centre[k, node] = (
+                gaussians.centre[k, node] + motion.change[b, node] + gaussians.drift[k, node] * faded[node]
+            )
         for node in range(stars.size):
-            root = _fourth_root(spots.growth[k, node] * faded[node])
-            variance[k, node] = spots.own[k, node] + spots.noise[k, node] * (root * root) * (root * root)
+            root = _fourth_root(gaussians.growth[k, node] * faded[node])
+            variance[k, node] = gaussians.own[k, node] + gaussians.noise[k, node] * (root * root) * (root * root)
         for width in range(motion.squares.size):
             square = f32(motion.squares[width])
             for node in range(stars.size):
-                variance[k, node] += square * spots.widening[width, k, node]
-    return Moved(stars * spots.weight, centre, variance)
+                variance[k, node] += square * gaussians.widening[width, k, node]
+    return Mixture(stars * gaussians.share, centre, variance)
 
 
 @compiled
-def before_moving(spots: Spots, faded: FloatArray, by_moved: Moved, factor: np.float32, slopes: Motion) -> None:
-    """Add to `slopes` this multiple of what `moved` passes on from the centres and the variances."""
-    for k, b in enumerate(spots.bands):
+def mixture_pullback(
+    gaussians: NodeGaussians, faded: FloatArray, d_mixture: Mixture, factor: np.float32, d_motion: Motion
+) -> None:
+    """Add to `d_motion` this multiple of the gradient that passes through the centres and the variances."""
+    for k, b in enumerate(gaussians.bands):
         for node in range(faded.size):
-            slopes.change[b, node] += factor * by_moved.centre[k, node]
+            d_motion.change[b, node] += factor * d_mixture.centre[k, node]
         for node in range(faded.size):
-            root = _fourth_root(spots.growth[k, node] * faded[node])
-            rate = spots.noise[k, node] * spots.growth[k, node] * root * root * root
-            by_faded = by_moved.centre[k, node] * spots.drift[k, node] + by_moved.variance[k, node] * rate
-            slopes.faded[node] += factor * by_faded
-        for width in range(slopes.squares.size):
+            root = _fourth_root(gaussians.growth[k, node] * faded[node])
+            rate = gaussians.noise[k, node] * gaussians.growth[k, node] * root * root * root
+            d_faded = d_mixture.centre[k, node] * gaussians.drift[k, node] + d_mixture.variance[k, node] * rate
+            d_motion.faded[node] += factor * d_faded
+        for width in range(d_motion.squares.size):
             total = 0.0
             for node in range(faded.size):
-                total += by_moved.variance[k, node] * spots.widening[width, k, node]
-            slopes.squares[width] += factor * total
+                total += d_mixture.variance[k, node] * gaussians.widening[width, k, node]
+            d_motion.squares[width] += factor * total

@@ -1,7 +1,7 @@
-"""The share of a Gaussian that lies inside a polygon, and its slopes.
+"""The share of a Gaussian that lies inside a polygon, and its derivatives.
 
-Where the Gaussian is a unit one, its mass in the triangle on an edge at the height h is ∫ h (1 − exp(−r²/2)) / r² du
-over 2π, along that edge. The slopes are integrals of the Gaussian itself along the edges.
+Where the Gaussian is a unit one, its mass in the triangle on an edge at the distance h is ∫ h (1 − exp(−r²/2)) / r² du
+over 2π, along that edge. The derivatives are integrals of the Gaussian itself along the edges.
 """
 
 import math
@@ -47,44 +47,44 @@ def _far_side(vertices: FloatArray, x: float, y: float, root: tuple[float, float
 
 
 @compiled
-def _angle(height: float, first: float, last: float) -> float:
+def _angle(offset: float, first: float, last: float) -> float:
     """That which a stretch of an edge takes up."""
-    return math.atan2(height * (last - first), height * height + first * last) if last > first else 0.0
+    return math.atan2(offset * (last - first), offset * offset + first * last) if last > first else 0.0
 
 
 @compiled
 def share_inside(
     vertices: FloatArray, x: float, y: float, xx: float, xy: float, yy: float
 ) -> tuple[float, tuple[float, float, float, float, float]]:
-    """For anticlockwise vertices, and a Gaussian of this mean and covariance. The slopes are in those five numbers."""
+    """For anticlockwise vertices, and a Gaussian of this mean and covariance. The gradient is in those five numbers."""
     xx = max(xx, 1e-10)
     across = 1 / math.sqrt(max(yy - xy * xy / xx, 1e-10))
     root = 1 / math.sqrt(xx), -xy / xx * across, across
     side = _far_side(vertices, x, y, root)
     if side >= 0:
         return float(side), (0.0, 0.0, 0.0, 0.0, 0.0)
-    angle = by_x = by_y = by_xx = by_xy = by_yy = 0.0
+    angle = d_x = d_y = d_xx = d_xy = d_yy = 0.0
     bx, by = _white(vertices, len(vertices) - 1, x, y, root)
     for k in range(len(vertices)):
         (ax, ay), (bx, by) = (bx, by), _white(vertices, k, x, y, root)
         length = math.hypot(bx - ax, by - ay)
         dx, dy = (bx - ax) / length, (by - ay) / length
-        height, first = ax * dy - ay * dx, ax * dx + ay * dy
+        offset, first = ax * dy - ay * dx, ax * dx + ay * dy
         low, high = max(first, -FAR), min(first + length, FAR)
-        if abs(height) > FAR or low >= high:
-            angle += _angle(height, first, first + length)
+        if abs(offset) > FAR or low >= high:
+            angle += _angle(offset, first, first + length)
             continue
-        angle += _angle(height, first, low) + _angle(height, high, first + length)
+        angle += _angle(offset, first, low) + _angle(offset, high, first + length)
         for point in range(PLACES.size):
-            square = height**2 + (low + (high - low) * (1 + PLACES[point]) / 2) ** 2 + 1e-30
-            angle -= WEIGHTS[point] * (high - low) / 2 * height * math.expm1(-square / 2) / square
-        mass = _bell(height) * (math.erf(high / math.sqrt(2)) - math.erf(low / math.sqrt(2))) / 2
-        lean = _bell(height) * (_bell(low) - _bell(high))
+            square = offset**2 + (low + (high - low) * (1 + PLACES[point]) / 2) ** 2 + 1e-30
+            angle -= WEIGHTS[point] * (high - low) / 2 * offset * math.expm1(-square / 2) / square
+        mass = _bell(offset) * (math.erf(high / math.sqrt(2)) - math.erf(low / math.sqrt(2))) / 2
+        lean = _bell(offset) * (_bell(low) - _bell(high))
         # The outward normal, and the mass's first moment, back in the polygon's own units.
         out_x, out_y = root[0] * dy - root[1] * dx, -root[2] * dx
-        moment_x = height * mass * out_x + lean * (root[0] * dx + root[1] * dy)
-        moment_y = height * mass * out_y + lean * root[2] * dy
-        by_x, by_y = by_x - out_x * mass, by_y - out_y * mass
-        by_xx, by_yy = by_xx - out_x * moment_x / 2, by_yy - out_y * moment_y / 2
-        by_xy -= (out_x * moment_y + out_y * moment_x) / 2
-    return angle / (2 * math.pi), (by_x, by_y, by_xx, by_xy, by_yy)
+        moment_x = offset * mass * out_x + lean * (root[0] * dx + root[1] * dy)
+        moment_y = offset * mass * out_y + lean * root[2] * dy
+        d_x, d_y = d_x - out_x * mass, d_y - out_y * mass
+        d_xx, d_yy = d_xx - out_x * moment_x / 2, d_yy - out_y * moment_y / 2
+        d_xy -= (out_x * moment_y + out_y * moment_x) / 2
+    return angle / (2 * math.pi), (d_x, d_y, d_xx, d_xy, d_yy)

@@ -13,9 +13,23 @@ from tests.specs import BANDS, GREEN, RED, photometry, with_catalog
 LAPLACE = {"kind": "laplace"}
 
 
+# Each is at most half the standard deviation of the prior, so a fit that has learnt nothing fails.
+LARGEST_ERRORS = {
+    "age_gyr": 0.85,
+    "feh": 0.14,
+    "binary_fraction": 0.1,
+    "born_total": 150,
+    "distance_modulus": 0.1,
+    "dust_scatter_field": 0.02,
+    "imf_slope": 0.5,
+}
+
+
 def assert_recovered(result, names=("age_gyr", "feh")):
     for name in names:
-        assert abs(result.draws(name).mean() - result.true_values[name]) < 3.5 * result.draws(name).std(), name
+        draws = result.draws(name)
+        assert abs(draws.mean() - result.true_values[name]) < 3.5 * draws.std(), name
+        assert draws.std() < LARGEST_ERRORS[name], name
 
 
 @pytest.fixture(scope="module")
@@ -113,8 +127,7 @@ def test_a_scatter_along_the_reddening_is_not_taken_for_binaries():
         true={"binary_fraction": 0.2, "dust_scatter_field": 0.08, "model_error_field": 0.002},
         sampler=LAPLACE,
     )
-    assert_recovered(result := sbfkit.fit(spec), ("age_gyr", "binary_fraction", "dust_scatter_field"))
-    assert result.draws("dust_scatter_field").std() < 0.02
+    assert_recovered(sbfkit.fit(spec), ("age_gyr", "binary_fraction", "dust_scatter_field"))
 
 
 def test_a_field_under_the_cluster_is_told_from_it():

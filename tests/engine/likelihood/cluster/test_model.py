@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from sbfkit.engine.likelihood.cluster.surface import Knots, Surface, slopes_at, values_at
+from sbfkit.engine.likelihood.cluster.surface import Knots, Surface, values_at, values_pullback
 from sbfkit.engine.likelihood.prediction import State
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.simulation.drawing import draw_births, observe
@@ -152,7 +152,7 @@ def test_a_bent_isochrone_counts_the_stars_that_a_bent_simulation_detects():
     posterior, plain = built(spec, age_gyr=AGE, feh=FEH)
     theta = plain + np.pad(2 * rng.standard_normal(problem.parameters.coefficients), (2, 0))
     values = problem.parameters.named(theta)
-    births = draw_births(problem.population, *problem.burst.draw(values, born, rng, as_labelled=True), values, rng)
+    births = draw_births(problem.population, *problem.cluster.draw(values, born, rng, as_labelled=True), values, rng)
     simulated = len(observe(problem, problem.datasets[0], births, values, rng)[RED])
     bent, rigid = (next(posterior.predict(State(at, np.zeros(0), np.array([born])))) for at in (theta, plain))
     assert abs(simulated - rigid.count) > 8 * np.sqrt(simulated)
@@ -184,4 +184,4 @@ def test_a_surface_keeps_a_plane_even_beyond_its_knots():
     surface = Surface(ages, fehs, (2 * ages.places[:, None] - 3 * fehs.places)[:, :, None])
     for ln_age, feh in [(0.33, -0.4), (-2.0, 1.5)]:
         np.testing.assert_allclose(values_at(surface, ln_age, feh), [2 * ln_age - 3 * feh])
-        np.testing.assert_allclose(slopes_at(surface, ln_age, feh, np.ones(1)), [2, -3])
+        np.testing.assert_allclose(values_pullback(surface, ln_age, feh, np.ones(1)), [2, -3])

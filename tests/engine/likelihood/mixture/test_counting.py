@@ -11,9 +11,9 @@ from scipy.stats import multivariate_normal
 
 from sbfkit.engine.inference.preparing import prepare
 from sbfkit.engine.likelihood.catalog import Catalog
-from sbfkit.engine.likelihood.mixture.counting import Gate, count_stars
-from sbfkit.engine.likelihood.mixture.moving import Moved
-from sbfkit.engine.likelihood.mixture.spots import Spots, node_last
+from sbfkit.engine.likelihood.mixture.counting import SelectionFunction, count_stars
+from sbfkit.engine.likelihood.mixture.gaussians import NodeGaussians, node_last
+from sbfkit.engine.likelihood.mixture.moving import Mixture
 from sbfkit.engine.likelihood.prediction import State
 from sbfkit.engine.likelihood.steps import Steps
 from sbfkit.engine.problem.problem import Problem
@@ -93,25 +93,25 @@ def test_the_count_of_a_cluster_is_the_integral_of_its_density(survey):
     assert misses(cluster(field, binaries={"fraction": 0.3}, **MOVING), np.ones(1)).max() < 0.005
 
 
-def gaussians(centres, rng):
+def random_gaussians(centres, rng):
     """Tilted ones, of errors from 0.02 to 0.06; and their covariances."""
     angles, variance = rng.uniform(0, np.pi, len(centres)), rng.uniform(0.02, 0.06, centres.shape) ** 2
     axes = np.moveaxis([[np.cos(angles), np.sin(angles)], [-np.sin(angles), np.cos(angles)]], 2, 0)
     nothing, (centre, turned, spread) = np.zeros((2, len(centres)), np.float32), node_last(centres, axes, variance)
-    spots = Spots(
+    gaussians = NodeGaussians(
         np.arange(2), centre, nothing, turned, nothing, nothing, nothing, nothing[:0, None], nothing, nothing[0]
     )
     covariance = np.einsum("nka,nk,nkb->nab", axes, variance, axes)
-    return spots, Moved(np.ones(len(centres), np.float32), centre, spread), covariance
+    return gaussians, Mixture(np.ones(len(centres), np.float32), centre, spread), covariance
 
 
 def test_two_cuts_that_meet_pass_what_a_correlated_gaussian_does():
     rng = np.random.default_rng(0)
     centres = rng.normal(0, 0.04, (60, 2))
-    spots, nodes, covariance = gaussians(centres, rng)
-    gate = Gate.of([Cut(axis, -np.inf, 0.0) for axis in np.eye(2)], None, np.zeros(2))
+    gaussians, nodes, covariance = random_gaussians(centres, rng)
+    selection = SelectionFunction.of([Cut(axis, -np.inf, 0.0) for axis in np.eye(2)], None, np.zeros(2))
     exact = [multivariate_normal(*one).cdf([0, 0]) for one in zip(centres, covariance, strict=True)]
-    np.testing.assert_allclose(count_stars(gate, spots, nodes, False).height, exact, atol=0.007)
+    np.testing.assert_allclose(count_stars(selection, gaussians, nodes, False).weight, exact, atol=0.007)
 
 
 @pytest.mark.parametrize("action", ["keep", "mask"])
@@ -123,16 +123,16 @@ def test_a_polygon_passes_what_owens_function_gives(action, order):
     )
     (outline,) = Window.of((GREEN, RED), {}, [polygon]).outlines
     centres = rng.uniform([0, 3], [1.1, 4.9], (500, 2)) @ np.linalg.inv(outline.axes).T
-    spots, nodes, covariance = gaussians(centres, rng)
-    gate = Gate.of([Outline(outline.axes, outline.vertices, outline.keep)], None, np.zeros(2))
+    gaussians, nodes, covariance = random_gaussians(centres, rng)
+    selection = SelectionFunction.of([Outline(outline.axes, outline.vertices, outline.keep)], None, np.zeros(2))
     exact = outline.probability(centres, covariance)
     assert np.histogram(exact, [0, 1e-3, 0.1, 0.9, 1 - 1e-3, 1])[0].min() > 5
-    np.testing.assert_allclose(count_stars(gate, spots, nodes, False).height, exact, atol=3e-5)
+    np.testing.assert_allclose(count_stars(selection, gaussians, nodes, False).weight, exact, atol=3e-5)
 
 
 def test_the_slopes_of_the_count_are_its_differences():
     rng, places = np.random.default_rng(0), np.linspace(-3, 3, 601)
-    spots, nodes, _ = gaussians(rng.normal(0, 0.05, (300, 2)), rng)
+    gaussians, nodes, _ = random_gaussians(rng.normal(0, 0.05, (300, 2)), rng)
     corner = np.array([[0, 0.02], [0.3, -0.1], [0.2, 0.4]])
     filters = [
         Fading(np.array([1.0, 0]), places, expit(-places / 0.05)),
@@ -140,13 +140,13 @@ def test_the_slopes_of_the_count_are_its_differences():
         Cut(np.array([1.0, -1]), -0.03, np.inf),
         Outline(np.array([[1.0, -1], [0, 1]]), corner, False),
     ]
-    gate = Gate.of(filters, Steps(np.array([0, 1.0]), 1.0, np.array([[0, 0.1, -0.5]])), np.zeros(2))
-    slopes = count_stars(gate, spots, nodes, True)
+    selection = SelectionFunction.of(filters, Steps(np.array([0, 1.0]), 1.0, np.array([[0, 0.1, -0.5]])), np.zeros(2))
+    gradient = count_stars(selection, gaussians, nodes, True)
     for part, step in (("centre", 5e-4), ("variance", 2e-5)):
         for axis in np.eye(2, dtype=np.float32)[:, :, None]:
             sides = (nodes._replace(**{part: getattr(nodes, part) + side * step * axis}) for side in (1, -1))
-            above, below = (count_stars(gate, spots, one, False).height for one in sides)
-            found = (getattr(slopes, part) * axis).sum(axis=0)
+            above, below = (count_stars(selection, gaussians, one, False).weight for one in sides)
+            found = (getattr(gradient, part) * axis).sum(axis=0)
             np.testing.assert_allclose(found, (above - below) / (2 * step), atol=0.004 * np.abs(found).max())
 
 

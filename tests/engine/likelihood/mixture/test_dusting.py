@@ -6,7 +6,7 @@ from scipy import stats
 
 import sbfkit
 from sbfkit.core.sightline import Sightline
-from sbfkit.engine.inference.following import held_at
+from sbfkit.engine.inference.held import Held
 from sbfkit.engine.likelihood.mixture import axes
 from sbfkit.engine.likelihood.prediction import State
 from sbfkit.engine.stars.dust import OwnDust
@@ -55,7 +55,7 @@ def test_simulated_stars_are_counted_and_are_likeliest_under_their_own_dust(dust
     for step in np.diag([0.08, 0.15, 0.2]):
         for moved in (theta - step, theta + step):
             assert posterior.log_likelihood(State(moved, np.zeros(0), born)) < posterior.log_likelihood(state) - 3
-    held = held_at(posterior, theta, ()).regions[0]
+    held = Held.at(posterior, theta, ()).whole
     assert held.log_likelihood(state) == pytest.approx(posterior.log_likelihood(state), abs=0.05)
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 import sbfkit
 from sbfkit.engine.fit import solve
 from sbfkit.engine.likelihood.memory import estimate_bytes
-from sbfkit.engine.likelihood.mixture.builder import MeshBuilder
+from sbfkit.engine.likelihood.mixture.laying import Laying
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.runtime.workers import open_workers
 from tests.specs import assembled, mocked, photometry
@@ -32,11 +32,11 @@ def whole(spec):
 
 def test_another_prior_or_seed_finds_the_mesh_in_the_cache(spec, monkeypatch, tmp_path):
     monkeypatch.setenv("SBFKIT_CACHE", str(tmp_path))
-    deposit, calls = MeshBuilder._deposit, []
-    monkeypatch.setattr(MeshBuilder, "_deposit", lambda *given: calls.append(1) or deposit(*given))
+    deposit, calls = Laying.arrays, []
+    monkeypatch.setattr(Laying, "arrays", lambda *given: calls.append(1) or deposit(*given))
     first, again = (assembled(one)[1].terms[0].model for one in (spec, spec.changed(prior={"kind": "flat"}, seed=9)))
     assert len(calls) == 1
-    np.testing.assert_equal(tuple(first.supply.deposit), tuple(again.supply.deposit))
+    np.testing.assert_equal(tuple(first.node_stars.deposit), tuple(again.node_stars.deposit))
     assembled(spec.changed(binaries={"fraction": 0.3}))
     assert len(calls) == 2
 

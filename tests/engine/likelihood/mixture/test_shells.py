@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sbfkit
-from sbfkit.engine.inference.following import held_at
+from sbfkit.engine.inference.held import Held
 from sbfkit.engine.likelihood.prediction import State
 from tests.engine.likelihood.mixture.test_mesh import assert_gradient
 from tests.specs import assembled
@@ -68,10 +68,15 @@ def test_the_slope_of_the_imf_and_the_growth_with_distance_are_recovered(rich):
 def test_a_held_mesh_has_the_same_likelihood(rich):
     spec, _, posterior = rich
     state = true_state(spec)
-    held = held_at(posterior, state.theta, ()).regions[0]
+    held = Held.at(posterior, state.theta, ())
     for born in (state.born, state.born * [1, 2, 0.5, 1]):
         at = replace(state, born=born)
-        assert held.log_likelihood(at) == pytest.approx(posterior.log_likelihood(at), abs=0.05)
+        (value, gradient), (exact, exact_gradient) = (
+            held.likelihood_slopes(replace(at, theta=np.zeros(0))),
+            posterior.likelihood_slopes(at),
+        )
+        assert value == pytest.approx(exact, abs=0.05)
+        np.testing.assert_allclose(gradient.born * born, exact_gradient.born * born, rtol=1e-3, atol=0.1)
 
 
 def test_the_gradient_with_everything_fitted():

@@ -19,7 +19,7 @@ chosen so that only nodes which are far from all stars are that narrow."""
 FASTEST_GROWTH = 3.0
 
 
-class Spots(NamedTuple):
+class NodeGaussians(NamedTuple):
     """Each node's Gaussian, in some of the bands. The nodes lie along the last axis of every array."""
 
     bands: IntArray
@@ -36,15 +36,17 @@ class Spots(NamedTuple):
     widening: FloatArray
     """Shape (width, axis, node): what the square of each of the mesh's `widths` adds to the variance."""
     floor: FloatArray
-    weight: FloatArray
+    """Shape (axis, node): the least variance. See `NARROWEST`."""
+    share: FloatArray
+    """Of the node's stars that its component of the noise takes, and that are detected for their true magnitudes."""
 
 
 class Thinning(NamedTuple):
     """How the log of the share of stars that is kept for its true magnitudes changes as a node moves."""
 
-    slope: FloatArray
+    gradient: FloatArray
     """Shape (band, node)."""
-    bend: FloatArray
+    curvature: FloatArray
     """The second derivative in brightness, which is never positive."""
     fading: FloatArray
     """Shape (band,): a move times this is the magnitudes by which a node fades."""
@@ -67,7 +69,7 @@ def node_last(*arrays: FloatArray) -> list[FloatArray]:
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class NodeNoise:
     """The noise at some nodes. Each node stands for one component of its mixture."""
 
     true: Magnitudes
@@ -96,7 +98,7 @@ class Surroundings:
         """Where each node's stars are measured, on average."""
         return np.asarray(self.true.values + self._scatter[1][0])
 
-    def noise(self, counted: bool = False) -> FloatArray:
+    def covariance(self, counted: bool = False) -> FloatArray:
         """The covariance at each of `_probes`: as a star's density takes it, or as the count does.
 
         The stars passed the cuts before they were blurred, so for the count the blur softens those cuts too.
@@ -107,23 +109,25 @@ class Surroundings:
         added = np.array([self.blurring.variance(true.values) for true in self._probes]) * (2 if counted else 1)
         return np.asarray(covariance + added[..., None] * np.eye(added.shape[-1]))
 
-    def spots(self, extent: Extent, has: BoolArray, origin: FloatArray, counted: bool = False) -> Spots:
+    def gaussians(self, extent: Extent, has: BoolArray, origin: FloatArray, counted: bool = False) -> NodeGaussians:
         """For stars that have these bands. Centres are measured from `origin`, which spares single precision."""
         (weight, bias, _), bands = self._scatter, np.flatnonzero(has)
-        noise, own, expected, widening = (part[..., bands[:, None], bands] for part in (self.noise(counted), *extent))
+        noise, own, expected, widening = (
+            part[..., bands[:, None], bands] for part in (self.covariance(counted), *extent)
+        )
         axes = np.linalg.eigh(noise[0] + own + expected)[1].transpose(0, 2, 1)
         noise, own, widening = ((axes @ part * axes).sum(axis=-1) for part in (noise, own, widening))
         growth = np.clip((noise[1] - noise[2]) / (2 * PROBE_MAG * noise[0] + 1e-30), -FASTEST_GROWTH, FASTEST_GROWTH)
         drift = (bias[1] - bias[2])[:, has] / (2 * PROBE_MAG)
         floor = NARROWEST * np.square(axes * self.steps[:, None, has]).sum(axis=2)
         parts = (self.measured - origin)[:, has], drift, axes, own, noise[0], growth, widening.swapaxes(0, 1), floor
-        return Spots(bands, *node_last(*parts, weight[0]))
+        return NodeGaussians(bands, *node_last(*parts, weight[0]))
 
     def thinning(self) -> Thinning:
         def log_kept(shift: FloatArray | float) -> FloatArray:
             return np.asarray(np.log(self.blur.scatter(self._moved(shift)).weight.sum(axis=0) + 1e-7))
 
         steps, grey = PROBE_MAG * np.eye(len(self.true.bands)), self.true.grey
-        slope = np.column_stack([log_kept(step) - log_kept(-step) for step in steps]) / (2 * PROBE_MAG)
-        bend = log_kept(2 * PROBE_MAG * grey) + log_kept(-2 * PROBE_MAG * grey) - 2 * log_kept(0.0)
-        return Thinning(*node_last(slope, np.minimum(bend / (2 * PROBE_MAG) ** 2, 0), grey / grey.sum()))
+        gradient = np.column_stack([log_kept(step) - log_kept(-step) for step in steps]) / (2 * PROBE_MAG)
+        curvature = log_kept(2 * PROBE_MAG * grey) + log_kept(-2 * PROBE_MAG * grey) - 2 * log_kept(0.0)
+        return Thinning(*node_last(gradient, np.minimum(curvature / (2 * PROBE_MAG) ** 2, 0), grey / grey.sum()))

@@ -16,7 +16,7 @@ from sbfkit.core.parameters import Fitted, Limits, stated_values
 from sbfkit.engine.parameters.theta import Free, Parameters, fixed_or_free
 from sbfkit.engine.stars.cohorts import Cohort
 
-BURST_PARAMETERS = AGE, FEH, SPREAD = "age_gyr", "feh", "age_spread"
+CLUSTER_PARAMETERS = AGE, FEH, SPREAD = "age_gyr", "feh", "age_spread"
 LABEL_ERRORS = "systematics_age", "systematics_feh"
 """The coefficients of the errors in the library's own scales of ln(age) and of [Fe/H]."""
 SPREAD_REACH = 4.5
@@ -48,7 +48,7 @@ def _shared(axis: Axis, values: FloatArray) -> FloatArray:
 
 
 @dataclass(frozen=True)
-class Burst(Cohort):
+class ClusterCohort(Cohort):
     """A star cluster: stars of one [Fe/H] and nearly one age, which are read from θ."""
 
     parameters: Parameters
@@ -61,12 +61,12 @@ class Burst(Cohort):
     @cached_property
     def _places(self) -> list[int | None]:
         names = self.parameters.names
-        return [names.index(name) if name in names else None for name in (*BURST_PARAMETERS, *LABEL_ERRORS)]
+        return [names.index(name) if name in names else None for name in (*CLUSTER_PARAMETERS, *LABEL_ERRORS)]
 
     @cached_property
     def _defaults(self) -> list[float]:
         values = self.parameters.named(self.parameters.centre)
-        return [values.get(name, 0.0) for name in (*BURST_PARAMETERS, *LABEL_ERRORS)]
+        return [values.get(name, 0.0) for name in (*CLUSTER_PARAMETERS, *LABEL_ERRORS)]
 
     def _values(self, theta: FloatArray) -> list[float]:
         pairs = zip(self._places, self._defaults, strict=True)
@@ -77,18 +77,18 @@ class Burst(Cohort):
         age, feh, spread, age_error, feh_error = self._values(theta)
         return math.log(age) + self.label_errors[0] * age_error, feh + self.label_errors[1] * feh_error, spread
 
-    def slopes(self, theta: FloatArray, by_ln_age: float, by_feh: float, by_spread: float = 0.0) -> FloatArray:
-        """The gradient in θ of a function whose slopes in the three `labels` are given."""
-        errors, by_theta = self.label_errors, np.zeros(theta.size)
-        slopes = by_ln_age / self._values(theta)[0], by_feh, by_spread, by_ln_age * errors[0], by_feh * errors[1]
-        for place, slope in zip(self._places, slopes, strict=True):
+    def gradient(self, theta: FloatArray, d_ln_age: float, d_feh: float, d_spread: float = 0.0) -> FloatArray:
+        """The gradient in θ of a function whose derivatives in the three `labels` are given."""
+        errors, d_theta = self.label_errors, np.zeros(theta.size)
+        derivatives = d_ln_age / self._values(theta)[0], d_feh, d_spread, d_ln_age * errors[0], d_feh * errors[1]
+        for place, derivative in zip(self._places, derivatives, strict=True):
             if place is not None:
-                by_theta[place] = slope
-        return by_theta
+                d_theta[place] = derivative
+        return d_theta
 
     def described(self, theta: FloatArray) -> dict[str, float | bool]:
         """The `cluster` of summary.json."""
-        return dict(zip(BURST_PARAMETERS, self._values(theta), strict=False)) | {"field": self.field}
+        return dict(zip(CLUSTER_PARAMETERS, self._values(theta), strict=False)) | {"field": self.field}
 
     def draw(
         self, values: Mapping[str, float], count: int, rng: np.random.Generator, as_labelled: bool = False

@@ -1,4 +1,7 @@
-"""The stars that the births in the grid's cells put on a mesh's nodes."""
+"""The stars that the births in the grid's cells put on a mesh's nodes.
+
+stars[node] = Σ_column deposit[node, column] · born[cell of the column] · (the column's IMF weight, now over then)
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sbfkit.core.arrays import FloatArray, IntArray
-from sbfkit.engine.likelihood.mixture.deposit import Deposit, stars_on_nodes, summed_columns, sums_by_column
-from sbfkit.engine.likelihood.mixture.model import Load
-from sbfkit.engine.likelihood.prediction import State, Weights, lazy
+from sbfkit.engine.likelihood.mixture.deposit import Deposit, stars_on_nodes, stars_on_nodes_pullback, summed_columns
+from sbfkit.engine.likelihood.mixture.model import NodeStarsAt
+from sbfkit.engine.likelihood.prediction import MassWeights, State, lazy
 
 f32 = np.float32
 
@@ -24,13 +27,13 @@ class Columns(NamedTuple):
     log_mass: FloatArray
     """The nodes of the IMF's weights."""
 
-    def factors(self, weights: Weights) -> FloatArray:
+    def factors(self, weights: MassWeights) -> FloatArray:
         """Each column's weight, relative to the one that is in the deposit."""
         return np.asarray(weights.values[self.weight] * self.per_weight)
 
 
 @dataclass(frozen=True)
-class Cells:
+class GridStars:
     deposit: Deposit
     columns: Columns
 
@@ -38,16 +41,16 @@ class Cells:
     def nbytes(self) -> int:
         return self.deposit.nbytes
 
-    def load(self, state: State, weights: Weights) -> Load:
-        return _CellsLoad(state, weights, self.deposit, self.columns)
+    def at(self, state: State, weights: MassWeights) -> NodeStarsAt:
+        return _GridStarsAt(state, weights, self.deposit, self.columns)
 
-    def table(self, state: State, weights: Weights) -> FloatArray:
+    def table(self, state: State, weights: MassWeights) -> FloatArray:
         """Shape (node, cell): the stars of one birth."""
         return summed_columns(self.deposit, self.columns.factors(weights), self.columns.cell, self.columns.cell[-1] + 1)
 
 
 @dataclass(frozen=True)
-class _CellsLoad(Load):
+class _GridStarsAt(NodeStarsAt):
     deposit: Deposit
     columns: Columns
 
@@ -67,16 +70,16 @@ class _CellsLoad(Load):
         # Subnormal numbers would slow every later pass.
         return stars_on_nodes(deposit, np.where(shares > 1e-15, shares, 0))
 
-    def _by_cell(self, by_column: FloatArray) -> FloatArray:
-        return np.asarray(np.bincount(self.columns.cell, by_column * self._imf, self.state.born.size), float)
+    def _summed_by_cell(self, d_column: FloatArray) -> FloatArray:
+        return np.asarray(np.bincount(self.columns.cell, d_column * self._imf, self.state.born.size), float)
 
-    def per_birth(self, by_node: FloatArray) -> FloatArray:
-        return self._by_cell(sums_by_column(self.deposit, by_node, self._imf))
+    def per_birth(self, per_node: FloatArray) -> FloatArray:
+        return self._summed_by_cell(stars_on_nodes_pullback(self.deposit, per_node, self._imf))
 
-    def slopes(self, by_stars: FloatArray, by_shift: FloatArray) -> tuple[FloatArray, FloatArray]:
-        by_column, by_theta = sums_by_column(self.deposit, by_stars, self._imf), np.zeros(self.state.theta.size)
-        by_column /= self.total
-        if self.weights.slopes is not None:
-            by_weight = by_column * self.state.born[self.columns.cell] * self.columns.per_weight
-            by_theta[: len(self.weights.slopes)] = self.weights.slopes[:, self.columns.weight] @ by_weight
-        return self._by_cell(by_column), by_theta
+    def gradient(self, d_stars: FloatArray, d_shift: FloatArray) -> tuple[FloatArray, FloatArray]:
+        d_column, d_theta = stars_on_nodes_pullback(self.deposit, d_stars, self._imf), np.zeros(self.state.theta.size)
+        d_column /= self.total
+        if self.weights.jacobian is not None:
+            d_weight = d_column * self.state.born[self.columns.cell] * self.columns.per_weight
+            d_theta[: len(self.weights.jacobian)] = self.weights.jacobian[:, self.columns.weight] @ d_weight
+        return self._summed_by_cell(d_column), d_theta

@@ -1,5 +1,7 @@
 """The compiled sum of the nodes' Gaussians at each star, and its gradient.
 
+    λ(x) = Σ_node weight · Π_axis Normal(direction_axis · (x − centre); 0, variance_axis + the star's own variance)
+
 Neighbouring nodes are copied into blocks, laid out so that the loops over a block vectorise. A binary tree of boxes
 over the blocks finds those that reach a group of stars, wherever the nodes have moved. `bands` is a tuple with an item
 for each band: its length is known to the compiler, which then unrolls the loops over bands. `own` is the same if the
@@ -13,9 +15,9 @@ import numpy as np
 
 from sbfkit.core.arrays import FloatArray, IntArray
 from sbfkit.engine.likelihood.matrix.segments import gaussian
-from sbfkit.engine.likelihood.mixture.moving import Moved
-from sbfkit.engine.likelihood.mixture.spots import Spots
-from sbfkit.engine.likelihood.mixture.stars import Groups
+from sbfkit.engine.likelihood.mixture.gaussians import NodeGaussians
+from sbfkit.engine.likelihood.mixture.groups import Groups
+from sbfkit.engine.likelihood.mixture.moving import Mixture
 from sbfkit.engine.runtime.compiling import compiled
 
 LANES = 16
@@ -25,8 +27,8 @@ f32, u64 = np.float32, np.uint64
 Bands: TypeAlias = tuple[int, ...]
 
 # A block has rows of LANES numbers. After these five come the rows of each axis, and then those of the next.
-HEIGHT, PEAK, DENSITY, GAUSSIAN, BY_HEIGHT, AXES = range(6)
-CENTRE, VARIANCE, LEAST, BY_CENTRE, BY_VARIANCE, DIRECTION = range(6)
+WEIGHT, PEAK, DENSITY, GAUSSIAN, D_WEIGHT, AXES = range(6)
+CENTRE, VARIANCE, LEAST, D_CENTRE, D_VARIANCE, DIRECTION = range(6)
 
 
 @compiled
@@ -71,26 +73,28 @@ def _root_peak(precision: np.float32) -> np.float32:
 
 
 @compiled
-def _load(spots: Spots, moved: Moved, bands: Bands, own: Bands) -> FloatArray:
+def _load(gaussians: NodeGaussians, mixture: Mixture, bands: Bands, own: Bands) -> FloatArray:
     """The blocks, with centres along each node's own axes. Without own errors, the row LEAST holds the precision."""
-    blocks = np.empty(moved.height.size // LANES * _row(len(bands), 0, bands) + LANES, f32)
+    blocks = np.empty(mixture.weight.size // LANES * _row(len(bands), 0, bands) + LANES, f32)
     # Each row then fills one line of the processor's cache.
     blocks = blocks[-np.int64(blocks.ctypes.data) // 4 % LANES :]
-    for index in range(moved.height.size // LANES):
+    for index in range(mixture.weight.size // LANES):
         block, first = _block(blocks, index, bands), u64(index * LANES)
         for lane in range(LANES):
-            block[HEIGHT * LANES + lane], block[PEAK * LANES + lane] = moved.height[first + u64(lane)], 1
-            block[BY_HEIGHT * LANES + lane] = 0
+            block[WEIGHT * LANES + lane], block[PEAK * LANES + lane] = mixture.weight[first + u64(lane)], 1
+            block[D_WEIGHT * LANES + lane] = 0
         for axis in range(len(bands)):
             for lane in range(LANES):
-                block[_row(axis, VARIANCE, bands) + lane] = moved.variance[axis, first + u64(lane)]
-                block[_row(axis, LEAST, bands) + lane] = spots.floor[axis, first + u64(lane)]
+                block[_row(axis, VARIANCE, bands) + lane] = mixture.variance[axis, first + u64(lane)]
+                block[_row(axis, LEAST, bands) + lane] = gaussians.floor[axis, first + u64(lane)]
                 block[_row(axis, CENTRE, bands) + lane] = 0
-                block[_row(axis, BY_CENTRE, bands) + lane] = block[_row(axis, BY_VARIANCE, bands) + lane] = 0
+                block[_row(axis, D_CENTRE, bands) + lane] = block[_row(axis, D_VARIANCE, bands) + lane] = 0
             for b in range(len(bands)):
                 for lane in range(LANES):
-                    direction = block[_row(axis, DIRECTION + b, bands) + lane] = spots.axes[axis, b, first + u64(lane)]
-                    block[_row(axis, CENTRE, bands) + lane] += direction * moved.centre[b, first + u64(lane)]
+                    direction = block[_row(axis, DIRECTION + b, bands) + lane] = gaussians.axes[
+                        axis, b, first + u64(lane)
+                    ]
+                    block[_row(axis, CENTRE, bands) + lane] += direction * mixture.centre[b, first + u64(lane)]
             for lane in range(0 if len(own) else LANES):
                 least = _row(axis, LEAST, bands) + lane
                 block[least] = f32(1) / max(block[_row(axis, VARIANCE, bands) + lane], block[least])
@@ -99,26 +103,29 @@ def _load(spots: Spots, moved: Moved, bands: Bands, own: Bands) -> FloatArray:
 
 
 @compiled
-def _unload(blocks: FloatArray, spots: Spots, moved: Moved, gradient: Moved, bands: Bands, own: Bands) -> None:
-    for index in range(moved.height.size // LANES):
+def _unload(
+    blocks: FloatArray, gaussians: NodeGaussians, mixture: Mixture, d_mixture: Mixture, bands: Bands, own: Bands
+) -> None:
+    """Copy the blocks' gradients to `d_mixture`, with those in the centres turned back from the axes to the bands."""
+    for index in range(mixture.weight.size // LANES):
         block, first = _block(blocks, index, bands), u64(index * LANES)
         for lane in range(LANES):
-            gradient.height[first + u64(lane)] = block[BY_HEIGHT * LANES + lane]
+            d_mixture.weight[first + u64(lane)] = block[D_WEIGHT * LANES + lane]
         for k in range(len(bands)):
             for lane in range(LANES):
-                node, by_centre = first + u64(lane), f32(0)
+                node, d_centre = first + u64(lane), f32(0)
                 for axis in range(len(bands)):
                     direction = block[_row(axis, DIRECTION + k, bands) + lane]
-                    by_centre += block[_row(axis, BY_CENTRE, bands) + lane] * direction
-                free = (len(own) > 0) | (moved.variance[k, node] > spots.floor[k, node])
-                gradient.centre[k, node] = by_centre
-                gradient.variance[k, node] = f32(free) * block[_row(k, BY_VARIANCE, bands) + lane]
+                    d_centre += block[_row(axis, D_CENTRE, bands) + lane] * direction
+                free = (len(own) > 0) | (mixture.variance[k, node] > gaussians.floor[k, node])
+                d_mixture.centre[k, node] = d_centre
+                d_mixture.variance[k, node] = f32(free) * block[_row(k, D_VARIANCE, bands) + lane]
 
 
 @compiled
-def _tree(spots: Spots, moved: Moved, bands: Bands) -> FloatArray:
+def _tree(gaussians: NodeGaussians, mixture: Mixture, bands: Bands) -> FloatArray:
     """The lowest and highest magnitudes that each branch reaches. Branch k holds 2k and 2k + 1; leaves are blocks."""
-    count, leaves = moved.height.size, 1
+    count, leaves = mixture.weight.size, 1
     while leaves * LANES < count:
         leaves *= 2
     tree, reach = np.empty((2 * leaves, 2, len(bands)), f32), np.empty(count, f32)
@@ -127,12 +134,14 @@ def _tree(spots: Spots, moved: Moved, bands: Bands) -> FloatArray:
         for node in range(count):
             variance = f32(0)
             for axis in range(len(bands)):
-                variance += spots.axes[axis, b, node] ** 2 * max(moved.variance[axis, node], spots.floor[axis, node])
-            reach[node] = math.sqrt(_reach_squared(bands) * variance) if moved.height[node] > 0 else f32(-1e9)
+                variance += gaussians.axes[axis, b, node] ** 2 * max(
+                    mixture.variance[axis, node], gaussians.floor[axis, node]
+                )
+            reach[node] = math.sqrt(_reach_squared(bands) * variance) if mixture.weight[node] > 0 else f32(-1e9)
         for index in range(count // LANES):
             low, high = f32(1e9), f32(-1e9)
             for node in range(u64(index * LANES), u64((index + 1) * LANES)):
-                centre = moved.centre[b, node]
+                centre = mixture.centre[b, node]
                 low, high = min(low, centre - reach[node]), max(high, centre + reach[node])
             tree[leaves + index, 0, b], tree[leaves + index, 1, b] = low, high
     for branch in range(leaves - 1, 0, -1):
@@ -213,29 +222,34 @@ def _sum(blocks: FloatArray, near: IntArray, count: int, star: FloatArray, bands
             peak, bell = peak if square < _reach_squared(bands) else f32(0), gaussian(square)
             density = peak * (bell - rim)
             block[DENSITY * LANES + lane], block[GAUSSIAN * LANES + lane] = density, peak * bell
-            part += density * block[HEIGHT * LANES + lane]
+            part += density * block[WEIGHT * LANES + lane]
         total += np.float64(part)
     return total
 
 
 @compiled
-def _differentiate(
+def _sum_pullback(
     blocks: FloatArray, near: IntArray, count: int, star: FloatArray, factor: np.float32, bands: Bands, own: Bands
 ) -> None:
-    """Add `factor` times the gradient of the last `_sum` to the blocks."""
+    """Add `factor` times the gradient of the last `_sum` to the blocks.
+
+    For a node of density g and weight w, and along an axis on which the star misses it by m with the precision p:
+
+        ∂/∂w = g        ∂/∂centre = w g · m p        ∂/∂variance = w g · (m² p² − p) / 2
+    """
     for k in range(count):
         block = _block(blocks, near[k], bands)
         for lane in range(LANES):
-            by_height = factor * block[DENSITY * LANES + lane]
-            block[BY_HEIGHT * LANES + lane] += by_height
-            share = by_height * block[HEIGHT * LANES + lane]
-            unlowered = factor * block[GAUSSIAN * LANES + lane] * block[HEIGHT * LANES + lane]
+            d_weight = factor * block[DENSITY * LANES + lane]
+            block[D_WEIGHT * LANES + lane] += d_weight
+            share = d_weight * block[WEIGHT * LANES + lane]
+            unlowered = factor * block[GAUSSIAN * LANES + lane] * block[WEIGHT * LANES + lane]
             for axis in range(len(bands)):
                 miss, precision, free = _miss(block, lane, axis, star, bands, own)
                 pull = miss * precision
-                block[_row(axis, BY_CENTRE, bands) + lane] += unlowered * pull
-                by_variance = f32(0.5) * (unlowered * pull * pull - share * precision)
-                block[_row(axis, BY_VARIANCE, bands) + lane] += f32(free) * by_variance
+                block[_row(axis, D_CENTRE, bands) + lane] += unlowered * pull
+                d_variance = f32(0.5) * (unlowered * pull * pull - share * precision)
+                block[_row(axis, D_VARIANCE, bands) + lane] += f32(free) * d_variance
 
 
 @compiled
@@ -244,7 +258,7 @@ def _add_rows(blocks: FloatArray, near: IntArray, count: int, table: FloatArray,
     for k in range(count):
         block = _block(blocks, near[k], bands)
         for lane in range(LANES):
-            part = block[DENSITY * LANES + lane] * block[HEIGHT * LANES + lane] * f32(10.0 ** len(bands))
+            part = block[DENSITY * LANES + lane] * block[WEIGHT * LANES + lane] * f32(10.0 ** len(bands))
             if part > 0:
                 node = u64(near[k] * LANES + lane)
                 for column in range(u64(row.size)):
@@ -252,23 +266,24 @@ def _add_rows(blocks: FloatArray, near: IntArray, count: int, table: FloatArray,
 
 
 @compiled
-def read(
+def densities(
     groups: Groups,
-    spots: Spots,
-    moved: Moved,
-    stars: FloatArray,
+    gaussians: NodeGaussians,
+    mixture: Mixture,
+    multiplicity: FloatArray,
     background: FloatArray,
     density: FloatArray,
-    gradient: Moved,
+    d_mixture: Mixture,
     tables: tuple[FloatArray, FloatArray],
     bands: Bands,
     own: Bands,
 ) -> None:
-    """Fill `density` at the groups' points. Add the gradient of Σ stars × log(density + background), if it has room.
+    """Fill `density` at the groups' points, each of which stands for its `multiplicity` of stars.
 
-    `tables` are factors on the heights, (node, column), and room for the density under each, (point, column).
+    Unless `d_mixture` is empty, fill it with the gradient of Σ multiplicity × log(density + background).
+    `tables` are factors on the weights, (node, column), and room for the density under each, (point, column).
     """
-    tree, blocks = _tree(spots, moved, bands), _load(spots, moved, bands, own)
+    tree, blocks = _tree(gaussians, mixture, bands), _load(gaussians, mixture, bands, own)
     around, near = np.empty(len(tree), np.uint32), np.empty(len(tree), np.int64)
     box, star, unit = np.empty((2, len(bands)), f32), np.empty(2 * len(bands), f32), 10.0 ** len(bands)
     for group in range(groups.starts.size - 1):
@@ -285,8 +300,8 @@ def read(
             density[point] = unit * _sum(blocks, near, count, star, bands, own)
             if tables[0].size:
                 _add_rows(blocks, near, count, tables[0], tables[1][point], bands)
-            if gradient.height.size:
-                factor = min(unit * stars[point] / (density[point] + background[point]), 1e25)
-                _differentiate(blocks, near, count, star, f32(factor), bands, own)
-    if gradient.height.size:
-        _unload(blocks, spots, moved, gradient, bands, own)
+            if d_mixture.weight.size:
+                factor = min(unit * multiplicity[point] / (density[point] + background[point]), 1e25)
+                _sum_pullback(blocks, near, count, star, f32(factor), bands, own)
+    if d_mixture.weight.size:
+        _unload(blocks, gaussians, mixture, d_mixture, bands, own)

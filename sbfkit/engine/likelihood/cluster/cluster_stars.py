@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sbfkit.core.arrays import FloatArray, IntArray
-from sbfkit.engine.likelihood.cluster.surface import Surface, slopes_at, values_at
-from sbfkit.engine.likelihood.mixture.model import Load
-from sbfkit.engine.likelihood.prediction import State, Weights, lazy
+from sbfkit.engine.likelihood.cluster.surface import Surface, values_at, values_pullback
+from sbfkit.engine.likelihood.mixture.model import NodeStarsAt
+from sbfkit.engine.likelihood.prediction import MassWeights, State, lazy
 from sbfkit.engine.runtime.compiling import compiled
-from sbfkit.engine.stars.burst import Burst
+from sbfkit.engine.stars.cluster import ClusterCohort
 from sbfkit.engine.stars.population import REFERENCE_SLOPE
 
 
@@ -28,8 +28,8 @@ class Nodes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class OneIsochrone:
-    burst: Burst
+class ClusterStars:
+    cluster: ClusterCohort
     surface: Surface
     offsets: FloatArray
     """The ages that stand for a spread, in its standard deviations."""
@@ -43,13 +43,13 @@ class OneIsochrone:
     def nbytes(self) -> int:
         return self.surface.values.nbytes
 
-    def load(self, state: State, weights: Weights) -> Load:
-        return _IsochroneLoad(state, weights, self)
+    def at(self, state: State, weights: MassWeights) -> NodeStarsAt:
+        return _ClusterStarsAt(state, weights, self)
 
 
 @compiled
 def _weight_place(log_mass: FloatArray, value: float) -> tuple[int, float, float]:
-    """The IMF's node below this ln(mass), the share of the way to the next, and that share's slope."""
+    """The IMF's node below this ln(mass), the share of the way to the next, and that share's derivative."""
     step = log_mass[1] - log_mass[0]
     place = (value - log_mass[0]) / step
     held = min(max(place, 0.0), log_mass.size - 1.000001)
@@ -58,6 +58,7 @@ def _weight_place(log_mass: FloatArray, value: float) -> tuple[int, float, float
 
 @compiled
 def _stars(nodes: Nodes, values: FloatArray, log_mass: FloatArray, weights: FloatArray) -> FloatArray:
+    """stars[node] = share · (its station's range of masses) · IMF(its station's mean mass)"""
     stars = np.empty(nodes.share.size, np.float32)
     for node in range(stars.size):
         mean, span = values[nodes.mass[node]], max(values[nodes.mass[node] + 1], 0.0)
@@ -70,6 +71,7 @@ def _stars(nodes: Nodes, values: FloatArray, log_mass: FloatArray, weights: Floa
 
 @compiled
 def _shift(nodes: Nodes, values: FloatArray, reference: FloatArray) -> FloatArray:
+    """Shape (band, node): each node's magnitudes on the surface, less those at the reference."""
     shift = np.empty(reference.shape, np.float32)
     for b in range(len(shift)):
         for node in range(nodes.share.size):
@@ -78,43 +80,43 @@ def _shift(nodes: Nodes, values: FloatArray, reference: FloatArray) -> FloatArra
 
 
 @compiled
-def _backward(
+def _pullback(
     nodes: Nodes,
     values: FloatArray,
     log_mass: FloatArray,
     weights: FloatArray,
-    by_stars: FloatArray,
-    by_shift: FloatArray,
+    d_stars: FloatArray,
+    d_shift: FloatArray,
 ) -> tuple[FloatArray, FloatArray]:
-    """The slopes in `values` and in `weights`, from those in the results of `_stars` and `_shift`."""
-    by_values, by_weights = np.zeros(values.size), np.zeros(weights.size)
-    for node in range(by_stars.size):
-        for b in range(len(by_shift)):
-            by_values[nodes.light[node] + b] += by_shift[b, node]
+    """The gradients in `values` and in `weights`, from those in the results of `_stars` and `_shift`."""
+    d_values, d_weights = np.zeros(values.size), np.zeros(weights.size)
+    for node in range(d_stars.size):
+        for b in range(len(d_shift)):
+            d_values[nodes.light[node] + b] += d_shift[b, node]
         mean, span = values[nodes.mass[node]], max(values[nodes.mass[node] + 1], 0.0)
-        low, beyond, beyond_slope = _weight_place(log_mass, mean)
+        low, beyond, beyond_derivative = _weight_place(log_mass, mean)
         low += nodes.channel[node] * log_mass.size
         rise = weights[low + 1] - weights[low]
         weight, pull = (
             weights[low] + beyond * rise,
-            by_stars[node] * nodes.share[node] * math.exp(REFERENCE_SLOPE * mean),
+            d_stars[node] * nodes.share[node] * math.exp(REFERENCE_SLOPE * mean),
         )
-        by_values[nodes.mass[node]] += pull * span * (REFERENCE_SLOPE * weight + beyond_slope * rise)
-        by_values[nodes.mass[node] + 1] += pull * weight * (span > 0)
-        by_weights[low] += pull * span * (1 - beyond)
-        by_weights[low + 1] += pull * span * beyond
-    return by_values, by_weights
+        d_values[nodes.mass[node]] += pull * span * (REFERENCE_SLOPE * weight + beyond_derivative * rise)
+        d_values[nodes.mass[node] + 1] += pull * weight * (span > 0)
+        d_weights[low] += pull * span * (1 - beyond)
+        d_weights[low + 1] += pull * span * beyond
+    return d_values, d_weights
 
 
 @dataclass(frozen=True)
-class _IsochroneLoad(Load):
+class _ClusterStarsAt(NodeStarsAt):
     """`born` has one entry."""
 
-    source: OneIsochrone
+    source: ClusterStars
 
     @lazy
     def _labels(self) -> list[tuple[float, float]]:
-        ln_age, feh, spread = self.source.burst.labels(self.state.theta)
+        ln_age, feh, spread = self.source.cluster.labels(self.state.theta)
         return [(ln_age + offset * spread, feh) for offset in self.source.offsets]
 
     @lazy
@@ -134,17 +136,15 @@ class _IsochroneLoad(Load):
             return self._plain * (by_weight * by_cell)
         return _stars(self.source.nodes, self._values, self.source.log_mass, self.weights.values * by_weight * by_cell)
 
-    def per_birth(self, by_node: FloatArray) -> FloatArray:
-        return np.array([np.sum(self._plain * by_node, dtype=float)])
+    def per_birth(self, per_node: FloatArray) -> FloatArray:
+        return np.array([np.sum(self._plain * per_node, dtype=float)])
 
-    def slopes(self, by_stars: FloatArray, by_shift: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def gradient(self, d_stars: FloatArray, d_shift: FloatArray) -> tuple[FloatArray, FloatArray]:
         source, weights = self.source, self.weights
-        by_values, by_weights = _backward(
-            source.nodes, self._values, source.log_mass, weights.values, by_stars, by_shift
-        )
-        pairs = zip(self._labels, by_values.reshape(source.offsets.size, -1), strict=True)
-        by_age, by_feh = np.array([slopes_at(source.surface, *label, part) for label, part in pairs]).T
-        by_theta = source.burst.slopes(self.state.theta, by_age.sum(), by_feh.sum(), by_age @ source.offsets)
-        if weights.slopes is not None:
-            by_theta[: len(weights.slopes)] += weights.slopes @ by_weights
-        return self.per_birth(by_stars) / self.total, by_theta
+        d_values, d_weights = _pullback(source.nodes, self._values, source.log_mass, weights.values, d_stars, d_shift)
+        pairs = zip(self._labels, d_values.reshape(source.offsets.size, -1), strict=True)
+        d_age, d_feh = np.array([values_pullback(source.surface, *label, part) for label, part in pairs]).T
+        d_theta = source.cluster.gradient(self.state.theta, d_age.sum(), d_feh.sum(), d_age @ source.offsets)
+        if weights.jacobian is not None:
+            d_theta[: len(weights.jacobian)] += weights.jacobian @ d_weights
+        return self.per_birth(d_stars) / self.total, d_theta

@@ -1,21 +1,18 @@
 import ast
 import shutil
 
-import pytest
-
 from tests.data import ROOT
 from tests.installing import install, python
 
 EXAMPLE = ROOT / "plugins" / "example"
 
 
-@pytest.mark.slow
 def test_once_installed_it_keeps_its_contracts_and_tightens_ages(tmp_path):
     site = install(EXAMPLE, tmp_path / "site")
     # Away from the source, so that only the installed copy can be found.
     tests = shutil.copytree(EXAMPLE / "tests", tmp_path / "tests")
     output = python("-m", "pytest", "-rA", tests, cwd=tmp_path, site=site)
-    for name in ("TestScalingLaws", "TestSeismicMasses", "test_masses_tighten_the_age"):
+    for name in ("TestScalingLaws", "TestSeismicMasses", "test_masses_tighten_the_age", "under_each_prior"):
         assert any(line.startswith("PASSED") and name in line for line in output.splitlines())
 
 

@@ -14,7 +14,6 @@ def test_detected_fractions_match_the_brute_force_program():
     assert reference.detected_error() < 0.01
 
 
-@pytest.mark.slow
 def test_the_reference_spec_gives_the_reference_posterior():
     errors = reference.lomax_errors()
     assert errors["converged"]
@@ -43,7 +42,6 @@ def test_crater_has_its_published_age_and_its_red_clump_is_left_to_the_outliers(
     assert stars["p_contaminant"][clump].mean() > 0.8
 
 
-@pytest.mark.slow
 def test_a_catalog_from_the_victoria_regina_file_and_the_marcs_tables_is_recovered(data):
     corrections = {"kind": "marcs", "path": data / "models/marcs_cv14"}
     history = {"kind": "constant", "start_gyr": 11, "end_gyr": 8, "start_feh": 0, "end_feh": 0}

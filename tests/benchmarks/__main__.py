@@ -6,11 +6,10 @@ from importlib import import_module
 
 from threadpoolctl import threadpool_limits
 
-NAMES = ("response", "commands", "workers", "reading", "filters", "samplers", "cluster", "scale", "systematics")
-NAMES += ("regions", "sightlines")
+from tests.long_runs import BENCHMARKS
 
 os.environ["SBFKIT_CACHE_GB"] = "0"
-for name in sys.argv[1:] or NAMES:
+for name in sys.argv[1:] or BENCHMARKS:
     module = import_module(f"tests.benchmarks.{name}")
     with threadpool_limits(1):
         for figure, value in module.run().items():

@@ -1,30 +1,11 @@
-"""Whole commands, once compiled: help, the demo beside the release's, and Crater with everything fitted."""
+"""Whole commands, once compiled: help, the demo, and Crater with everything fitted."""
 
 import json
 import tempfile
 from pathlib import Path
 
-import numpy as np
-
-from tests.benchmarks.release import numbers_printed, unpacked
 from tests.benchmarks.timing import command
-from tests.data import ROOT
 from tests.validation.examples import free_form_crater
-
-DEMO = """
-import sys, time
-began = time.perf_counter()
-import sbfkit
-sbfkit.demo(sys.argv[1], force=True, workers=2)
-print(time.perf_counter() - began)
-"""
-
-
-def demo_over_release(folder, rounds=2):
-    """The least time of each, after a round that compiles."""
-    trees = ROOT, unpacked(folder / "release")
-    now, then = np.min([[numbers_printed(tree, DEMO, folder / "d")[0] for tree in trees] for _ in range(1 + rounds)], 0)
-    return now / then
 
 
 def run():
@@ -44,4 +25,4 @@ def run():
                 f"{label}_gb": gigabytes,
                 f"{label}_converged": summary["converged"],
             }
-        return figures | {"demo_over_release": demo_over_release(folder)}
+        return figures

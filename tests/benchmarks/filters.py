@@ -1,12 +1,11 @@
-"""What the corrections cost: in the start of the demo, against the release, and for a user's own curve."""
+"""What the corrections cost: in the start of the demo, and for a user's own curve."""
 
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks.release import numbers_printed, unpacked
-from tests.data import ROOT
+from tests.benchmarks.timing import numbers_printed
 
 DEMO_START = """
 import os, sys, time
@@ -30,8 +29,8 @@ print(time.perf_counter() - began)
 
 def run(rounds=3):
     with tempfile.TemporaryDirectory() as name:
-        trees, out, curve = (ROOT, unpacked(Path(name, "release"))), Path(name, "demo"), Path(name, "curve.txt")
-        now, then = np.min([[numbers_printed(tree, DEMO_START, out)[0] for tree in trees] for _ in range(rounds)], 0)
+        out, curve = Path(name, "demo"), Path(name, "curve.txt")
+        start = min(numbers_printed(DEMO_START, out)[0] for _ in range(rounds))
         np.savetxt(curve, np.column_stack([np.linspace(330, 990, 200), np.hanning(200)]))
-        (own,) = numbers_printed(ROOT, OWN_CURVE, curve)
-    return {"demo_start_seconds": now, "demo_start_seconds_over_release": now - then, "own_curve_seconds": own}
+        (own,) = numbers_printed(OWN_CURVE, curve)
+    return {"demo_start_seconds": start, "own_curve_seconds": own}

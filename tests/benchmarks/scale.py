@@ -12,10 +12,10 @@ DETECTED = 0.3185
 """The share of Blg's births that enters the catalog."""
 
 
-def run():
+def run(stars_in_small=1e5):
     figures = {}
     with tempfile.TemporaryDirectory() as name:
-        for label, stars in (("small", 1e5), ("large", 1e6)):
+        for label, stars in (("small", stars_in_small), ("large", 10 * stars_in_small)):
             folder = Path(name, label)
             spec = sbfkit.simulate(CATALOGS["Blg"].spec(simulation={"born": stars / DETECTED})).save(folder / "mock")
             figures[f"{label}_seconds"], figures[f"{label}_gb"] = command("fit", spec, "--out", folder / "fit")

@@ -59,6 +59,11 @@ def command(*arguments, tree=None, limit=None):
     return time.perf_counter() - start, peak / 1e9
 
 
+def numbers_printed(code, *arguments):
+    """By `code`, in a process of its own."""
+    return [float(word) for word in subprocess.check_output([sys.executable, "-c", code, *map(str, arguments)]).split()]
+
+
 def blg(**sections):
     return Problem.of(sbfkit.simulate(CATALOGS["Blg"].spec(**sections)).spec)
 

@@ -73,7 +73,11 @@ def test_the_spec_of_that_result_gives_it_again_under_its_own_plugins():
     ("starter", "cells", "fitted"),
     [
         ("galaxy", (30, 19), {"binary_fraction", "model_error_field"}),
-        ("cluster", (31, 11), {"binary_fraction", "model_error_stars", "excess_noise_stars", "imf_slope", "age_gyr", "feh"}),
+        (
+            "cluster",
+            (31, 11),
+            {"binary_fraction", "model_error_stars", "excess_noise_stars", "imf_slope", "age_gyr", "feh"},
+        ),
     ],
 )
 def test_its_starter_specs_mean_what_they_meant(starter, cells, fitted, tmp_path):

@@ -5,27 +5,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-STUDIES = (
-    "reference",
-    "coverage",
-    "paper",
-    "mocks",
-    "clusters",
-    "cluster_mocks",
-    "cluster_profile",
-    "aquarius",
-    "galaxies",
-    "right_library",
-    "langevin",
-    "quick_look",
-    "three_bands",
-    "regions",
-    "parallax_mocks",
-    "nearby",
-    "dust",
-    "interpolation",
-    "corrections",
-)
+from tests.long_runs import STUDIES
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("studies", nargs="*", help=f"any of {', '.join(STUDIES)}; by default all")

@@ -1,6 +1,7 @@
 """The colours of giants trade age against metallicity, and their masses break the tie."""
 
 import numpy as np
+import pytest
 
 import sbfkit
 
@@ -50,3 +51,10 @@ def test_the_new_library_serves_a_fit():
     spec = sbfkit.simulate(SPEC | {"library": {"kind": "scaling-laws"}, "sampler": {"kind": "none"}}).spec
     by_age = sbfkit.fit(spec).map.born[0].sum(axis=1)
     assert abs(np.average(spec.grid.age.centres, weights=by_age) - AGE_GYR) < 0.5
+
+
+@pytest.mark.parametrize("prior", ["log-gaussian", "enrichment", "cluster", "parametric", "lomax", "flat"])
+def test_the_masses_give_the_age_under_each_prior(prior):
+    spec = sbfkit.simulate(SPEC).spec.changed(prior={"kind": prior}, sampler={"kind": "none"}, truth=None)
+    by_age = sbfkit.fit(spec).map.born[0].sum(axis=1)
+    assert abs(np.average(spec.grid.age.centres, weights=by_age) - AGE_GYR) < 1

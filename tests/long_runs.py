@@ -1,0 +1,36 @@
+"""The names of the modules that `make bench` and `make validate` run."""
+
+BENCHMARKS = (
+    "response",
+    "commands",
+    "workers",
+    "reading",
+    "filters",
+    "samplers",
+    "cluster",
+    "scale",
+    "systematics",
+    "regions",
+    "sightlines",
+)
+STUDIES = (
+    "reference",
+    "coverage",
+    "paper",
+    "mocks",
+    "clusters",
+    "cluster_mocks",
+    "cluster_profile",
+    "aquarius",
+    "galaxies",
+    "right_library",
+    "langevin",
+    "quick_look",
+    "three_bands",
+    "regions",
+    "parallax_mocks",
+    "nearby",
+    "dust",
+    "interpolation",
+    "corrections",
+)

@@ -6,7 +6,9 @@ This is a cut posterior (Plummer 2015, Stat. Comput., 25, 37): no one region's h
 follows the same draws of θ in the same order, so the errors that they share cancel in a difference.
 """
 
-from collections.abc import Sequence
+import itertools
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -20,10 +22,10 @@ from sbfkit.engine.inference.convergence import Diagnostics
 from sbfkit.engine.inference.held import Held
 from sbfkit.engine.inference.posterior import Posterior
 
-SHARED_DRAWS, KEPT = 50, 2
-"""Each chain keeps so many draws at each of so many draws of θ."""
-THINNING, LAST_THINNING = 4, 16
-"""A chain makes so many draws for each that it keeps, and over those forgets the last θ."""
+SHARED_DRAWS = 50
+"""Every chain passes through so many draws of θ."""
+THINNING = 4
+"""At first a chain makes so many draws for each that it keeps, and over those forgets the last θ."""
 
 
 def peak_at(posterior: Posterior, start: Sequence[FloatArray], own: Sequence[str]) -> FloatArray:
@@ -33,9 +35,9 @@ def peak_at(posterior: Posterior, start: Sequence[FloatArray], own: Sequence[str
 
 
 def _taking_turns(first: Sequence[FloatArray], second: Sequence[FloatArray]) -> list[FloatArray]:
-    """Two passes as one, which has the last draw of each at every θ. That is as good as twice the thinning."""
+    """Two passes as one, which has every second draw of each. That is as good as twice the thinning."""
     *draws, statistics = zip(first, second, strict=True)
-    merged = [np.stack([one[:, 1::KEPT], other[:, 1::KEPT]], axis=2).reshape(one.shape) for one, other in draws]
+    merged = [np.stack([one[:, 1::2], other[:, 1::2]], axis=2).reshape(one.shape) for one, other in draws]
     acceptance, *tallies = statistics[0] + statistics[1]
     return [*merged, np.array([acceptance / 2, *tallies])]
 
@@ -48,6 +50,11 @@ class Follower:
     thetas: FloatArray
     """Shape (draw, parameter)."""
     rng: np.random.Generator
+
+    @property
+    def _kept(self) -> int:
+        """The draws that a chain keeps at each θ. All the chains together keep twice the ESS that is wanted."""
+        return 2 * math.ceil(self.sampler.min_ess / (self.sampler.chains * SHARED_DRAWS))
 
     def _run(self, held: Held, transition: Transition, ends: Sequence[FloatArray], draws: int) -> list[Leg]:
         return [transition(held, end, draws, self.rng) for end in ends]
@@ -65,7 +72,7 @@ class Follower:
             held = Held.at(self.posterior, theta, self.own)
             # An approximate sampler's draws do not follow the posterior that it is given later.
             transition, ends = self._warmed_up(held, peak) if tuned is None or self.sampler.approximate else tuned
-            legs = self._run(held, transition, ends, thinning * KEPT)
+            legs = self._run(held, transition, ends, thinning * self._kept)
             tuned, every = (transition, [leg.end for leg in legs]), every + legs
             thinned = [leg.draws[thinning - 1 :: thinning] for leg in legs]
             kept.append([[held.whole_position(one) for one in chain] for chain in thinned])
@@ -76,10 +83,20 @@ class Follower:
     def followed(self, peak: FloatArray) -> list[FloatArray]:
         """Positions of shape (chain, draw, size); the stars that each expects; and the acceptance and the tallies."""
         found = self._pass(peak, THINNING)
-        if self._converged(found):
-            return found
-        found = _taking_turns(found, self._pass(peak, THINNING))
-        return found if self._converged(found) else self._pass(peak, LAST_THINNING)
+        for thinning in self._later_thinnings():
+            if self._converged(found):
+                break
+            again = self._pass(peak, thinning)
+            found = _taking_turns(found, again) if thinning == THINNING else again
+        return found
+
+    def _later_thinnings(self) -> Iterator[int]:
+        """Those of the further passes that `max_draws` allows: 4, which joins the first to make 8, then 16, 32, …"""
+        left = self.sampler.max_draws / (self._kept * len(self.thetas)) - THINNING
+        for thinning in itertools.chain([THINNING], (THINNING * 2**power for power in itertools.count(2))):
+            if (left := left - thinning) < 0:
+                return
+            yield thinning
 
     def _converged(self, found: Sequence[FloatArray]) -> bool:
         return self._diagnostics(Draws.at(self.posterior, found[0], None, found[1])).converged(self.sampler.min_ess)

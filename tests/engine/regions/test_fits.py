@@ -12,6 +12,7 @@ import sbfkit
 from sbfkit.commands.studies.scoring import Score
 from sbfkit.engine import fit_regions
 from sbfkit.engine.inference import following
+from sbfkit_plugins.samplers.langevin import Langevin
 from tests.engine.regions.fields import GRID, INNER, OLD, OUTER, POSITION, RINGS, crowded_tests, history, mock, survey
 from tests.specs import even_history, spectroscopy, with_catalog
 
@@ -109,6 +110,30 @@ def test_finished_regions_are_not_sampled_again_on_resuming(spec, tmp_path, monk
     whole = sbfkit.fit(spec, workers=1)
     monkeypatch.delattr(following.Follower, "followed")
     np.testing.assert_array_equal(sbfkit.fit(spec, tmp_path, resume=True).history.born, whole.history.born)
+
+
+@pytest.mark.parametrize(
+    ("keys", "kept", "thinnings"),
+    [
+        ({}, 400, [4, 4, 16]),
+        ({"max_draws": 6000}, 400, [4, 4, 16, 32]),
+        ({"max_draws": 500}, 400, [4]),
+        ({"chains": 2}, 400, [4, 4]),
+        ({"min_ess": 400}, 800, [4, 4]),
+    ],
+)
+def test_a_region_keeps_enough_draws_for_min_ess_and_tries_until_max_draws(monkeypatch, keys, kept, thinnings):
+    sampler, tried = Langevin(**keys), []
+
+    def one_pass(self, peak, thinning):
+        tried.append(thinning)
+        shape = sampler.chains, len(self.thetas) * self._kept, 1
+        return [np.zeros(shape), np.zeros(shape), np.ones(1)]
+
+    monkeypatch.setattr(following.Follower, "_pass", one_pass)
+    monkeypatch.setattr(following.Follower, "_converged", lambda self, found: False)
+    positions, *_ = following.Follower(None, (), sampler, np.zeros((following.SHARED_DRAWS, 1)), None).followed(None)
+    assert positions.size == kept and tried == thinnings
 
 
 def test_spectroscopy_alone_gives_a_fall_in_metallicity_on_the_sky(tmp_path):

@@ -194,12 +194,7 @@ class Measurement(Blur):
         """The likelihood of each star (row) for each true point (column), plainly computed."""
         scatter, density = self.scatter(true), np.zeros((len(stars), len(true)))
         for row, star in enumerate(stars):
-            has = np.isfinite(star)
-            for weight, bias, covariance in zip(scatter.weight, scatter.bias, scatter.covariance, strict=True):
-                total = covariance[:, has][:, :, has] + (0 if variance is None else np.diag(variance[row, has]))
-                miss = (star - true.values - bias)[:, has]
-                square = np.einsum("pi,pi->p", miss, np.linalg.solve(total, miss[..., None])[..., 0])
-                density[row] += weight * np.exp(-square / 2) / np.sqrt(np.linalg.det(2 * np.pi * total))
+            density[row] = scatter.density(star - true.values, None if variance is None else variance[row])
         return density
 
     def measure_each(self, true: Magnitudes, rng: np.random.Generator) -> tuple[BoolArray, FloatArray]:

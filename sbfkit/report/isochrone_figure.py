@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from sbfkit.core.arrays import FloatArray
 from sbfkit.core.colours import diagram_axes, project
 from sbfkit.core.errors import InputError
-from sbfkit.report.panels import diagram_labels
+from sbfkit.report.panels import observed_labels
 from sbfkit.report.style import GREY, INK, ORANGE, given_or_new, legend, literal, new_figure, title
 from sbfkit.results import Result
 
@@ -97,7 +97,7 @@ def _diagram(result: Result, observation: str | None) -> _Diagram:
     member = np.ones(len(stars)) if table is None else np.asarray(table["p_member"])
     picks = np.random.default_rng(0).permutation(np.flatnonzero(np.isfinite(stars).all(axis=1)))[:_MOST_STARS]
     curves = {name: result.data["isochrone"].dataset[f"{name}_{k}"].values @ plane.T for name in ("fitted", "library")}
-    return _Diagram(stars[picks], member[picks], curves, diagram_labels(observed, plane))
+    return _Diagram(stars[picks], member[picks], curves, observed_labels(observed, plane))
 
 
 def plot_isochrone(

@@ -164,7 +164,7 @@ def _draw_diagram(ax: Axes, observed: Observed, plane: FloatArray, show: Shown) 
     (data, model), weight = _in_plane(observed, plane), observed.weight
     (left, right), (bright, faint) = _limits(data[:, 0], model[:, 0], 0.005), _limits(data[:, 1], model[:, 1])
     wider, taller = 0.15 * (right - left), 0.03 * (faint - bright)
-    colour, magnitude = panels.diagram_labels(observed, plane)
+    colour, magnitude = panels.observed_labels(observed, plane)
     ax.set(xlim=(left - wider, right + wider), ylim=(faint + taller, bright - taller), xlabel=colour, ylabel=magnitude)
     ax.locator_params(axis="y", nbins=8)
     if show != "data" and not len(model):

@@ -23,7 +23,7 @@ def axis_labels(bands: Sequence[str], axes: FloatArray) -> list[str]:
     return [" − ".join(name for name, weight in zip(names, axis, strict=True) if weight) for axis in axes]
 
 
-def diagram_labels(observed: Observed, axes: FloatArray) -> list[str]:
+def observed_labels(observed: Observed, axes: FloatArray) -> list[str]:
     """As `axis_labels`, and saying so if the magnitudes are absolute or dereddened."""
     colour, magnitude = axis_labels(observed.quantities, axes)
     return [colour, magnitude + (f" ({literal(observed.corrected, 20)})" if observed.corrected else "")]

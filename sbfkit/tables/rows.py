@@ -125,6 +125,15 @@ class Rows:
             return self.numbers(name, "error")
         return magnitude_errors(self.numbers(name), unit, self._magnitude(self._find(of)))
 
+    def checked_errors(self, name: str, errors: FloatArray) -> FloatArray:
+        """`errors`, which were read from the column `name`. Raises `InputError` if one is negative."""
+        for row in np.flatnonzero(errors < 0)[:1]:
+            raise InputError(
+                f'{self.label}: row {self.row_numbers[row]}, column "{name}": {errors[row]:g} is negative, and an '
+                "error cannot be. Correct it, or leave the cell empty."
+            )
+        return errors
+
     def artificial_stars(
         self,
         bands: Sequence[str],

@@ -47,12 +47,8 @@ def read_errors(
         raise InputError(
             f"`columns` is {list(columns)}, for {len(bands)} bands. Name each band's errors, in their order."
         )
-    values = np.column_stack([_stated(rows, column, quantity, of) for column, of in zip_longest(columns, measured)])
-    for row, band in np.argwhere(values < 0)[:1]:
-        raise InputError(
-            f'{rows.label}: row {rows.row_numbers[row]}, column "{columns[band]}": {values[row, band]:g} is '
-            "negative, and an error cannot be. Correct it, or leave the cell empty."
-        )
+    pairs = zip_longest(columns, measured)
+    values = np.column_stack([rows.checked_errors(name, _stated(rows, name, quantity, of)) for name, of in pairs])
     values[values == 0] = np.nan
     return converted(values, quantity)
 

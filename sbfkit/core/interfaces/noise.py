@@ -53,6 +53,17 @@ class Scatter:
         variance = np.diagonal(self.covariance, axis1=2, axis2=3) + spread**2
         return np.asarray(np.sqrt((weight * variance).sum(axis=0)))
 
+    def density(self, errors: FloatArray, variance: FloatArray | None = None) -> FloatArray:
+        """At each star's `errors`, of shape (star, band). A band that is NaN for all is left out.
+
+        `variance`, of shape (band,), is added to that of each component.
+        """
+        has = np.isfinite(errors).any(axis=0)
+        covariance = self.covariance[..., has, :][..., has] + (0 if variance is None else np.diag(variance[has]))
+        miss = (errors - self.bias)[..., has]
+        square = np.einsum("csi,csi->cs", miss, np.linalg.solve(covariance, miss[..., None])[..., 0])
+        return np.asarray((self.weight * np.exp(-square / 2) / np.sqrt(np.linalg.det(2 * np.pi * covariance))).sum(0))
+
     def draw(self, rng: np.random.Generator) -> FloatArray:
         """One error for each star, of shape (star, band)."""
         stars = np.arange(self.weight.shape[1])

@@ -61,7 +61,7 @@ class Draws:
         born = np.empty((*positions.shape[:2], *posterior.shape), np.float32)
 
         streams = rng.spawn(len(positions)) if rng else [None] * len(positions)
-        known = np.zeros(positions.shape[:2]) if expected is None else expected
+        known = np.full(positions.shape[:2], None) if expected is None else expected
 
         def scaled(chain: int) -> list[State]:
             pairs = zip(positions[chain], known[chain], strict=True)

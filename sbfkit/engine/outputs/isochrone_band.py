@@ -1,5 +1,7 @@
 """A cluster's fitted isochrone, draw by draw, for the result and its report."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -18,9 +20,9 @@ def _curves(problem: Problem, dataset: Dataset, theta: FloatArray) -> FloatArray
     assert problem.cluster and dataset.displacement
     population, values = problem.population, problem.parameters.named(theta)
     ln_age, feh, _ = problem.cluster.labels(theta)
-    distance, dust = (
-        float(spread.quantile(np.array(0.5))) if spread else 0.0 for spread in population.spreads(values[AGE])
-    )
+    # The population holds a fitted dust at its anchor, and the spec's sightline still has its priors.
+    spreads = replace(population, sightline=problem.spec.sightline).spreads(values[AGE], values)
+    distance, dust = (float(spread.quantile(np.array(0.5))) if spread else 0.0 for spread in spreads)
     places = np.array([ln_age, np.log(values[AGE])]), np.array([feh, values[FEH]])
     found = Sheets(population, dataset.photometer).curves(*places, values["extinction_av"] + dust)
     moved = values | {"distance_modulus": values["distance_modulus"] + distance}

@@ -61,10 +61,11 @@ def star_table(problem: Problem, posterior: Posterior, index: int, states: Seque
     sample, sums = problem.datasets[index].sample, _summed_moments(problem, posterior, index, states)
     with np.errstate(all="ignore"):
         mean = {name: np.where(sums["one"] > 0, summed / sums["one"], np.nan) for name, summed in sums.items()}
-    ages = problem.spec.grid.age.bounds
+    # The draws of a cluster's age and [Fe/H] already have the errors of the library's scales.
+    ages, in_cells = problem.spec.grid.age.bounds, np.clip(1 - mean.get("cluster", 0.0), 0, 1)
     age_error = mean["age"] * np.interp(mean["age"], ages, age_scale_errors(problem, ages))
-    age_variance = np.maximum(mean["age²"] - mean["age"] ** 2, 0) + age_error**2
-    feh_variance = np.maximum(mean["feh²"] - mean["feh"] ** 2, 0) + feh_scale_error(problem) ** 2
+    age_variance = np.maximum(mean["age²"] - mean["age"] ** 2, 0) + in_cells * age_error**2
+    feh_variance = np.maximum(mean["feh²"] - mean["feh"] ** 2, 0) + in_cells * feh_scale_error(problem) ** 2
     table = Table([Column(sample.rows.row_numbers, "row", description="In the catalog's rows of data, from 1")])
     for name, values in zip(sample.quantities, sample.values.T, strict=True):
         table[name] = values

@@ -61,9 +61,11 @@ class Population:
         """None unless the sightline has `dust`."""
         return OwnDust(self.sightline) if self.sightline.dust else None
 
-    def spreads(self, age_gyr: float) -> tuple[Spread | None, Spread | Offsets | None]:
-        """In distance and in A_V, for stars of one age. A fitted dust is at the middle of its priors."""
-        dust = self.dust.at_age(age_gyr, {}) if self.dust else self.sightline.extinction_spread
+    def spreads(
+        self, age_gyr: float, values: Mapping[str, float] | None = None
+    ) -> tuple[Spread | None, Spread | Offsets | None]:
+        """In distance and in A_V, for stars of one age. Without `values`, a fitted dust is at its priors' middle."""
+        dust = self.dust.at_age(age_gyr, values or {}) if self.dust else self.sightline.extinction_spread
         return self.sightline.distance_spread, dust
 
     @cached_property
@@ -163,12 +165,10 @@ class Population:
         Without `values`, a fitted dust is at the middle of its priors.
         """
         ratio = np.where(shares[0] < fraction, self.binaries.mass_ratio.quantile(shares[1]), 0.0)
-        distance, dust = (
-            spread.quantile(share) if spread else np.zeros(mass.size)
-            for spread, share in zip(
-                (self.sightline.distance_spread, self.sightline.extinction_spread), shares[2:], strict=True
-            )
-        )
+        depth, spread = self.sightline.distance_spread, self.sightline.extinction_spread
+        distance = depth.quantile(shares[2]) if depth else np.zeros(mass.size)
         if self.dust:
             dust = self.dust.quantile(shares[3], age_gyr, values or {})
+        else:
+            dust = spread.quantile(shares[3]) if spread else np.zeros(mass.size)
         return Births(mass, age_gyr, feh, ratio, distance, dust)

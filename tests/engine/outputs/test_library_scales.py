@@ -44,6 +44,25 @@ def test_a_burst_of_known_label_is_spread_by_the_error_of_the_scale_of_age(spec)
     assert abs(logs.mean()) < 0.004 and logs.std() == pytest.approx(age_scale_errors(problem, ages)[12], rel=0.05)
 
 
+def test_a_field_takes_the_error_of_its_clusters_draw_and_the_cluster_stays(spec):
+    grid, prior = (
+        GRID | {"age": {"min": 7.0, "max": 13.5, "step": 0.25}},
+        {"kind": "cluster", "field": {"kind": "enrichment"}},
+    )
+    problem = Problem.of(spec.changed(grid=grid, prior=prior))
+    ages, field = problem.spec.grid.age.centres, np.zeros((1, 3, *problem.spec.grid.shape))
+    cluster, errors = np.zeros(field.shape), np.array([[-1.0, 0.0, 1.5]])
+    field[:, :, 12], cluster[:, :, 2] = 1.0, 5.0
+    entries = np.concatenate([field.reshape(1, 3, -1), np.full((1, 3, 1), 5.0)], axis=-1)
+    draws = Draws({"systematics_age": errors, "systematics_feh": 0 * errors}, field + cluster, entries=entries)
+    moved = with_scale_errors(problem, draws, None)
+    own = moved.entries[..., :-1].reshape(field.shape)
+    np.testing.assert_allclose(moved.born - own, cluster, atol=1e-12)
+    # A cluster whose label is older than its age is younger than it looks, and so is its field.
+    expected = ages[12] * np.exp(-errors[0] * age_scale_errors(problem, ages)[12])
+    np.testing.assert_allclose(own[0, :, :, 0] @ ages, expected, rtol=0.005)
+
+
 def test_the_unbounded_births_of_unseen_ages_stay_out_of_the_others(spec):
     problem, born = Problem.of(spec), np.tile([[1.0], [1e9]], (1, 50, 1, 2))
     moved = with_scale_errors(problem, Draws({}, born), np.random.default_rng(0), np.array([True, False])).born

@@ -173,10 +173,7 @@ class Absolute(Blur):
         """Shape (star, point), for the catalog's stars of these indices, plainly computed."""
         density = np.zeros((len(stars), len(true)))
         for row, star, index in zip(density, stars, self.shells.stratum[self.shells.shell[which]], strict=True):
-            has, stratum = np.isfinite(star), self.strata[index]
-            miss, covariance = (star - true.values - stratum.bias)[:, has], stratum.covariance[has][:, has]
-            square = np.einsum("pi,ip->p", miss, np.linalg.solve(covariance, miss.T))
-            row[:] = np.exp(-square / 2) / np.sqrt(np.linalg.det(2 * np.pi * covariance))
+            row[:] = self.strata[index].scatter(true).density(star - true.values)
         return density
 
     def observe(self, true: Magnitudes, rng: np.random.Generator) -> tuple[FloatArray, FloatArray, Sightings]:

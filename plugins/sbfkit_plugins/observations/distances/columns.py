@@ -34,15 +34,7 @@ class Sightings(NamedTuple):
 
 def _errors(rows: Rows, error: str | float) -> FloatArray:
     """NaN where one is missing."""
-    if not isinstance(error, str):
-        return np.full(len(rows), error)
-    errors = rows.numbers(error)
-    for row in np.flatnonzero(errors < 0)[:1]:
-        raise InputError(
-            f'{rows.label}: row {rows.row_numbers[row]}, column "{error}": {errors[row]:g} is negative, and an error '
-            "cannot be. Correct it, or leave the cell empty."
-        )
-    return errors
+    return rows.checked_errors(error, rows.numbers(error)) if isinstance(error, str) else np.full(len(rows), error)
 
 
 def _error_column(error: str | float | None, errors: FloatArray) -> dict[str, FloatArray]:

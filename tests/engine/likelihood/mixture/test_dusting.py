@@ -6,9 +6,12 @@ from scipy import stats
 
 import sbfkit
 from sbfkit.core.sightline import Sightline
+from sbfkit.engine.inference.chains import Draws
 from sbfkit.engine.inference.held import Held
 from sbfkit.engine.likelihood.mixture import axes
 from sbfkit.engine.likelihood.prediction import State
+from sbfkit.engine.outputs.isochrone_band import isochrone_band
+from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.stars.dust import OwnDust
 from tests.engine.likelihood.cluster.clusters import cluster
 from tests.engine.likelihood.matrix import brute
@@ -62,6 +65,20 @@ def test_simulated_stars_are_counted_and_are_likeliest_under_their_own_dust(dust
 def test_the_gradient():
     spec = mocked(sightline={"dust": [LAYER, YOUNG], "extinction_av": {"uniform": (0, 0.3)}}, prior=ENRICHMENT)
     assert_gradient(assembled(spec)[1], np.random.default_rng(0))
+
+
+def test_a_clusters_isochrone_lies_behind_the_dust_of_each_draw():
+    dust = {"kind": "uniform", "width_av": {"uniform": (0, 1)}}
+    spec = cluster(
+        true={"dust_uniform_width_av": 0.5}, sightline={"extinction_av": {"uniform": (0, 1)}, "dust": [dust]}
+    )
+    problem = Problem.of(spec)
+    values = problem.parameters.named(problem.parameters.centre)
+    # Both draws have a median A_V of 0.6.
+    both = {"extinction_av": (0.5, 0.2), "dust_uniform_width_av": (0.2, 0.8)}
+    named = {name: np.broadcast_to(both.get(name, values[name]), (1, 2)) for name in problem.parameters.names}
+    one, other = isochrone_band(problem, Draws(named, np.ones((1, 2, *spec.grid.shape))))["library_0"].values
+    np.testing.assert_allclose(one, other, atol=0.002)
 
 
 def test_the_differential_reddening_of_a_cluster_is_fitted():

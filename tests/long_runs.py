@@ -7,6 +7,7 @@ BENCHMARKS = (
     "reading",
     "filters",
     "samplers",
+    "lattice",
     "cluster",
     "scale",
     "systematics",

@@ -17,6 +17,7 @@ from tests.benchmarks import (
     cluster,
     commands,
     filters,
+    lattice,
     reading,
     regions,
     response,
@@ -74,6 +75,7 @@ def test_the_studies_of_the_models_give_a_first_row(tmp_path):
 FITTING = {
     "cluster": cluster._against_asteca,
     "commands": commands.run,
+    "lattice": lattice.run,
     "regions": lambda: regions._measure(100),
     "scale": lambda: scale.run(stars_in_small=1000),
     "sightlines": lambda: sightlines._measure("hyades"),

@@ -136,6 +136,10 @@ def gradients(count=20):
     return {"17 of 20 gradients": held >= 0.85 * count, "90% of the rings' age edges": edges >= 0.9}
 
 
+def less_first(draws):
+    return draws[1:] - draws[0]
+
+
 def two_ways():
     """Eight tiles of differing histories, as one posterior and one at a time."""
     names = [f"x{column}y{row}" for column in (-2, -1, 0, 1) for row in (-1, 0)]
@@ -148,12 +152,16 @@ def two_ways():
     watched = (older > WATCHED_FRACTIONS[0]) & (older < WATCHED_FRACTIONS[1])
     kinds = {
         "tau50": lambda fit: fit.atlas.draws("tau50"),
-        "tau50 less the first tile's": lambda fit: fit.atlas.draws("tau50")[1:] - fit.atlas.draws("tau50")[0],
+        "tau50 less the first tile's": lambda fit: less_first(fit.atlas.draws("tau50")),
         "mass": lambda fit: fit.atlas.draws("mass_formed"),
         "[Fe/H]": lambda fit: fit.atlas.draws("median_feh"),
+        "[Fe/H] less the first tile's": lambda fit: less_first(fit.atlas.draws("median_feh")),
         "age edges": lambda fit: np.array([one.history.fraction_older.T for one in fit.regions.values()])[watched],
     }
     print("converged, and seconds:", [(fit.converged, round(fit.summary["seconds"]["total"])) for fit in fits])
+    for name, fit in itertools.product(("tau50", "median_feh"), fits):
+        draws, truth = fit.atlas.draws(name), fit.atlas.true_values[name]
+        print(f"{name} less the truth, in sd:", ((draws.mean(1) - truth) / draws.std(1)).round(1))
     worst = 0.0
     for name, draws in kinds.items():
         joint, apart = map(draws, fits)

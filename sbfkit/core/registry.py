@@ -68,6 +68,20 @@ def unregister(component: type[Component]) -> None:
     del _unpackaged[component.__module__, component.__qualname__]
 
 
+def unpackaged() -> list[type[Component]]:
+    """The classes that were given to `register`."""
+    return [entry.component for entry in _unpackaged.values()]
+
+
+def set_unpackaged(components: list[type[Component]]) -> None:
+    """Register these and no others, as a worker does that stands in for another process."""
+    for component in components:
+        register(component)
+    for key, entry in list(_unpackaged.items()):
+        if entry.component not in components:
+            _unpackaged.pop(key, None)
+
+
 @cache
 def _installed() -> tuple[list[Entry], list[str]]:
     found: list[Entry] = []

@@ -6,6 +6,7 @@ region follows the draws of what all share. Either way, each region ends as a `S
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -66,9 +67,13 @@ class Reporting:
     began: float
     """The whole fit's start, on the clock of `time.time`."""
 
-    def outcome(self, name: str, solution: Solution, truth: xr.Dataset | None, effort: Effort = THOROUGH) -> Outcome:
+    def outcome(
+        self, name: str, solution: Solution, truth: xr.Dataset | None, effort: Effort, earlier: Sequence[str] = ()
+    ) -> Outcome:
+        """`earlier` are the warnings of the region's chains."""
         problem = solution.builder.problem
         with collect_warnings() as warnings:
+            warnings += earlier
             findings = Findings.of(solution, self.sampler, self.whole, effort)
             groups, summary = findings.groups(problem, truth), findings.summary(problem)
             if all(one.is_empty for one in problem.datasets):
@@ -132,10 +137,10 @@ class Shared:
     def fit(self, job: Job) -> Outcome:
         """Whatever goes wrong in one region leaves the others to go on."""
         try:
-            with until(self.deadline):
+            with until(self.deadline), collect_warnings() as warnings:
                 go_on()
                 solution, kept = self._solution(job)
-            return self.reporting.outcome(job.name, solution, job.truth, BRIEF)._replace(kept=kept)
+            return self.reporting.outcome(job.name, solution, job.truth, BRIEF, warnings)._replace(kept=kept)
         except OutOfTime:
             return Outcome(None, None, failure="the time ran out. Raise sampler.max_minutes")
         except Exception as error:
@@ -178,12 +183,12 @@ def _shared(
 
 def _one_by_one(shared: Shared, jobs: Sequence[Job], workers: Workers, course: Course) -> Iterator[Outcome]:
     jobs = [job._replace(kept=course.checkpoint.kept(f"region-{job.region}")) for job in jobs]
-    outcomes = for_regions(workers, len(jobs)).stream(Shared.fit, shared, jobs)
-    for done, (job, outcome) in enumerate(zip(jobs, outcomes, strict=True), 1):
-        if outcome.kept and not job.kept:
-            course.checkpoint.keep(f"region-{job.region}", outcome.kept)
-        course.progress("Fitting each region", done / len(jobs))
-        yield outcome._replace(kept=None)
+    with closing(for_regions(workers, len(jobs)).stream(Shared.fit, shared, jobs)) as outcomes:
+        for done, (job, outcome) in enumerate(zip(jobs, outcomes, strict=True), 1):
+            if outcome.kept and not job.kept:
+                course.checkpoint.keep(f"region-{job.region}", outcome.kept)
+            course.progress("Fitting each region", done / len(jobs))
+            yield outcome._replace(kept=None)
 
 
 def _named(names: Sequence[str]) -> str:
@@ -258,7 +263,7 @@ class ZonedRegions:
         if division.joint:
             with course("check", "Checking the fit"):
                 pairs = zip(names, _parted(leading), strict=True)
-                return [reporting.outcome(name, solution, truths.get(name)) for name, solution in pairs]
+                return [reporting.outcome(name, solution, truths.get(name), THOROUGH) for name, solution in pairs]
         with course("regions", "Fitting each region"):
             shared = _shared(leading, reporting, self.zones, division.own, course)
             jobs = [Job(k, name, division.zone_of(k), truths.get(name), None) for k, name in enumerate(names)]

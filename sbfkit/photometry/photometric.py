@@ -82,6 +82,8 @@ class Photometric(Observation):
     offsets: dict[str, Parameter] = Field({}, description="Zero-point offsets, added to the models' magnitudes.")
 
     census: ClassVar[bool] = True
+    has_absolute_magnitudes: ClassVar[bool] = False
+    """True for a subclass that itself applies the `polygons` that are absolute."""
 
     _measurement: Measurement = PrivateAttr()
     _sample: Sample | None = PrivateAttr(None)
@@ -126,6 +128,8 @@ class Photometric(Observation):
         for key, known in (("extinction_ratios", filters_of(self.bands)[0]), ("offsets", self.bands)):
             for band in set(getattr(self, key)) - set(known):
                 raise ValueError(f'{key}: "{band}" is not one of the bands. {suggest(band, known)}')
+        if any(one.absolute for one in self.polygons) and not self.has_absolute_magnitudes:
+            raise ValueError(f'polygons: the kind "{self.kind}" has no absolute magnitudes. Leave `absolute` out')
         magnitudes = {name.casefold() for name in self.columns or self.bands}
         for name in self.catalog.where if self.catalog else ():
             if name.casefold() in magnitudes:
@@ -192,13 +196,13 @@ class Photometric(Observation):
         return sample
 
     def measurement_of(self, sample: Sample | None, models: Magnitudes, cuts: Mapping[str, Range]) -> Measurement:
-        """Bind the noise and the completeness to the catalog's stars, and check them on these apparent `models`."""
+        """Bind the noise and the completeness to the stars, and check them on the `models`. Both are apparent."""
         window, rows = Window.of(self.bands, cuts, self.polygons), sample.rows if sample else None
         survey = Survey(
             bands=self.bands,
             cuts=self.magnitude_limits(),
             where=self.catalog.where if self.catalog else {},
-            stars=None if rows is None else Magnitudes(self.bands, self.magnitudes_in(rows)),
+            stars=Magnitudes(self.bands, sample.values) if sample else None,
             rows=rows,
             columns=self.columns or self.bands,
             systems=self.systems_in(rows),

@@ -64,7 +64,9 @@ def plot_map(result: Result, name: str, ax: Axes | None = None, *, error: bool =
     shown = ax.imshow(image, colours, norm, origin="lower", extent=extent, interpolation="nearest")
     scale = colour_bar(ax, shown, "Its error" if error else _label(name, result))
     if isinstance(norm, LogNorm):
-        scale.ax.xaxis.set_major_locator(LogLocator(numticks=3))
+        # A range of under two decades may hold only one power of ten.
+        narrow = np.nanmax(values) < 100 * np.nanmin(values)
+        scale.ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)) if narrow else LogLocator(numticks=3))
         scale.ax.xaxis.set_minor_locator(NullLocator())
     else:
         scale.ax.locator_params(nbins=3)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sbfkit.plugin import Photometric
-from tests.specs import BANDS, RED, assembled, mocked, photometry
+from tests.specs import BANDS, COLOUR, RED, assembled, mocked, photometry
 
 
 class Millimagnitudes(Photometric):
@@ -36,3 +36,10 @@ def test_it_has_the_posterior_of_the_built_in_under_systematics_and_a_fitted_dis
     (density, gradient), (expected, expected_gradient) = (one.evaluate(position) for one in (mine, built_in))
     assert density == pytest.approx(expected, abs=0.01)
     np.testing.assert_allclose(gradient, expected_gradient, rtol=0.01, atol=0.05)
+
+
+def test_an_absolute_polygon_is_refused_since_it_would_be_ignored():
+    polygon = {"x": COLOUR, "y": RED, "vertices": [(0, 0), (1, 0), (1, 1)], "absolute": True}
+    keys = {key: value for key, value in photometry(polygons=[polygon]).items() if key not in ("kind", "outliers")}
+    with pytest.raises(ValueError, match="has no absolute magnitudes"):
+        Millimagnitudes(**keys)

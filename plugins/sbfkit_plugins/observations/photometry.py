@@ -55,6 +55,7 @@ class Photometry(Photometric):
     )
 
     for_unexplained_stars: ClassVar[str] = "Set outliers = true, cut them out"
+    has_absolute_magnitudes: ClassVar[bool] = True
 
     _absolute: Absolute | None = PrivateAttr(None)
     _law: DustLaw | None = PrivateAttr(None)
@@ -115,7 +116,8 @@ class Photometry(Photometric):
         if own := self._own:
             if sample and own.has_lost_stars(sample):
                 own.warn_if_uneven(super().read(sample.rows.whole().where(where)))
-            self._absolute = own.bind(sample, models, partial(apparent, sample))
+            as_seen = sample and replace(sample, values=self.magnitudes_in(sample.rows))
+            self._absolute = own.bind(sample, models, partial(apparent, as_seen))
         measurement = self._absolute.selection.apparent if own and self._absolute else apparent(sample, models)
         if sample:
             check_photometric_cuts(sample, where, self.read, measurement.completeness.modelled_cuts())

@@ -9,6 +9,7 @@ follows the same draws of θ in the same order, so the errors that they share ca
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -21,6 +22,7 @@ from sbfkit.engine.inference.climb import climb
 from sbfkit.engine.inference.convergence import Diagnostics
 from sbfkit.engine.inference.held import Held
 from sbfkit.engine.inference.posterior import Posterior
+from sbfkit.engine.runtime.stopping import OutOfTime
 
 SHARED_DRAWS = 50
 """Every chain passes through so many draws of θ."""
@@ -83,11 +85,12 @@ class Follower:
     def followed(self, peak: FloatArray) -> list[FloatArray]:
         """Positions of shape (chain, draw, size); the stars that each expects; and the acceptance and the tallies."""
         found = self._pass(peak, THINNING)
-        for thinning in self._later_thinnings():
-            if self._converged(found):
-                break
-            again = self._pass(peak, thinning)
-            found = _taking_turns(found, again) if thinning == THINNING else again
+        with suppress(OutOfTime):
+            for thinning in self._later_thinnings():
+                if self._converged(found):
+                    break
+                again = self._pass(peak, thinning)
+                found = _taking_turns(found, again) if thinning == THINNING else again
         return found
 
     def _later_thinnings(self) -> Iterator[int]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -89,9 +90,10 @@ class Findings(NamedTuple):
             **resolution(problem, draws, seen, sampled is not None),
             **({"cluster": problem.cluster.described(posterior.state(peak).theta)} if problem.cluster else {}),
         }
-        if sampled:
-            draws = with_scale_errors(whole or problem, draws, np.random.default_rng((spec.seed, 5)), seen)
-        return cls(draws, best, checks, tables, detected, seen, verdicts)
+        moved = partial(with_scale_errors, whole or problem, rng=np.random.default_rng((spec.seed, 5)), seen=seen)
+        # Only a cluster's peak has fitted the errors of the scales.
+        best = moved(best) if problem.cluster else best
+        return cls(moved(draws) if sampled else best, best, checks, tables, detected, seen, verdicts)
 
     def groups(self, problem: Problem, truth: xr.Dataset | None) -> dict[str, xr.Dataset | None]:
         """Those of posterior.nc that only some results have."""

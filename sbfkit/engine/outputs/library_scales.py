@@ -5,7 +5,9 @@ is its prior, and it can be drawn after the chains have run. A cluster's chains 
 its priors are on the true age and [Fe/H]. A field under the cluster then takes the errors of the same draw.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -60,13 +62,27 @@ def _moved(problem: Problem, born: FloatArray, errors: FloatArray, seen: BoolArr
     return moved
 
 
+def _field_errors(values: Mapping[str, Any]) -> FloatArray:
+    """A cluster's errors lead from its true age and [Fe/H] to the library's labels. Its field goes the other way."""
+    return -np.stack([values.get(name, 0.0) for name in LABEL_ERRORS], axis=-1)
+
+
+def true_moments(problem: Problem, theta: FloatArray) -> FloatArray:
+    """`Cohorts.moments`, with the cells of a cluster's field moved by the errors that θ has."""
+    moments = problem.cohorts.moments(theta)
+    if problem.cluster:
+        cells, (older, richer) = problem.cohorts.within(GridCells), _field_errors(problem.parameters.named(theta))
+        stretch = np.exp(cells * older * age_scale_errors(problem, moments[0, 0]))
+        moments[:, 0] *= stretch, stretch**2
+        moments[0, 1] += cells * richer * feh_scale_error(problem)
+    return moments
+
+
 def _with_field_moved(problem: Problem, draws: Draws, seen: BoolArray | None) -> Draws:
     assert draws.entries is not None
     cells, entries = problem.cohorts.within(GridCells) > 0, draws.entries.copy()
-    # A cluster's errors lead from its true age and [Fe/H] to the library's labels. The field goes the other way.
-    errors = -np.stack([draws.parameters[name] for name in LABEL_ERRORS], axis=-1)
     labelled = entries[..., cells].reshape(draws.born.shape)
-    field = _moved(problem, labelled, errors, seen)
+    field = _moved(problem, labelled, _field_errors(draws.parameters), seen)
     entries[..., cells] = field.reshape(*entries.shape[:2], -1)
     born = np.maximum(draws.born - labelled, 0) + field
     return replace(draws, born=born.astype(draws.born.dtype), entries=entries)

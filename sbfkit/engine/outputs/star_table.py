@@ -9,7 +9,7 @@ from astropy.table import Column, Table
 from sbfkit.core.arrays import FloatArray
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.likelihood.prediction import State
-from sbfkit.engine.outputs.library_scales import age_scale_errors, feh_scale_error
+from sbfkit.engine.outputs.library_scales import age_scale_errors, feh_scale_error, true_moments
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.runtime.workers import idle_workers
 from sbfkit.engine.stars.cluster import ClusterCohort
@@ -22,7 +22,7 @@ def _lowest_feh(problem: Problem) -> float:
 
 def _cell_moments(problem: Problem, state: State) -> FloatArray:
     """For each entry of `born`: the mean age of its stars and the mean square, and likewise for [Fe/H]."""
-    centres, variances = problem.cohorts.moments(state.theta)
+    centres, variances = true_moments(problem, state.theta)
     centres[1] -= _lowest_feh(problem)
     return np.stack([centres, centres**2 + variances], axis=1).reshape(4, -1)
 
@@ -61,11 +61,12 @@ def star_table(problem: Problem, posterior: Posterior, index: int, states: Seque
     sample, sums = problem.datasets[index].sample, _summed_moments(problem, posterior, index, states)
     with np.errstate(all="ignore"):
         mean = {name: np.where(sums["one"] > 0, summed / sums["one"], np.nan) for name, summed in sums.items()}
-    # The draws of a cluster's age and [Fe/H] already have the errors of the library's scales.
-    ages, in_cells = problem.spec.grid.age.bounds, np.clip(1 - mean.get("cluster", 0.0), 0, 1)
-    age_error = mean["age"] * np.interp(mean["age"], ages, age_scale_errors(problem, ages))
-    age_variance = np.maximum(mean["age²"] - mean["age"] ** 2, 0) + in_cells * age_error**2
-    feh_variance = np.maximum(mean["feh²"] - mean["feh"] ** 2, 0) + in_cells * feh_scale_error(problem) ** 2
+    age_variance, feh_variance = (np.maximum(mean[f"{name}²"] - mean[name] ** 2, 0) for name in ("age", "feh"))
+    # A cluster's states already have the errors of the library's scales.
+    if not problem.cluster:
+        ages = problem.spec.grid.age.bounds
+        age_variance += (mean["age"] * np.interp(mean["age"], ages, age_scale_errors(problem, ages))) ** 2
+        feh_variance += feh_scale_error(problem) ** 2
     table = Table([Column(sample.rows.row_numbers, "row", description="In the catalog's rows of data, from 1")])
     for name, values in zip(sample.quantities, sample.values.T, strict=True):
         table[name] = values

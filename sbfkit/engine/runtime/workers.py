@@ -8,16 +8,18 @@ import contextvars
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from functools import cache
+from pickle import PicklingError
 from typing import Any, NamedTuple, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from sbfkit.core import registry
 from sbfkit.core.component import Component
-from sbfkit.core.errors import InputError
+from sbfkit.core.errors import InputError, warn
 from sbfkit.engine.runtime.stopping import abandon_on
 
 S = TypeVar("S")
@@ -75,7 +77,7 @@ class Workers:
         """The same cores as separate processes, for many long jobs that spend much of their time in Python."""
         return Processes(self.count) if self.count > 1 else self
 
-    def _threads(self, function: Callable[[J], R], jobs: Sequence[J]) -> Iterator[R]:
+    def _threads(self, function: Callable[[J], R], jobs: Sequence[J]) -> Generator[R, None, None]:
         if self.count == 1 or len(jobs) == 1:
             yield from map(function, jobs)
             return
@@ -92,7 +94,7 @@ class Workers:
         """function(job) for each job, in this process."""
         return list(self._threads(function, jobs))
 
-    def stream(self, function: Callable[[S, J], R], shared: S, jobs: Sequence[J]) -> Iterator[R]:
+    def stream(self, function: Callable[[S, J], R], shared: S, jobs: Sequence[J]) -> Generator[R, None, None]:
         """function(shared, job) for each job, wherever the workers are, in order and as they finish.
 
         All three must pickle.
@@ -114,18 +116,36 @@ class _Task(NamedTuple):
     function: Callable[[Any, Any], Any]
     shared: Any
     components: list[type[Component]]
-    """Those that the user's script or notebook has registered."""
+    """Those that the user's program has registered itself."""
 
     @classmethod
     def of(cls, function: Callable[[S, J], R], shared: S) -> "_Task":
-        classes = (entry.component for entry in registry.entries())
-        return cls(function, shared, [one for one in classes if one.__module__ == "__main__"])
+        return cls(function, shared, registry.unpackaged())
 
     def run(self, job: Any) -> Any:
-        for component in self.components:
-            registry.register(component)
+        registry.set_unpackaged(self.components)
         with threadpool_limits(1):
             return self.function(self.shared, job)
+
+
+@cache
+def _end_with(parent: int) -> None:
+    """Have this process end when its parent does. joblib's would wait for ever to hand over a result."""
+    import psutil
+
+    def watch() -> None:
+        try:
+            psutil.Process(parent).wait()
+        finally:
+            os._exit(1)
+
+    if parent != os.getpid():
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _run_for(parent: int, task: _Task, job: Any) -> Any:
+    _end_with(parent)
+    return task.run(job)
 
 
 class Processes(Workers):
@@ -135,19 +155,29 @@ class Processes(Workers):
     def within(self) -> Workers:
         return Workers()
 
-    def stream(self, function: Callable[[S, J], R], shared: S, jobs: Sequence[J]) -> Iterator[R]:
+    def stream(self, function: Callable[[S, J], R], shared: S, jobs: Sequence[J]) -> Generator[R, None, None]:
         from joblib import Parallel, delayed
+        from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-        run = delayed(_Task.of(function, shared).run)
+        task, done = _Task.of(function, shared), 0
         # Copy-on-write arrays count as writable, so the kernels that are already compiled serve for them.
         pool = Parallel(self.count, return_as="generator", batch_size=1, max_nbytes=MAPPED_BYTES, mmap_mode="c")
         try:
-            yield from pool(map(run, jobs))
-        except BrokenExecutor as error:
+            with closing(pool(delayed(_run_for)(os.getpid(), task, job) for job in jobs)) as results:
+                for result in results:
+                    done += 1
+                    yield result
+        except TerminatedWorkerError as error:
             raise InputError(
                 f"a worker process has died, most likely for lack of memory ({str(error).splitlines()[0]}). "
                 "Use fewer workers"
             ) from error
+        except (PicklingError, BrokenExecutor):
+            warn(
+                "A class that this program has registered cannot be sent to other processes, so the work is done "
+                "in threads, which is slower. Define the class in a module that they can import."
+            )
+            yield from Workers(self.count).stream(function, shared, jobs[done:])
 
 
 class _Parcel:
@@ -177,7 +207,7 @@ class DaskWorkers(Processes):
     def apart(self) -> Workers:
         return self
 
-    def stream(self, function: Callable[[S, J], R], shared: S, jobs: Sequence[J]) -> Iterator[R]:
+    def stream(self, function: Callable[[S, J], R], shared: S, jobs: Sequence[J]) -> Generator[R, None, None]:
         # As a task, and not scattered: the scheduler then keeps a copy that outlives any worker.
         if self._sent[0] is not function or self._sent[1] is not shared:
             self._sent = function, shared, self.client.submit(_same, _Parcel(_Task.of(function, shared)), pure=False)

@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 
 from sbfkit.engine.inference.chains import Draws
-from sbfkit.engine.outputs.library_scales import _transfer, age_scale_errors, feh_scale_error, with_scale_errors
+from sbfkit.engine.outputs.library_scales import (
+    _transfer,
+    age_scale_errors,
+    feh_scale_error,
+    true_moments,
+    with_scale_errors,
+)
 from sbfkit.engine.problem.problem import Problem
 from sbfkit_plugins.observations.spectroscopy import Spectroscopy
 from tests.specs import GRID, mocked, photometry, spectroscopy
@@ -61,6 +67,9 @@ def test_a_field_takes_the_error_of_its_clusters_draw_and_the_cluster_stays(spec
     # A cluster whose label is older than its age is younger than it looks, and so is its field.
     expected = ages[12] * np.exp(-errors[0] * age_scale_errors(problem, ages)[12])
     np.testing.assert_allclose(own[0, :, :, 0] @ ages, expected, rtol=0.005)
+    values = problem.parameters.named(problem.parameters.centre) | {"systematics_age": 1.5, "age_gyr": 8.0}
+    by_entry = true_moments(problem, problem.parameters.vector(values))[0, 0]
+    assert by_entry[[12 * field.shape[-1], -1]] == pytest.approx([expected[-1], 8.0])
 
 
 def test_the_unbounded_births_of_unseen_ages_stay_out_of_the_others(spec):

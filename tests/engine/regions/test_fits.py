@@ -10,8 +10,10 @@ from astropy.wcs import WCS
 
 import sbfkit
 from sbfkit.commands.studies.scoring import Score
+from sbfkit.core.errors import warn
 from sbfkit.engine import fit_regions
 from sbfkit.engine.inference import following
+from sbfkit.engine.runtime.stopping import OutOfTime
 from sbfkit_plugins.samplers.langevin import Langevin
 from tests.engine.regions.fields import GRID, INNER, OLD, OUTER, POSITION, RINGS, crowded_tests, history, mock, survey
 from tests.specs import even_history, spectroscopy, with_catalog
@@ -134,6 +136,24 @@ def test_a_region_keeps_enough_draws_for_min_ess_and_tries_until_max_draws(monke
     monkeypatch.setattr(following.Follower, "_converged", lambda self, found: False)
     positions, *_ = following.Follower(None, (), sampler, np.zeros((following.SHARED_DRAWS, 1)), None).followed(None)
     assert positions.size == kept and tried == thinnings
+
+
+def test_a_region_keeps_its_first_draws_and_its_warnings_when_the_time_runs_out(spec, monkeypatch):
+    real, passed = following.Follower._pass, []
+
+    def once(self, peak, thinning):
+        if any(self is one for one in passed):
+            raise OutOfTime
+        passed.append(self)
+        warn("From the chains.")
+        return real(self, peak, thinning)
+
+    monkeypatch.setattr(following, "SHARED_DRAWS", 4)
+    monkeypatch.setattr(following.Follower, "_pass", once)
+    monkeypatch.setattr(following.Follower, "_converged", lambda self, found: False)
+    result = sbfkit.fit(spec.changed(regions=RINGS | {"joint": False}, sampler={"kind": "laplace"}))
+    assert list(result.regions) == [INNER, OUTER]
+    assert all("From the chains." in one.warnings for one in result.regions.values())
 
 
 def test_spectroscopy_alone_gives_a_fall_in_metallicity_on_the_sky(tmp_path):

@@ -8,6 +8,7 @@ import threading
 import time
 from contextlib import ExitStack
 
+import psutil
 import pytest
 import xarray as xr
 
@@ -102,6 +103,55 @@ def test_jobs_keep_their_order_and_their_errors():
     assert Workers(2).map(pow, 2, range(20)) == [2**k for k in range(20)]
     with pytest.raises(ZeroDivisionError):
         Workers(2).map(divmod, 1, [1, 0, 2])
+
+
+SCRIPT = """
+import functools, os, time
+from typing import Literal
+import sbfkit
+from sbfkit.core import registry
+from sbfkit.engine.runtime.workers import Workers
+from sbfkit_plugins.priors import Flat
+
+def has_kinds(shared, job):
+    from sbfkit.core import registry
+    return os.getpid() != shared, [registry.kind_of(one) for one in registry.unpackaged()]
+"""
+MINE = """
+class Mine(Flat):
+    kind: Literal["mine"] = "mine"
+    {}
+sbfkit.register(Mine)
+"""
+ASK = "print(*Workers(2).apart.map(has_kinds, os.getpid(), range(2))[1])"
+
+
+def script(folder, *parts, **how):
+    (folder / "script.py").write_text("\n".join([SCRIPT, *parts]))
+    return subprocess.Popen([sys.executable, "script.py"], cwd=folder, stdout=subprocess.PIPE, text=True, **how)
+
+
+def test_processes_get_a_class_that_an_imported_module_registers(tmp_path):
+    (tmp_path / "mine.py").write_text(SCRIPT + MINE.format(""))
+    assert script(tmp_path, "import mine", ASK).communicate()[0] == "True ['mine']\n"
+
+
+def test_threads_do_the_work_if_a_scripts_class_cannot_reach_a_process(tmp_path):
+    helper = "@functools.cache\ndef helper(): return 1", MINE.format("def one(self): return helper()")
+    printed, warned = script(tmp_path, *helper, ASK, stderr=subprocess.PIPE).communicate()
+    assert printed == "False ['mine']\n" and "done in threads" in warned
+
+
+def test_processes_end_when_their_parent_is_killed(tmp_path):
+    job = "def job(shared, _): print(os.getpid(), flush=True); time.sleep(600)"
+    with script(tmp_path, job, "Workers(2).apart.map(job, 0, range(2))", stderr=subprocess.DEVNULL) as parent:
+        workers = [psutil.Process(int(parent.stdout.readline())) for _ in range(2)]
+        parent.kill()
+    left = psutil.wait_procs(workers, timeout=30)[1]
+    running = [one for one in left if one.status() != psutil.STATUS_ZOMBIE]
+    for one in running:
+        one.kill()
+    assert not running
 
 
 def test_a_bad_number_of_workers_is_refused():

@@ -60,7 +60,8 @@ def shallow():
         "library": {"kind": "mist"},
         "imf": {"kind": "kroupa"},
         "observations": [bright | {"outliers": False}],
-        "simulation": {"born": 400_000, "history": history},
+        # The cell of 0.4 to 1 Gyr then gives a dozen stars, and is well clear of the three that make an age seen.
+        "simulation": {"born": 1_000_000, "history": history},
     }
     mock = sbfkit.simulate(spec).spec
     with pytest.MonkeyPatch.context() as patch:

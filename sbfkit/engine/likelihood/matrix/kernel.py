@@ -106,7 +106,7 @@ class Response:
 
     def intensity(self, weights: FloatArray, born: FloatArray) -> FloatArray:
         """kernel @ born; shape (star,)."""
-        scale, out = born.max(), np.empty(self.size)
+        scale, out = born.max() or 1.0, np.empty(self.size)
         columns = np.zeros(born.size + LANES, np.float32)
         columns[self._columns] = np.where(born > 1e-15 * scale, born / scale, 0)
 

@@ -18,7 +18,6 @@ def _measure(tiles):
     folder = OUT / f"tiles_{tiles}"
     run = written(sbfkit.simulate(spec, 801).spec.changed(sampler={}), folder)
     seconds, gigabytes = command("fit", run, "--force", "--workers", 2, "--out", folder / "fit")
-    print(f"{tiles} tiles took {seconds:.0f} s and {gigabytes:.2f} GB", flush=True)
     result = sbfkit.Result.open(folder / "fit")
     score = Score.of(result)
     galaxies.describe(f"{tiles} tiles, {result.summary['seconds']}", score)

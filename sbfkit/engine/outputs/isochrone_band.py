@@ -11,20 +11,20 @@ from sbfkit.engine.likelihood.cluster.sheets import Sheets
 from sbfkit.engine.problem.dataset import Dataset
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.stars.cluster import AGE, FEH
+from sbfkit.engine.stars.population import Population
 
 MOST_DRAWS = 60
 
 
-def _curves(problem: Problem, dataset: Dataset, theta: FloatArray) -> FloatArray:
+def _curves(problem: Problem, population: Population, dataset: Dataset, theta: FloatArray) -> FloatArray:
     """The single stars as they are fitted, and the library's own at the same parameters; shape (2, point, band)."""
     assert problem.cluster and dataset.displacement
-    population, values = problem.population, problem.parameters.named(theta)
+    values = problem.parameters.named(theta)
     ln_age, feh, _ = problem.cluster.labels(theta)
-    # The population holds a fitted dust at its anchor, and the spec's sightline still has its priors.
-    spreads = replace(population, sightline=problem.spec.sightline).spreads(values[AGE], values)
+    spreads = population.spreads(values[AGE], values)
     distance, dust = (float(spread.quantile(np.array(0.5))) if spread else 0.0 for spread in spreads)
     places = np.array([ln_age, np.log(values[AGE])]), np.array([feh, values[FEH]])
-    found = Sheets(population, dataset.photometer).curves(*places, values["extinction_av"] + dust)
+    found = Sheets(problem.population, dataset.photometer).curves(*places, values["extinction_av"] + dust)
     moved = values | {"distance_modulus": values["distance_modulus"] + distance}
     curves = found.light[:, :, 0].transpose(1, 0, 2) + population.shift(dataset.displacement.bands, moved)
     curves[0] += dataset.displacement.error(curves[0], theta)[:, :-1]
@@ -39,10 +39,13 @@ def isochrone_band(problem: Problem, draws: Draws) -> xr.Dataset | None:
         return None
     picks = np.unique(draws.spread_out(MOST_DRAWS))
     thetas = [problem.parameters.vector(draws.pick(pick)[1]) for pick in picks]
+    # The problem's own population holds a fitted dust at its anchor. The spec's sightline still has its priors.
+    population = replace(problem.population, sightline=problem.spec.sightline)
     variables = {}
     for k, dataset in enumerate(problem.datasets):
         if dataset.displacement:
-            curves = np.stack([_curves(problem, dataset, theta) for theta in thetas], axis=1).astype(np.float32)
+            drawn = [_curves(problem, population, dataset, theta) for theta in thetas]
+            curves = np.stack(drawn, axis=1).astype(np.float32)
             labels, dimensions = {f"band_{k}": list(dataset.sample.quantities)}, ("curve", "point", f"band_{k}")
             for name, values in zip(("fitted", "library"), curves, strict=True):
                 variables[f"{name}_{k}"] = xr.DataArray(

@@ -98,8 +98,6 @@ def with_scale_errors(problem: Problem, draws: Draws, rng: np.random.Generator, 
     if problem.cluster:
         return _with_field_moved(problem, draws, seen)
     errors = rng.standard_normal((*draws.born.shape[:2], 2))
-    born, drawn = (
-        _moved(problem, draws.born, errors, seen),
-        dict(zip(LABEL_ERRORS, np.moveaxis(errors, -1, 0), strict=True)),
-    )
+    born = _moved(problem, draws.born, errors, seen)
+    drawn = dict(zip(LABEL_ERRORS, np.moveaxis(errors, -1, 0), strict=True))
     return replace(draws, born=born, parameters=draws.parameters | drawn, coefficients=draws.coefficients.union(drawn))

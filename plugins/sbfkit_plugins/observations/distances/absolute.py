@@ -171,9 +171,9 @@ class Absolute(Blur):
 
     def density(self, stars: FloatArray, which: IntArray, true: Magnitudes) -> FloatArray:
         """Shape (star, point), for the catalog's stars of these indices, plainly computed."""
-        density = np.zeros((len(stars), len(true)))
+        density, scatters = np.zeros((len(stars), len(true))), [one.scatter(true) for one in self.strata]
         for row, star, index in zip(density, stars, self.shells.stratum[self.shells.shell[which]], strict=True):
-            row[:] = self.strata[index].scatter(true).density(star - true.values)
+            row[:] = scatters[index].density(star - true.values)
         return density
 
     def observe(self, true: Magnitudes, rng: np.random.Generator) -> tuple[FloatArray, FloatArray, Sightings]:

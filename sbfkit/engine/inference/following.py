@@ -86,11 +86,11 @@ class Follower:
         """Positions of shape (chain, draw, size); the stars that each expects; and the acceptance and the tallies."""
         found = self._pass(peak, THINNING)
         with suppress(OutOfTime):
-            for thinning in self._later_thinnings():
+            for done, thinning in enumerate(self._later_thinnings(), 1):
                 if self._converged(found):
                     break
                 again = self._pass(peak, thinning)
-                found = _taking_turns(found, again) if thinning == THINNING else again
+                found = _taking_turns(found, again) if done == 1 else again
         return found
 
     def _later_thinnings(self) -> Iterator[int]:

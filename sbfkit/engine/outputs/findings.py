@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -18,7 +17,7 @@ from sbfkit.engine.likelihood.plan import Plan
 from sbfkit.engine.outputs.detection import detection
 from sbfkit.engine.outputs.distortion_map import distortion_map
 from sbfkit.engine.outputs.isochrone_band import isochrone_band
-from sbfkit.engine.outputs.library_scales import with_scale_errors
+from sbfkit.engine.outputs.library_scales import ScaleErrors
 from sbfkit.engine.outputs.predictive import THOROUGH, Check, Effort, check_empty, check_fit
 from sbfkit.engine.outputs.provenance import provenance
 from sbfkit.engine.outputs.result_groups import build_tree
@@ -90,10 +89,10 @@ class Findings(NamedTuple):
             **resolution(problem, draws, seen, sampled is not None),
             **({"cluster": problem.cluster.described(posterior.state(peak).theta)} if problem.cluster else {}),
         }
-        moved = partial(with_scale_errors, whole or problem, rng=np.random.default_rng((spec.seed, 5)), seen=seen)
-        # Only a cluster's peak has fitted the errors of the scales.
-        best = moved(best) if problem.cluster else best
-        return cls(moved(draws) if sampled else best, best, checks, tables, detected, seen, verdicts)
+        scales = ScaleErrors(whole or problem)
+        best = scales.applied(best, None, seen)
+        draws = scales.applied(draws, np.random.default_rng((spec.seed, 5)), seen) if sampled else best
+        return cls(draws, best, checks, tables, detected, seen, verdicts)
 
     def groups(self, problem: Problem, truth: xr.Dataset | None) -> dict[str, xr.Dataset | None]:
         """Those of posterior.nc that only some results have."""

@@ -9,7 +9,7 @@ from astropy.table import Column, Table
 from sbfkit.core.arrays import FloatArray
 from sbfkit.engine.inference.posterior import Posterior
 from sbfkit.engine.likelihood.prediction import State
-from sbfkit.engine.outputs.library_scales import age_scale_errors, feh_scale_error, true_moments
+from sbfkit.engine.outputs.library_scales import ScaleErrors
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.runtime.workers import idle_workers
 from sbfkit.engine.stars.cluster import ClusterCohort
@@ -22,7 +22,7 @@ def _lowest_feh(problem: Problem) -> float:
 
 def _cell_moments(problem: Problem, state: State) -> FloatArray:
     """For each entry of `born`: the mean age of its stars and the mean square, and likewise for [Fe/H]."""
-    centres, variances = true_moments(problem, state.theta)
+    centres, variances = ScaleErrors(problem).moments(state.theta)
     centres[1] -= _lowest_feh(problem)
     return np.stack([centres, centres**2 + variances], axis=1).reshape(4, -1)
 
@@ -61,12 +61,10 @@ def star_table(problem: Problem, posterior: Posterior, index: int, states: Seque
     sample, sums = problem.datasets[index].sample, _summed_moments(problem, posterior, index, states)
     with np.errstate(all="ignore"):
         mean = {name: np.where(sums["one"] > 0, summed / sums["one"], np.nan) for name, summed in sums.items()}
-    age_variance, feh_variance = (np.maximum(mean[f"{name}²"] - mean[name] ** 2, 0) for name in ("age", "feh"))
-    # A cluster's states already have the errors of the library's scales.
-    if not problem.cluster:
-        ages = problem.spec.grid.age.bounds
-        age_variance += (mean["age"] * np.interp(mean["age"], ages, age_scale_errors(problem, ages))) ** 2
-        feh_variance += feh_scale_error(problem) ** 2
+    age_variance, feh_variance = (
+        np.maximum(mean[f"{name}²"] - mean[name] ** 2, 0) + of_scale
+        for name, of_scale in zip(("age", "feh"), ScaleErrors(problem).variances(mean["age"]), strict=True)
+    )
     table = Table([Column(sample.rows.row_numbers, "row", description="In the catalog's rows of data, from 1")])
     for name, values in zip(sample.quantities, sample.values.T, strict=True):
         table[name] = values

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -49,7 +50,7 @@ class Dataset:
         variance = self.blur.star_variance if self.blur else None
         return None if variance is None else variance[self._among_bound]
 
-    @property
+    @cached_property
     def sightlines(self) -> Sightlines | None:
         """Those of its `blur`, for its own stars."""
         if not (self.blur and (every := self.blur.sightlines)):

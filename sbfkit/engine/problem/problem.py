@@ -27,7 +27,8 @@ from sbfkit.engine.problem.loading import checked_distortion, checked_prior, loa
 from sbfkit.engine.problem.observation_checks import visible_models
 from sbfkit.engine.stars.cluster import LABEL_ERRORS, ClusterCohort
 from sbfkit.engine.stars.cohorts import Cohorts, GridCells
-from sbfkit.engine.stars.displacement import Displacement, Reddening
+from sbfkit.engine.stars.displacement import Displacement
+from sbfkit.engine.stars.dust_law import Reddening
 from sbfkit.engine.stars.population import Population
 
 

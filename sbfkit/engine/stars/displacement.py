@@ -1,23 +1,22 @@
 """All that moves an observation's model stars: distance, dust, zero points, and the models' own errors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from sbfkit.core.arrays import BoolArray, FloatArray, IntArray
-from sbfkit.core.colours import diagram_axes, grey
+from sbfkit.core.colours import grey
 from sbfkit.core.interfaces.observation import Blur
 from sbfkit.core.interfaces.systematics import Distortion, Modes
 from sbfkit.core.magnitudes import Magnitudes
 from sbfkit.core.points import Points
 from sbfkit.core.scatters import DUST_SCATTER, EXCESS_NOISE, MODEL_ERROR
 from sbfkit.engine.parameters.theta import Parameters
-from sbfkit.engine.stars.photometer import Photometer
+from sbfkit.engine.stars.dust_law import Reddening
 from sbfkit.engine.stars.population import Population, offset_name
 
-DUST_STEP = 0.05
 UNSEEN_MAG = 0.7
 """A simulation does not work out the error of stars that are this much fainter than any which could be seen."""
 
@@ -38,30 +37,6 @@ class Pattern(NamedTuple):
     def variance(self) -> FloatArray:
         """Shape (star, field): of each field, for coefficients that are unit normals."""
         return np.repeat(np.square(self.shapes).sum(axis=1, keepdims=True), self.effects.shape[1], axis=1)
-
-
-@dataclass(frozen=True)
-class Reddening:
-    """Each band's change with A_V, as a smooth function of the diagram's colour."""
-
-    axis: FloatArray
-    """The weights of the bands in that colour."""
-    coefficients: FloatArray
-    colours: tuple[float, float]
-    typical: FloatArray
-
-    @classmethod
-    def of(cls, population: Population, photometer: Photometer, models: Points, values: Mapping[str, float]) -> Self:
-        dustier = {**values, "extinction_av": values["extinction_av"] + DUST_STEP}
-        alive, dimmed = population.observe(models, photometer, dustier)
-        bare, axis = models.magnitudes.values[alive], diagram_axes(models.magnitudes.bands)[0]
-        rates, colour = (dimmed.magnitudes.values - bare) / DUST_STEP, bare @ axis
-        coefficients = np.linalg.lstsq(np.vander(colour, 3), rates)[0]
-        return cls(axis, coefficients, (float(colour.min()), float(colour.max())), rates.mean(axis=0))
-
-    def __call__(self, magnitudes: FloatArray) -> FloatArray:
-        colour = np.clip(magnitudes @ self.axis, *self.colours)
-        return np.asarray(np.vander(colour, 3) @ self.coefficients)
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,43 @@ from sbfkit.core.points import Points
 from sbfkit.engine.stars.photometer import Photometer
 from sbfkit.engine.stars.population import Population
 
-COLOUR_STEP = 0.1
+COLOUR_STEP, DUST_STEP = 0.1, 0.05
 THIN_AV, THICK_AV, THICKEST_AV = 0.3, 2.0, 5.0
 """A broad band's A / A_V falls as dust reddens the light. It is a line through the first two, level after the last."""
+
+
+def _dimmed(
+    population: Population, photometer: Photometer, models: Points, values: Mapping[str, float], av: float
+) -> tuple[FloatArray, FloatArray]:
+    """The magnitudes of model stars, and their A / A_V behind this much more dust; each of shape (star, band)."""
+    alive, dimmed = population.observe(models, photometer, {**values, "extinction_av": values["extinction_av"] + av})
+    bare = models.magnitudes.values[alive]
+    return bare, (dimmed.magnitudes.values - bare) / av
+
+
+@dataclass(frozen=True)
+class Reddening:
+    """Each band's change with A_V, as a parabola in the diagram's colour.
+
+    A fitted A_V slides every node by it, and so it has none of the corners of a `ByColour`.
+    """
+
+    axis: FloatArray
+    """The weights of the bands in that colour."""
+    coefficients: FloatArray
+    colours: tuple[float, float]
+    typical: FloatArray
+
+    @classmethod
+    def of(cls, population: Population, photometer: Photometer, models: Points, values: Mapping[str, float]) -> Self:
+        bare, rates = _dimmed(population, photometer, models, values, DUST_STEP)
+        colour = bare @ (axis := diagram_axes(models.magnitudes.bands)[0])
+        coefficients = np.linalg.lstsq(np.vander(colour, 3), rates)[0]
+        return cls(axis, coefficients, (float(colour.min()), float(colour.max())), rates.mean(axis=0))
+
+    def __call__(self, magnitudes: FloatArray) -> FloatArray:
+        colour = np.clip(magnitudes @ self.axis, *self.colours)
+        return np.asarray(np.vander(colour, 3) @ self.coefficients)
 
 
 @dataclass(frozen=True)
@@ -48,13 +82,8 @@ class ModelDustLaw:
 
     @classmethod
     def of(cls, population: Population, photometer: Photometer, models: Points, values: Mapping[str, float]) -> Self:
-        def ratios(av: float) -> ByColour:
-            dustier = {**values, "extinction_av": values["extinction_av"] + av}
-            alive, dimmed = population.observe(models, photometer, dustier)
-            bare = models.magnitudes.values[alive]
-            return ByColour.of(models.magnitudes.bands, bare, (dimmed.magnitudes.values - bare) / av)
-
-        return cls(ratios(THIN_AV), ratios(THICK_AV))
+        dimmed = (_dimmed(population, photometer, models, values, av) for av in (THIN_AV, THICK_AV))
+        return cls(*(ByColour.of(models.magnitudes.bands, *pair) for pair in dimmed))
 
     def __call__(self, magnitudes: FloatArray, av: FloatArray) -> FloatArray:
         thin, way = self.thin(magnitudes), (np.clip(av, 0, THICKEST_AV) - THIN_AV) / (THICK_AV - THIN_AV)

@@ -2,13 +2,7 @@ import numpy as np
 import pytest
 
 from sbfkit.engine.inference.chains import Draws
-from sbfkit.engine.outputs.library_scales import (
-    _transfer,
-    age_scale_errors,
-    feh_scale_error,
-    true_moments,
-    with_scale_errors,
-)
+from sbfkit.engine.outputs.library_scales import ScaleErrors, _transfer
 from sbfkit.engine.problem.problem import Problem
 from sbfkit_plugins.observations.spectroscopy import Spectroscopy
 from tests.specs import GRID, mocked, photometry, spectroscopy
@@ -24,14 +18,14 @@ def spec():
 
 def test_spectroscopy_fixes_the_scale_of_metallicity_and_not_that_of_age(spec):
     both, alone = Problem.of(spec), Problem.of(spec.changed(observations=spec.observations[:1]))
-    assert feh_scale_error(alone) > 0.1 and feh_scale_error(both) == 0
-    assert age_scale_errors(both, OLD) == age_scale_errors(alone, OLD) > 0.03
+    assert ScaleErrors(alone).feh > 0.1 and ScaleErrors(both).feh == 0
+    assert ScaleErrors(both).age(OLD) == ScaleErrors(alone).age(OLD) > 0.03
 
 
 @pytest.mark.parametrize("systematics", [{}, SMOOTH | {"relative": True}])
 def test_trusted_models_and_relative_fits_have_neither_error(spec, systematics):
     problem = Problem.of(spec.changed(observations=spec.observations[:1], systematics=systematics))
-    assert feh_scale_error(problem) == 0 and age_scale_errors(problem, OLD) == 0
+    assert ScaleErrors(problem).feh == 0 and ScaleErrors(problem).age(OLD) == 0
 
 
 def test_births_that_would_leave_the_grid_stay_in_its_end_cells():
@@ -44,10 +38,10 @@ def test_a_burst_of_known_label_is_spread_by_the_error_of_the_scale_of_age(spec)
     problem = Problem.of(spec.changed(grid=GRID | {"age": {"min": 7.0, "max": 13.5, "step": 0.25}}))
     ages, born = problem.spec.grid.age.centres, np.zeros((1, 2000, *problem.spec.grid.shape))
     born[:, :, 12] = 1.0
-    moved = with_scale_errors(problem, Draws({}, born), np.random.default_rng(0)).born[0]
+    moved = ScaleErrors(problem).applied(Draws({}, born), np.random.default_rng(0)).born[0]
     np.testing.assert_allclose(moved.sum(axis=1), 1)
     logs = np.log(moved[..., 0] @ ages / ages[12])
-    assert abs(logs.mean()) < 0.004 and logs.std() == pytest.approx(age_scale_errors(problem, ages)[12], rel=0.05)
+    assert abs(logs.mean()) < 0.004 and logs.std() == pytest.approx(ScaleErrors(problem).age(ages)[12], rel=0.05)
 
 
 def test_a_field_takes_the_error_of_its_clusters_draw_and_the_cluster_stays(spec):
@@ -61,20 +55,20 @@ def test_a_field_takes_the_error_of_its_clusters_draw_and_the_cluster_stays(spec
     field[:, :, 12], cluster[:, :, 2] = 1.0, 5.0
     entries = np.concatenate([field.reshape(1, 3, -1), np.full((1, 3, 1), 5.0)], axis=-1)
     draws = Draws({"systematics_age": errors, "systematics_feh": 0 * errors}, field + cluster, entries=entries)
-    moved = with_scale_errors(problem, draws, None)
+    moved = ScaleErrors(problem).applied(draws, None)
     own = moved.entries[..., :-1].reshape(field.shape)
     np.testing.assert_allclose(moved.born - own, cluster, atol=1e-12)
     # A cluster whose label is older than its age is younger than it looks, and so is its field.
-    expected = ages[12] * np.exp(-errors[0] * age_scale_errors(problem, ages)[12])
+    expected = ages[12] * np.exp(-errors[0] * ScaleErrors(problem).age(ages)[12])
     np.testing.assert_allclose(own[0, :, :, 0] @ ages, expected, rtol=0.005)
     values = problem.parameters.named(problem.parameters.centre) | {"systematics_age": 1.5, "age_gyr": 8.0}
-    by_entry = true_moments(problem, problem.parameters.vector(values))[0, 0]
+    by_entry = ScaleErrors(problem).moments(problem.parameters.vector(values))[0, 0]
     assert by_entry[[12 * field.shape[-1], -1]] == pytest.approx([expected[-1], 8.0])
 
 
 def test_the_unbounded_births_of_unseen_ages_stay_out_of_the_others(spec):
     problem, born = Problem.of(spec), np.tile([[1.0], [1e9]], (1, 50, 1, 2))
-    moved = with_scale_errors(problem, Draws({}, born), np.random.default_rng(0), np.array([True, False])).born
+    moved = ScaleErrors(problem).applied(Draws({}, born), np.random.default_rng(0), np.array([True, False])).born
     np.testing.assert_allclose(moved.sum(axis=3), born.sum(axis=3))
 
 
@@ -82,4 +76,4 @@ def test_only_the_scale_that_an_observation_measures_loses_its_error(spec, monke
     problem = Problem.of(spec)
     assert not problem.datasets[1].observation.measures(("mass",))
     monkeypatch.setattr(Spectroscopy, "measures", lambda self, quantities: ("age",))
-    assert feh_scale_error(problem) > 0.1 and age_scale_errors(problem, OLD) == 0
+    assert ScaleErrors(problem).feh > 0.1 and ScaleErrors(problem).age(OLD) == 0

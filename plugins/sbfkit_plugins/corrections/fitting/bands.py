@@ -8,6 +8,7 @@ import numpy as np
 
 from sbfkit.plugin import FloatArray, System
 from sbfkit_plugins.corrections import doubt
+from sbfkit_plugins.corrections.curve import AB_FLUX
 from sbfkit_plugins.corrections.embedded import BandSeries, Embedded
 from sbfkit_plugins.corrections.fitting.sources import Sources, fine_axes, has_own_zero_point
 from sbfkit_plugins.corrections.lattice import TEFF_RANGE
@@ -17,15 +18,16 @@ from sbfkit_plugins.corrections.series import COOL, SERIES, Axes
 from sbfkit_plugins.corrections.spectra import Spectra, correction_of
 from sbfkit_plugins.libraries.mist import Mist
 
+_AB_JANSKY = 1e23 * AB_FLUX
 _PUBLISHED_ZERO_POINTS = {
     # Riello et al. 2021: the AB zero point minus the Vega one.
     "Gaia/G": 25.80104 - 25.68737,
     "Gaia/BP": 25.35396 - 25.33854,
     "Gaia/RP": 25.10398 - 24.74790,
     # Cohen et al. 2003: the flux, in Jy, of a star of magnitude 0.
-    "2MASS/J": 2.5 * np.log10(3631 / 1594),
-    "2MASS/H": 2.5 * np.log10(3631 / 1024),
-    "2MASS/Ks": 2.5 * np.log10(3631 / 666.7),
+    "2MASS/J": 2.5 * np.log10(_AB_JANSKY / 1594),
+    "2MASS/H": 2.5 * np.log10(_AB_JANSKY / 1024),
+    "2MASS/Ks": 2.5 * np.log10(_AB_JANSKY / 666.7),
 }
 _WARM_DWARFS = Axes(np.array([-2.0, -1, 0]), np.array([4.0, 4.5]), np.log10([6500.0, 7000, 7500]))
 _ROUNDING = 2.0**-15

@@ -73,7 +73,11 @@ class ClusterBuilder:
     sheets: Sheets
     points: Catalog
     shaped_at: FloatArray
-    """A θ. Each phase of evolution keeps the systematics of the place that it has on this isochrone."""
+    """A θ. Each phase of evolution keeps the systematics of the place that it has on this isochrone.
+
+    A simulation takes those of a star's own place. For the draws of NGC 4147 and M67, that differs by about 0.0005 mag
+    rms in colour, and by 0.003 for an age that is 15% off.
+    """
 
     @property
     def blur(self) -> Blur:

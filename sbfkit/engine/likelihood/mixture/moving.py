@@ -102,7 +102,10 @@ def log_gains(motion: Motion, gain: FloatArray, thinning: Thinning) -> FloatArra
 
 @compiled
 def log_gains_pullback(d_logs: FloatArray, faded: FloatArray, thinning: Thinning, d_motion: Motion) -> None:
-    """Add the gradient of d_logs · `log_gains` to `d_motion`, and then take all its `faded` back to its `change`."""
+    """Add the gradient of d_logs · `log_gains` to `d_motion`, and then take all its `faded` back to its `change`.
+
+    It ignores the limits of ±30 against overflow: a node at the lower has no stars, and no fit nears the upper.
+    """
     bands = len(d_motion.change) - 1
     for node in range(faded.size):
         d_motion.change[bands, node] += d_logs[node]

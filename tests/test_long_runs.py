@@ -79,7 +79,7 @@ FITTING = {
     "regions": lambda: regions._measure(100),
     "scale": lambda: scale.run(stars_in_small=1000),
     "sightlines": lambda: sightlines._measure("hyades"),
-    "systematics": lambda: systematics._measure("ngc4147", 1, before=None),
+    "systematics": lambda: systematics._measure("ngc4147", 1),
     "workers": workers.run,
 }
 

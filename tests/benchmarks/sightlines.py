@@ -30,7 +30,7 @@ CASES = {
 
 def _measure(name):
     folder = OUT / name
-    run = written(CASES[name]().changed(sampler={"max_minutes": 10}), folder, for_release=False)
+    run = written(CASES[name]().changed(sampler={"max_minutes": 10}), folder)
     seconds, gigabytes = command("fit", run, "--force", "--workers", 2, "--out", folder / "fit")
     result = sbfkit.Result.open(folder / "fit")
     clusters.describe(f"{name}, {seconds:.0f} s, {gigabytes:.2f} GB", result)

@@ -15,7 +15,6 @@ from sbfkit.commands.studies.paper import CATALOGS
 from sbfkit.engine.inference.posterior_builder import PosteriorBuilder
 from sbfkit.engine.problem.problem import Problem
 from sbfkit.engine.runtime.workers import Workers
-from tests.benchmarks.release import environment_of
 
 
 def best_seconds(function, repeats=3):
@@ -38,13 +37,10 @@ def _bytes_in_use(process):
     return total
 
 
-def command(*arguments, tree=None, limit=None):
-    """The seconds and the peak gigabytes of one `sbfkit` command, from its start to its exit or to `limit` seconds.
-
-    With `tree`, sbfkit is imported from there.
-    """
+def command(*arguments):
+    """The seconds and the peak gigabytes of one `sbfkit` command, from its start to its exit."""
     start, words = time.perf_counter(), [sys.executable, "-P", "-m", "sbfkit", *map(str, arguments)]
-    process = psutil.Popen(words, stdout=subprocess.DEVNULL, env=tree and environment_of(tree))
+    process = psutil.Popen(words, stdout=subprocess.DEVNULL)
     peak, looks = 0, itertools.count()
     # The peak that the kernel reports at the exit starts from this process's own, so the child's is read as it runs.
     while process.poll() is None:
@@ -53,9 +49,7 @@ def command(*arguments, tree=None, limit=None):
         if next(looks) % 100 == 0:
             peak = max(peak, _bytes_in_use(process))
         time.sleep(0.02)
-        if limit and time.perf_counter() - start > limit:
-            process.kill()
-    assert process.returncode == 0 or limit
+    assert process.returncode == 0
     return time.perf_counter() - start, peak / 1e9
 
 

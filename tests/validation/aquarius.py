@@ -49,6 +49,18 @@ def plume_members(result):
     return float(np.mean(stars["p_contaminant"][plume] < 0.5))
 
 
+def faint_outliers(result):
+    """The share of the outliers that are fainter than 25.5."""
+    stars = result.stars["acs"]
+    return float(np.average(stars["ACS/F814W"] > 25.5, weights=stars["p_contaminant"]))
+
+
+def poorest_births(result):
+    """The share of the births in the grid's most metal-poor cells."""
+    by_feh = result.history.born.sum(axis=-2)
+    return float(np.mean(by_feh[..., 0] / by_feh.sum(axis=-1)))
+
+
 def draw(results, out):
     figure, (diagram, residual, history) = new_figure(1, 3, panel_height=2.4, top=0.7)
     first = next(iter(results.values()))
@@ -80,7 +92,8 @@ def describe(name, result):
     print(
         f"{name}: converged={result.converged} R-hat {found['max_rhat']:.3f} ESS {found['min_ess']:.0f} in "
         f"{found['draws']} draws, {result.summary['seconds']['total']:.0f} s; chi2 {chi_square(result):.2f}, "
-        f"p {result.summary['goodness_of_fit']['p_value']:.4f}, plume members {plume_members(result):.0%};",
+        f"p {result.summary['goodness_of_fit']['p_value']:.4f}, plume members {plume_members(result):.0%},",
+        f"faint outliers {faint_outliers(result):.0%}, poorest births {poorest_births(result):.0%};",
         ", ".join(f"{key} {values.mean():.3f} ± {values.std():.3f}" for key, values in draws.items()),
         flush=True,
     )

@@ -79,6 +79,15 @@ def trial(job):
     return score
 
 
+def plain_share():
+    """The second galaxy's share behind the layer, without systematics, and with the distance and A_V at the truth."""
+    spec = mock(TRUTHS[1], 952)
+    true = {name: prior["normal"][0] for name, prior in galaxies.SIGHTLINE.items()}
+    photometry = dict(spec.observations[0]) | {"model_error": 0.0}
+    plain = spec.changed(sightline=true | {"dust": DUST}, systematics={}, observations=[photometry], simulation=None)
+    print("without systematics:", sbfkit.fit(plain).estimates["dust_layer_share"], flush=True)
+
+
 def run(out):
     jobs = [(truth, seed, fitted) for fitted in (True, False) for seed, truth in enumerate(TRUTHS, 951)]
     pulls, converged = [], True
@@ -92,4 +101,5 @@ def run(out):
             if fitted:
                 pulls += [found[name].pull for name in (*NAMES, "sfr_100myr")]
                 converged &= score.converged
+    plain_share()
     return {"each converges": converged, "the dust and the recent rate within 3 sd": max(map(abs, pulls)) < 3}

@@ -14,9 +14,14 @@ def _with(spec, **keys):
     return spec.changed(observations=[dict(spec.observations[0]) | keys])
 
 
-def binaries():
-    simulation = {"parameters": {"binary_fraction": 0.4}}
+def binaries(scale=1):
+    simulation = {"parameters": {"binary_fraction": 0.4}, "born": scale * BLG.spec().simulation.born}
     return sbfkit.simulate(BLG.spec(binaries={"fraction": {"uniform": (0, 1)}}, simulation=simulation)).spec
+
+
+def more_binaries():
+    """With eight times the stars, which tells a bias from chance."""
+    return binaries(8)
 
 
 def sightline():
@@ -63,8 +68,8 @@ def score(case, out):
 
 
 def run(out):
-    paired, dusty, mixed, *wrong = (
-        score(case, out) for case in (binaries, sightline, foreground, without_spread, without_binaries)
+    paired, _, dusty, mixed, *wrong = (
+        score(case, out) for case in (binaries, more_binaries, sightline, foreground, without_spread, without_binaries)
     )
     pulls = np.array([dusty.numbers[name].pull for name in ("distance_modulus", "extinction_av")])
     return {

@@ -1,4 +1,4 @@
-"""How well `laplace` agrees with exact chains, on Aquarius."""
+"""How well `laplace` agrees with exact chains, on Aquarius; and what it says of changes to that spec."""
 
 import numpy as np
 
@@ -21,7 +21,20 @@ def compare(name, quick, exact):
     return apart.max()
 
 
+def variations():
+    given = aquarius.spec(sampler={"kind": "laplace"})
+    photometry = dict(given.observations[0])
+    yield "the distance held", given.changed(sightline=dict(given.sightline) | {"distance_modulus": 24.95})
+    yield "no binaries", given.changed(binaries={})
+    for change in (-0.3, 0.4):
+        limit = photometry["completeness"].half_complete + change
+        completeness = dict(photometry["completeness"]) | {"half_complete": limit}
+        yield f"half complete at {limit:.1f}", given.changed(observations=[photometry | {"completeness": completeness}])
+
+
 def run(out):
+    for label, spec in variations():
+        print(f"{label}: tau50 {sbfkit.fit(spec).estimates['tau50']}", flush=True)
     specs = {name: aquarius.spec(name) for name in aquarius.LIBRARIES}
     apart = [
         compare(name, sbfkit.fit(spec.changed(sampler={"kind": "laplace"})), sbfkit.fit(spec))

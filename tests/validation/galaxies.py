@@ -6,6 +6,7 @@ import numpy as np
 
 import sbfkit
 from sbfkit.commands.studies.calibration import Calibration, run_trials
+from sbfkit.commands.studies.scoring import Score
 from sbfkit.core.progress import quiet
 from tests.validation.examples import example
 
@@ -89,8 +90,16 @@ WRONG = [(history, *pair) for history in HISTORIES for pair in itertools.permuta
 RIGHT = [(history, kind, kind) for history in HISTORIES for kind in LIBRARIES]
 
 
+def on_finer_cells():
+    """The worst of the fits without systematics, again with cells of 0.5 Gyr where its stars were born."""
+    case, ages = ("ancient", "parsec", "parsec"), {"edges": [*range(1, 7), *np.arange(6.5, 13.6, 0.5).tolist()]}
+    finer = spec(*case, systematics="none").changed(grid=GRID | {"age": ages})
+    describe("on finer cells", Score.of(sbfkit.fit(sbfkit.simulate(finer, 501 + RIGHT.index(case)).spec)))
+
+
 def run(out):
     wrong, right, trusting = study(WRONG, 401), study(RIGHT, 501), study(RIGHT, 501, systematics="none")
+    on_finer_cells()
     return {
         "wrong library: 90% of the age edges": held(wrong, "sfh") >= 0.9,
         "wrong library: 85% of the [Fe/H] edges": held(wrong, "mdf") >= 0.85,

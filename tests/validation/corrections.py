@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import sbfkit
+from sbfkit.commands.studies.scoring import Score
 from sbfkit.engine.stars.tracks import Tracks
 from sbfkit.plugin import Coverage
 from sbfkit_plugins.corrections import Marcs
@@ -187,11 +188,23 @@ def shallow_aquarius(out):
     result = sbfkit.fit(example("aquarius-wfpc2"), out / "aquarius-wfpc2", force=True)
     older = [np.interp(10, result.history.age_edges, draw) for draw in result.history.fraction_older]
     low, *_, high = points = np.percentile(older, [2.5, 16, 50, 84, 97.5])
+    print("tau50:", result.estimates["tau50"], result.summary["goodness_of_fit"])
     print("older than 10 Gyr, at 2.5, 16, 50, 84 and 97.5%:", points.round(3))
     return {"WFPC2: converged": result.converged, "WFPC2: the 95% band holds the deep field's 0.1": low <= 0.1 <= high}
+
+
+def shallow_mocks():
+    """The same survey under the right models, of a galaxy that has the deep field's τ50."""
+    history = {"kind": "constant", "start_gyr": 11.2, "end_gyr": 0.02}
+    history |= {"start_feh": -1.8, "end_feh": -1.0, "feh_scatter": 0.15}
+    true = {"binary_fraction": 0.5, "model_error_wfpc2": 0.005}
+    spec = example("aquarius-wfpc2").changed(simulation={"born": 550_000, "history": history, "parameters": true})
+    for seed in range(1, 6):
+        print(Score.of(sbfkit.fit(sbfkit.simulate(spec, seed).spec)).numbers["tau50"], flush=True)
 
 
 def run(out):
     for table in (against_files, left_out, alpha_rule):
         print(*table(), "", sep="\n", flush=True)
+    shallow_mocks()
     return shallow_aquarius(out)

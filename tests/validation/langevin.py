@@ -4,6 +4,7 @@ import numpy as np
 
 import sbfkit
 from sbfkit.engine.inference.convergence import WATCHED_FRACTIONS, cumulative_fractions
+from tests.plugins.samplers.test_langevin import steep_errors
 from tests.validation import ngc1644, reference
 from tests.validation.examples import example
 
@@ -40,4 +41,6 @@ def compare(label, spec):
 
 
 def run(out):
+    for rate in (4, 12):
+        print(f"a wall of e^{rate}x: errors of the mean and the width", np.round(steep_errors(rate, 200, 10_000), 2))
     return {f"{label}: means to 0.15 sd, and widths to 15%": compare(label, spec()) for label, spec in CASES.items()}

@@ -121,21 +121,28 @@ def test_the_metric_is_stretched_along_a_valley_and_left_alone_elsewhere():
     np.testing.assert_allclose(root[1:, 1:], np.eye(19), atol=0.02)
 
 
+@dataclass
 class Steep:
     """Unit normals. The first meets a slope that is too steep for the step that suits the others."""
 
+    rate: float
+
     def evaluate(self, position):
-        wall = np.exp(min(4 * position[0], 300))
-        return -position @ position / 2 - wall, -position - 4 * wall * (np.arange(position.size) == 0)
+        wall = np.exp(min(self.rate * position[0], 300))
+        return -position @ position / 2 - wall, -position - self.rate * wall * (np.arange(position.size) == 0)
+
+
+def steep_errors(rate, size, count=3000):
+    """Those of the steep direction's mean and width, in its standard deviations."""
+    coordinates, rng = Coordinates(np.zeros(0), np.zeros(0), np.zeros(0, bool), size), np.random.default_rng(0)
+    start = np.r_[np.full(size, -1.0), unit(rng.standard_normal(size))]
+    draws = Chain(Dynamics(coordinates, np.eye(size)), 0.4)(Steep(rate), start, count, rng).draws[:, 0]
+    x = np.linspace(-6, 2, 2000)
+    density = np.exp(-x * x / 2 - np.exp(rate * x))
+    mean, sd = np.average(x, weights=density), np.sqrt(np.cov(x, aweights=density))
+    return abs(draws.mean() - mean) / sd, abs(draws.std() / sd - 1)
 
 
 @pytest.mark.parametrize("size", [20, 200])
 def test_one_steep_direction_among_many_has_the_right_distribution(size):
-    coordinates, rng = Coordinates(np.zeros(0), np.zeros(0), np.zeros(0, bool), size), np.random.default_rng(0)
-    start = np.r_[np.full(size, -1.0), unit(rng.standard_normal(size))]
-    draws = Chain(Dynamics(coordinates, np.eye(size)), 0.4)(Steep(), start, 3000, rng).draws[:, 0]
-    x = np.linspace(-6, 2, 2000)
-    density = np.exp(-x * x / 2 - np.exp(4 * x))
-    mean, sd = np.average(x, weights=density), np.sqrt(np.cov(x, aweights=density))
-    assert abs(draws.mean() - mean) < 0.15 * sd
-    assert draws.std() == pytest.approx(sd, rel=0.15)
+    assert max(steep_errors(4, size)) < 0.15

@@ -56,9 +56,8 @@ def test_the_blend_matches_a_response_built_in_place(case):
         sightline={"distance_modulus": {"normal": (0, 0.1)}, "extinction_av": {"uniform": (0, 0.6)}}
     )
     errors = brute.compare(at(free, [*sightline.values(), *offset.values()]), at(fixed, []))
-    # A step of 1.4σ skews a Gaussian by up to 0.13, which is an rms error of 5% in each dimension.
-    assert abs(errors.bias) < 0.01 and errors.rms < 0.05 * np.sqrt(len(free.observations[0].bands))
-    assert errors.misplaced < 0.015 and errors.detected < 0.002
+    assert abs(errors.bias) < 0.002 and errors.rms < 0.01
+    assert errors.misplaced < 0.002 and errors.detected < 0.002
 
 
 def test_a_finer_lattice_converges_to_the_response_built_in_place(monkeypatch):
@@ -66,4 +65,4 @@ def test_a_finer_lattice_converges_to_the_response_built_in_place(monkeypatch):
     monkeypatch.setattr(Lattice, "resolving", lambda origin, slides, *rest: resolving(origin, 3 * slides, *rest))
     fixed = mocked(imf={"slope": -2.0}, sightline={"distance_modulus": 0.037, "extinction_av": 0.39})
     free = fixed.changed(sightline={"distance_modulus": {"normal": (0, 0.1)}, "extinction_av": {"uniform": (0, 0.6)}})
-    assert brute.compare(at(free, [0.037, 0.39]), at(fixed, [])).rms < 0.008
+    assert brute.compare(at(free, [0.037, 0.39]), at(fixed, [])).rms < 0.002

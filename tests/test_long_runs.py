@@ -54,7 +54,7 @@ def command_here(*arguments, **_):
 def to_the_first_fit(monkeypatch, tmp_path):
     monkeypatch.setattr("sbfkit.engine.fit.find_peak", planned)
     monkeypatch.setattr(Workers, "apart", Workers())
-    for module in (cluster, commands, regions, scale, sightlines, systematics, workers):
+    for module in (cluster, commands, scale, systematics, workers):
         monkeypatch.setattr(module, "command", command_here)
     monkeypatch.chdir(tmp_path)
     return pytest.raises(Planned)

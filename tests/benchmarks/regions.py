@@ -4,8 +4,7 @@ import os
 
 import sbfkit
 from sbfkit.commands.studies.scoring import Score
-from tests.benchmarks.systematics import OUT, written
-from tests.benchmarks.timing import command
+from tests.benchmarks.systematics import OUT, timed_fit
 from tests.validation import galaxies, regions, right_library
 
 SIDE = 100
@@ -15,10 +14,7 @@ COLUMNS_AND_ROWS = {100: (10, 10), 1000: (40, 25)}
 def _measure(tiles):
     frame = [(0, SIDE * count) for count in COLUMNS_AND_ROWS[tiles]]
     spec = regions.divided(right_library.million(), {"kind": "tiles", "size": SIDE}, frame=frame)
-    folder = OUT / f"tiles_{tiles}"
-    run = written(sbfkit.simulate(spec, 801).spec.changed(sampler={}), folder)
-    seconds, gigabytes = command("fit", run, "--force", "--workers", 2, "--out", folder / "fit")
-    result = sbfkit.Result.open(folder / "fit")
+    seconds, gigabytes, result = timed_fit(sbfkit.simulate(spec, 801).spec.changed(sampler={}), OUT / f"tiles_{tiles}")
     score = Score.of(result)
     galaxies.describe(f"{tiles} tiles, {result.summary['seconds']}", score)
     each = list(score.regions.values())

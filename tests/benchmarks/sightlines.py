@@ -5,8 +5,7 @@ from functools import partial
 
 import sbfkit
 from sbfkit.commands.studies.scoring import Score
-from tests.benchmarks.systematics import OUT, written
-from tests.benchmarks.timing import command
+from tests.benchmarks.systematics import OUT, timed_fit
 from tests.validation import clusters, dust, galaxies, nearby, parallax_mocks
 
 
@@ -29,10 +28,7 @@ CASES = {
 
 
 def _measure(name):
-    folder = OUT / name
-    run = written(CASES[name]().changed(sampler={"max_minutes": 10}), folder)
-    seconds, gigabytes = command("fit", run, "--force", "--workers", 2, "--out", folder / "fit")
-    result = sbfkit.Result.open(folder / "fit")
+    seconds, gigabytes, result = timed_fit(CASES[name]().changed(sampler={"max_minutes": 10}), OUT / name)
     clusters.describe(f"{name}, {seconds:.0f} s, {gigabytes:.2f} GB", result)
     if result.truth:
         galaxies.describe("  ", Score.of(result))

@@ -36,21 +36,19 @@ def spec_of(name, seed):
     return spec.changed(seed=seed, sampler={"max_minutes": HOPELESS_MINUTES.get(name, MOST_MINUTES)})
 
 
-def written(spec, folder):
-    """The path of a spec."""
+def timed_fit(spec, folder):
+    """The seconds, the gigabytes and the result of a fit from the command line."""
     spec, files = with_tables_as_files(spec)
     folder.mkdir(parents=True, exist_ok=True)
     for file, content in files.items():
         (folder / file).write_bytes(content)
     (folder / "run.toml").write_text(spec.to_toml())
-    return folder / "run.toml"
+    seconds, gigabytes = command("fit", folder / "run.toml", "--force", "--workers", 2, "--out", folder / "fit")
+    return seconds, gigabytes, sbfkit.Result.open(folder / "fit")
 
 
 def _measure(name, seed):
-    folder = OUT / f"{name}_{seed}"
-    run = written(spec_of(name, seed), folder)
-    seconds, gigabytes = command("fit", run, "--force", "--workers", 2, "--out", folder / "fit")
-    result = sbfkit.Result.open(folder / "fit")
+    seconds, gigabytes, result = timed_fit(spec_of(name, seed), OUT / f"{name}_{seed}")
     clusters.describe(f"{name}, seed {seed}, {seconds:.0f} s, {gigabytes:.2f} GB", result)
     if name in MOCKS:
         galaxies.describe("  ", Score.of(result))

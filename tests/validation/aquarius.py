@@ -4,6 +4,7 @@ import numpy as np
 from astropy.table import Table
 
 import sbfkit
+from sbfkit.engine.inference.convergence import cumulative_fractions
 from sbfkit.report import new_figure, save_figure
 from sbfkit.report.observation_figure import significance
 from sbfkit.report.panels import BAND_ALPHA
@@ -57,8 +58,7 @@ def faint_outliers(result):
 
 def poorest_births(result):
     """The share of the births in the grid's most metal-poor cells."""
-    by_feh = result.history.born.sum(axis=-2)
-    return float(np.mean(by_feh[..., 0] / by_feh.sum(axis=-1)))
+    return float(cumulative_fractions(result.history.born)["feh"][:, 0].mean())
 
 
 def draw(results, out):

@@ -41,6 +41,9 @@ def compare(label, spec):
 
 
 def run(out):
+    verdicts = {
+        f"{label}: means to 0.15 sd, and widths to 15%": compare(label, spec()) for label, spec in CASES.items()
+    }
     for rate in (4, 12):
         print(f"a wall of e^{rate}x: errors of the mean and the width", np.round(steep_errors(rate, 200, 10_000), 2))
-    return {f"{label}: means to 0.15 sd, and widths to 15%": compare(label, spec()) for label, spec in CASES.items()}
+    return verdicts

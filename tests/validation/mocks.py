@@ -15,7 +15,7 @@ def _with(spec, **keys):
 
 
 def binaries(scale=1):
-    simulation = {"parameters": {"binary_fraction": 0.4}, "born": scale * BLG.spec().simulation.born}
+    simulation = {"parameters": {"binary_fraction": 0.4}, "born": scale * BLG.born}
     return sbfkit.simulate(BLG.spec(binaries={"fraction": {"uniform": (0, 1)}}, simulation=simulation)).spec
 
 

@@ -145,4 +145,6 @@ def steep_errors(rate, size, count=3000):
 
 @pytest.mark.parametrize("size", [20, 200])
 def test_one_steep_direction_among_many_has_the_right_distribution(size):
-    assert max(steep_errors(4, size)) < 0.15
+    of_mean, of_width = steep_errors(4, size)
+    assert of_mean < 0.15
+    assert of_width < 0.15
